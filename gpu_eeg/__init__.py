@@ -1,0 +1,1 @@
+"""Fast, exact nonlinear EEG analysis for whole cohorts."""

@@ -1,0 +1,1 @@
+"""The public array functions: NumPy, Dask, xarray and MNE objects in, the same kind out."""

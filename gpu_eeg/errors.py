@@ -1,0 +1,22 @@
+"""Errors that a user can mend. Each message names the cause and the remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class UsageError(ValueError):
+    """The call is wrong, and nothing was done."""
+
+
+class RecordingError(ValueError):
+    """One recording cannot be read or analysed; the rest of its cohort can."""
+
+
+def unknown_choice(what: str, given: object, choices: Iterable[str]) -> UsageError:
+    """Build the error for a misspelt name, with the nearest valid one and all the others."""
+    valid = {choice.casefold(): choice for choice in choices}
+    near = get_close_matches(str(given).casefold(), valid, n=1)
+    hint = f" Did you mean '{valid[near[0]]}'?" if near else ""
+    return UsageError(
+        f"There is no {what} {given!r}.{hint} Choose from: {', '.join(valid.values())}."
+    )

@@ -1,0 +1,19 @@
+"""Choose a back end by name. Importing one is slow, so it happens here, on first use."""
+
+from typing import Literal, get_args
+
+from gpu_eeg.errors import UsageError, unknown_choice
+from gpu_eeg.kernels.interface import Kernels
+
+Backend = Literal["auto", "cpu", "gpu"]
+
+
+def get_kernels(backend: str) -> Kernels:
+    """Return the kernels of `backend`."""
+    if backend not in get_args(Backend):
+        raise unknown_choice("backend", backend, get_args(Backend))
+    if backend == "gpu":
+        raise UsageError("This version has no GPU kernels. Use the backend 'cpu'.")
+    from gpu_eeg.kernels import cpu
+
+    return cpu

@@ -1,0 +1,1 @@
+"""The mathematics: from counts to entropy, dimension, RQA and graphs."""

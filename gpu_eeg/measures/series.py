@@ -1,0 +1,36 @@
+"""A batch of series, prepared once for all the measures that read it."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_eeg.kernels.backends import get_kernels
+from gpu_eeg.kernels.interface import Kernels
+
+
+class Series:
+    """Finite float64 `values`, (series, time), and the back end that measures them."""
+
+    def __init__(self, values: NDArray[np.float64], backend: str) -> None:
+        self.values = values
+        self.backend = backend
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # What is cached may live on a device, and is made again wherever the series go.
+        return Series, (self.values, self.backend)
+
+    @property
+    def kernels(self) -> Kernels:
+        return get_kernels(self.backend)
+
+    @cached_property
+    def batch(self) -> Any:
+        """The series as the kernels take them."""
+        return self.kernels.load(self.values)
+
+    @cached_property
+    def deviation(self) -> NDArray[np.float64]:
+        """Each series' standard deviation (ddof 0); exactly 0 for a flat one."""
+        return np.where(np.ptp(self.values, axis=-1) > 0, self.values.std(axis=-1), 0.0)

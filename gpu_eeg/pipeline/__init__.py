@@ -1,0 +1,1 @@
+"""Dask tasks, clients, placement, resuming and progress."""

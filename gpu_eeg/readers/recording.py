@@ -1,0 +1,67 @@
+"""A recording as every reader gives it: a description, and a way to read blocks of samples."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """How a file's integers became samples: ``sample = digital * gain + offset``."""
+
+    gain: float
+    offset: float
+    digital_minimum: int
+    digital_maximum: int
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One signal of a recording."""
+
+    name: str
+    """Unique in its recording, and in 10-20 spelling where the label is an electrode."""
+    label: str
+    """As the file has it."""
+    kind: str
+    """``eeg``, ``eog``, ``ecg``, ``emg``, ``resp``, ``stim``, ``reference`` or ``misc``."""
+    unit: str
+    """``uV`` for any voltage; else as the file has it, which may be empty."""
+    sfreq: float
+    sample_count: int
+    calibration: Calibration | None = None
+
+
+@dataclass(frozen=True)
+class Event:
+    """An annotation or a trigger, in seconds from the recording's first sample."""
+
+    onset: float
+    duration: float
+    description: str
+
+
+@dataclass(frozen=True)
+class Segment:
+    """An unbroken stretch, in seconds. Segments' samples follow each other with no filler."""
+
+    start: float
+    duration: float
+
+
+@dataclass(frozen=True)
+class Recording:
+    """An opened recording. It holds no samples, and nothing that names the patient."""
+
+    format: str
+    channels: tuple[Channel, ...]
+    segments: tuple[Segment, ...]
+    events: tuple[Event, ...]
+    start_time: datetime | None
+    notes: tuple[str, ...]
+    """What the user should know about this file, each as a whole sentence."""
+    read: Callable[[Sequence[int], int, int], NDArray[np.float64]]
+    """``read(channels, start, stop)``: samples of channels of one rate, as (channel, time)."""

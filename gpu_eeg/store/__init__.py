@@ -1,0 +1,1 @@
+"""The Zarr layout, the variable registry, and what is finished."""
