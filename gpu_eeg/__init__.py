@@ -1,1 +1,74 @@
 """Fast, exact nonlinear EEG analysis for whole cohorts."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from gpu_eeg.errors import RecordingError, UsageError
+from gpu_eeg.version import __version__
+
+if TYPE_CHECKING:
+    from gpu_eeg.arrays.correlation import correlation_dimension, correlation_sum
+    from gpu_eeg.arrays.embedding import estimate_delay, estimate_dimension
+    from gpu_eeg.arrays.entropy import approximate_entropy, sample_entropy
+    from gpu_eeg.arrays.filtering import fft_filter
+    from gpu_eeg.arrays.hurst import hurst_exponent
+    from gpu_eeg.arrays.recurrence import recurrence_matrix, rqa
+    from gpu_eeg.arrays.word_graph import count_cycles, word_graph
+    from gpu_eeg.pipeline.analysis import analyze
+    from gpu_eeg.pipeline.ingestion import ingest
+    from gpu_eeg.store.study import open_study
+
+# Each function's module is imported on first use, so that `import gpu_eeg` loads no library.
+_MODULES = {
+    "analyze": "pipeline.analysis",
+    "approximate_entropy": "arrays.entropy",
+    "correlation_dimension": "arrays.correlation",
+    "correlation_sum": "arrays.correlation",
+    "count_cycles": "arrays.word_graph",
+    "estimate_delay": "arrays.embedding",
+    "estimate_dimension": "arrays.embedding",
+    "fft_filter": "arrays.filtering",
+    "hurst_exponent": "arrays.hurst",
+    "ingest": "pipeline.ingestion",
+    "open_study": "store.study",
+    "recurrence_matrix": "arrays.recurrence",
+    "rqa": "arrays.recurrence",
+    "sample_entropy": "arrays.entropy",
+    "word_graph": "arrays.word_graph",
+}
+
+__all__ = [
+    "RecordingError",
+    "UsageError",
+    "__version__",
+    "analyze",
+    "approximate_entropy",
+    "correlation_dimension",
+    "correlation_sum",
+    "count_cycles",
+    "estimate_delay",
+    "estimate_dimension",
+    "fft_filter",
+    "hurst_exponent",
+    "ingest",
+    "open_study",
+    "recurrence_matrix",
+    "rqa",
+    "sample_entropy",
+    "word_graph",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+# Hidden from type checkers, which would otherwise accept any misspelt name.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        function = getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+        globals()[name] = function
+        return function

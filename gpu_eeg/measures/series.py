@@ -33,4 +33,12 @@ class Series:
     @cached_property
     def deviation(self) -> NDArray[np.float64]:
         """Each series' standard deviation (ddof 0); exactly 0 for a flat one."""
-        return np.where(np.ptp(self.values, axis=-1) > 0, self.values.std(axis=-1), 0.0)
+        # Measured from the first sample, so that an offset leaves no rounding error behind.
+        shifted = self.values - self.values[:, :1]
+        samples = shifted.shape[-1]
+        shifted -= shifted.sum(axis=-1, keepdims=True) / samples
+        return np.sqrt(np.square(shifted, out=shifted).sum(axis=-1) / samples)
+
+    def radius(self, tolerance: float | NDArray[np.float64]) -> NDArray[np.float64]:
+        """Turn one tolerance into (S,) radii, or R into (S, R). A flat series' radius is NaN."""
+        return np.multiply.outer(np.where(self.deviation > 0, self.deviation, np.nan), tolerance)

@@ -1,0 +1,86 @@
+"""Approximate entropy (Pincus 1991) and sample entropy (Richman and Moorman 2000)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_eeg.kernels.interface import Norm
+from gpu_eeg.measures.embedding import coordinates, distances, require_samples, usable_radii
+from gpu_eeg.measures.series import Series
+
+
+def check_length(samples: int, dimension: int, delay: int) -> None:
+    """Require two templates of the longer length, so that there is a pair to compare."""
+    what = f"Entropy at dimension {dimension} and delay {delay}"
+    require_samples(samples, dimension * delay + 2, what)
+
+
+def entropies(
+    series: Series, radius: NDArray[np.float64], dimension: int, delay: int, norm: Norm
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return approximate and sample entropy, each (S,), from one pass of the kernel."""
+    short, long = _neighbours(series, radius, dimension, delay, norm)
+    short_pairs, long_pairs = (
+        (counts.sum(axis=-1, dtype=np.int64) - counts.shape[-1]) // 2 for counts in (short, long)
+    )
+    return (
+        _approximate(short, long, radius),
+        _sample(series, short_pairs, long_pairs, radius, dimension, delay, norm),
+    )
+
+
+def approximate_entropy(
+    series: Series, radius: NDArray[np.float64], dimension: int, delay: int, norm: Norm
+) -> NDArray[np.float64]:
+    """Return approximate entropy alone, (S,)."""
+    return _approximate(*_neighbours(series, radius, dimension, delay, norm), radius)
+
+
+def sample_entropy(
+    series: Series, radius: NDArray[np.float64], dimension: int, delay: int, norm: Norm
+) -> NDArray[np.float64]:
+    """Return sample entropy alone, (S,): NaN if no templates match, infinite if none still do."""
+    check_length(series.values.shape[-1], dimension, delay)
+    radii = usable_radii(radius)[:, None]
+    pairs = series.kernels.pair_counts(series.batch, radii, dimension + 1, delay, 1, norm)
+    return _sample(series, pairs[:, -2, 0], pairs[:, -1, 0], radius, dimension, delay, norm)
+
+
+def _neighbours(
+    series: Series, radius: NDArray[np.float64], dimension: int, delay: int, norm: Norm
+) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    check_length(series.values.shape[-1], dimension, delay)
+    counts = series.kernels.neighbour_counts(
+        series.batch, usable_radii(radius), dimension, delay, norm
+    )
+    return counts[:, 0], counts[:, 1, :-delay]
+
+
+def _approximate(
+    short: NDArray[np.int32], long: NDArray[np.int32], radius: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    phi_short, phi_long = (
+        np.log(counts / counts.shape[-1]).sum(axis=-1) / counts.shape[-1]
+        for counts in (short, long)
+    )
+    return np.where(np.isnan(radius), np.nan, phi_short - phi_long)
+
+
+def _sample(
+    series: Series,
+    short_pairs: NDArray[np.int64],
+    long_pairs: NDArray[np.int64],
+    radius: NDArray[np.float64],
+    dimension: int,
+    delay: int,
+    norm: Norm,
+) -> NDArray[np.float64]:
+    # The last `delay` vectors cannot be extended, so they are no templates: take their pairs out.
+    vectors = coordinates(series.values, dimension, delay)
+    count = vectors[0].shape[-1]
+    for last in range(count - delay, count):
+        apart = distances(
+            [axis[:, :last] for axis in vectors], [axis[:, last, None] for axis in vectors], norm
+        )
+        short_pairs = short_pairs - (apart <= radius[:, None]).sum(axis=-1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(np.isnan(radius), np.nan, np.log(short_pairs / long_pairs))
