@@ -1,0 +1,208 @@
+"""Shrink a graph to the cores that hold its remaining cycles, banking the others.
+
+Layout: edge e has the halves 2e (at its source) and 2e + 1 (at its target), so ``h ^ 1`` is the far
+half of h. Each half sits in one doubly linked list: vertex v owns list 2v of its outgoing halves
+and list 2v + 1 of its incoming ones, or list 2v alone where the graph is undirected.
+
+An edge's multiplicity is the number of paths of the original graph that it stands for. It is a
+float64: every sum and product here is of positive integers, so a total under 2^53 was never
+rounded on the way, and a larger one cannot wrap round to look small.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+# The columns of `halves`, then of `lists`.
+_LIST, _NEXT, _PREVIOUS = 0, 1, 2
+_HEAD, _DEGREE, _QUEUED = 0, 1, 2
+# The work of linking or moving one edge, in the steps of `cycles_sweep`.
+_EDGE_WORK = 8
+
+
+class Core(NamedTuple):
+    """A connected part that no reduction shrinks. It has no loops and no repeated edges."""
+
+    size: int
+    ends: NDArray[np.int32]
+    """(edges, 2): source and target, from 0 to `size` - 1."""
+    multiplicities: NDArray[np.float64]
+
+
+class Reduction(NamedTuple):
+    """The graph has `banked` cycles, plus those of its `cores`, which come smallest first."""
+
+    banked: float
+    cores: list[Core]
+    work: int
+
+
+def reduce_graph(
+    size: int, sources: NDArray[np.int32], targets: NDArray[np.int32], directed: bool, budget: int
+) -> Reduction:
+    """Reduce a graph of distinct edges. Past `budget` it stops early, with larger cores."""
+    if directed and not (sources > targets).any():
+        # Words are numbered as they appear, so this catches every chain and every flat series.
+        return Reduction(float(np.count_nonzero(sources == targets)), [], sources.size)
+
+    ends = np.empty((sources.size, 2), np.int32)
+    ends[:, 0], ends[:, 1] = sources, targets
+    banked, rest, work = _contract(Core(size, ends, np.ones(sources.size)), directed, budget)
+    if not rest.multiplicities.size:
+        return Reduction(banked, [], work)
+
+    cores = []
+    for part in _split(rest, directed):
+        if part.multiplicities.size < rest.multiplicities.size:
+            # Losing the edges to other parts can free more vertices.
+            more, part, spent = _contract(part, directed, budget - work)
+            banked, work = banked + more, work + spent
+        if part.multiplicities.size:
+            cores.append(_renumber(part.ends, part.multiplicities))
+    return Reduction(banked, sorted(cores, key=lambda core: core.size), work)
+
+
+def _renumber(ends: NDArray[np.int32], multiplicities: NDArray[np.float64]) -> Core:
+    vertices, numbers = np.unique(ends, return_inverse=True)
+    return Core(vertices.size, numbers.astype(np.int32).reshape(-1, 2), multiplicities)
+
+
+def _split(graph: Core, directed: bool) -> list[Core]:
+    """Return the strongly connected components that have edges. No cycle leaves one."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    size, ends, multiplicities = _renumber(graph.ends, graph.multiplicities)
+    matrix = csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(size, size))
+    labels = connected_components(matrix, directed=directed, connection="strong")[1][ends]
+    inside = np.flatnonzero(labels[:, 0] == labels[:, 1])
+    inside = inside[np.argsort(labels[inside, 0], kind="stable")]
+    parts = np.split(inside, np.flatnonzero(np.diff(labels[inside, 0])) + 1)
+    return [_renumber(ends[part], multiplicities[part]) for part in parts if part.size]
+
+
+def _contract(graph: Core, directed: bool, budget: int) -> tuple[float, Core, int]:
+    """Return the banked cycles, the graph that is left and the work. Overwrites `graph`."""
+    halves = np.empty((graph.ends.size, 3), np.int32)
+    lists = np.zeros((2 * graph.size, 3), np.int32)
+    lists[:, _HEAD] = -1
+    stack = np.empty(graph.size, np.int32)
+    banked, kept, work = _contract_edges(
+        graph.ends.reshape(-1), graph.multiplicities, int(directed), budget, halves, lists, stack
+    )
+    return banked, Core(graph.size, graph.ends[:kept], graph.multiplicities[:kept]), work
+
+
+@njit(cache=True, nogil=True, _nrt=False)
+def _link(halves: NDArray[np.int32], lists: NDArray[np.int32], half: int, owner: int) -> None:
+    head = lists[owner, _HEAD]
+    halves[half, _LIST], halves[half, _NEXT], halves[half, _PREVIOUS] = owner, head, -1
+    if head >= 0:
+        halves[head, _PREVIOUS] = half
+    lists[owner, _HEAD] = half
+    lists[owner, _DEGREE] += 1
+
+
+@njit(cache=True, nogil=True, _nrt=False)
+def _unlink(halves: NDArray[np.int32], lists: NDArray[np.int32], half: int) -> None:
+    owner, after, before = halves[half, _LIST], halves[half, _NEXT], halves[half, _PREVIOUS]
+    if after >= 0:
+        halves[after, _PREVIOUS] = before
+    if before >= 0:
+        halves[before, _NEXT] = after
+    else:
+        lists[owner, _HEAD] = after
+    lists[owner, _DEGREE] -= 1
+
+
+@njit(cache=True, nogil=True, _nrt=False)
+def _contract_edges(
+    ends: NDArray[np.int32],
+    multiplicities: NDArray[np.float64],
+    directed: int,
+    budget: int,
+    halves: NDArray[np.int32],
+    lists: NDArray[np.int32],
+    stack: NDArray[np.int32],
+) -> tuple[float, int, int]:
+    """Remove each vertex whose cycles must all use one edge, the pivot, and splice that edge in.
+
+    Such a vertex has one predecessor or one successor; undirected, at most two neighbours. The
+    edges that remain move to the front of `ends` and `multiplicities`.
+    """
+    banked = 0.0
+    work = _EDGE_WORK * multiplicities.size
+    for edge in range(multiplicities.size):
+        if ends[2 * edge] == ends[2 * edge + 1]:
+            banked += multiplicities[edge]
+            multiplicities[edge] = 0.0
+        else:
+            _link(halves, lists, 2 * edge, 2 * ends[2 * edge])
+            _link(halves, lists, 2 * edge + 1, 2 * ends[2 * edge + 1] + directed)
+    top = stack.size
+    for vertex in range(top):
+        stack[vertex] = vertex
+        lists[2 * vertex, _QUEUED] = 1
+
+    while top and work <= budget:
+        top -= 1
+        narrow = 2 * stack[top]
+        lists[narrow, _QUEUED] = 0
+        if lists[narrow + directed, _DEGREE] < lists[narrow, _DEGREE]:
+            narrow += 1
+        if lists[narrow, _DEGREE] > 2 - directed:
+            continue
+
+        # The first edge taken is the pivot, if there is one. It leads to the list `heir`, which
+        # takes over the vertex's other edges.
+        heir, factor = -1, 0.0
+        while True:
+            is_pivot = heir < 0 and lists[narrow, _DEGREE] > 0
+            half = np.int64(lists[narrow if is_pivot else narrow ^ directed, _HEAD])
+            if half < 0:
+                break
+            work += _EDGE_WORK
+            far = np.int64(halves[half ^ 1, _LIST])
+            _unlink(halves, lists, half)
+            _unlink(halves, lists, half ^ 1)
+            if not lists[far & -2, _QUEUED]:
+                lists[far & -2, _QUEUED] = 1
+                stack[top] = far >> 1
+                top += 1
+            paths = multiplicities[half >> 1]
+            multiplicities[half >> 1] = 0.0
+            if is_pivot:
+                heir, factor = far, paths
+                continue
+            if heir < 0:
+                continue
+            paths *= factor
+            if far >> 1 == heir >> 1:
+                banked += paths
+                continue
+
+            shorter = heir if lists[heir, _DEGREE] < lists[far, _DEGREE] else far
+            twin = lists[shorter, _HEAD]
+            while twin >= 0 and halves[twin ^ 1, _LIST] != heir + far - shorter:
+                twin = halves[twin, _NEXT]
+                work += 2
+            if twin < 0:
+                multiplicities[half >> 1] = paths
+                _link(halves, lists, half, heir)
+                _link(halves, lists, half ^ 1, far)
+            else:
+                if not directed:
+                    # Out along one bundle of paths, and back along the other.
+                    banked += paths * multiplicities[twin >> 1]
+                multiplicities[twin >> 1] += paths
+
+    kept = 0
+    for edge in range(multiplicities.size):
+        if multiplicities[edge]:
+            multiplicities[kept] = multiplicities[edge]
+            ends[2 * kept] = halves[2 * edge, _LIST] >> 1
+            ends[2 * kept + 1] = halves[2 * edge + 1, _LIST] >> 1
+            kept += 1
+    return banked, kept, work

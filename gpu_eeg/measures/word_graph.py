@@ -1,0 +1,225 @@
+"""Word graphs: coarsen a series, cut it into words, and join each word to the next.
+
+The method is that of Aristov, Kubryak and Stepanyan (2023), doi:10.18500/0869-6632-003051.
+"""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpu_eeg.errors import UsageError, unknown_choice
+from gpu_eeg.kernels.backends import get_kernels
+
+Rounding = Literal["truncate", "round", "floor"]
+
+# A gain and an offset leave an error in proportion to the recorder's range, not to the value.
+# This fraction of a step covers it, and is far finer than any recorder resolves.
+_BOUNDARY_SLACK = 1e-9
+_MAX_DECIMALS = 300
+_MAX_CODE = 2**63 - 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WordGraph:
+    """The graph of one series. Vertices are its distinct words, numbered by first appearance.
+
+    Edges are distinct and sorted by (source, target). An undirected edge has source <= target.
+    """
+
+    vertex_weights: NDArray[np.int32]
+    """How often each word occurs."""
+    sources: NDArray[np.int32]
+    targets: NDArray[np.int32]
+    edge_weights: NDArray[np.int32]
+    """How often each edge is taken."""
+    directed: bool = True
+
+    @property
+    def node_count(self) -> int:
+        """The number of distinct words."""
+        return self.vertex_weights.size
+
+    @property
+    def edge_count(self) -> int:
+        """The number of distinct edges, loops included."""
+        return self.edge_weights.size
+
+    @property
+    def euler_number(self) -> int:
+        """Distinct edges minus vertices: -1 for a chain."""
+        return self.edge_count - self.node_count
+
+    @property
+    def weighted_euler_number(self) -> int:
+        """All transitions minus vertices: the paper's E."""
+        return int(self.edge_weights.sum()) - self.node_count
+
+    def to_networkx(self) -> Any:
+        """Return a networkx `DiGraph` or `Graph`, with a ``weight`` on each node and edge."""
+        import networkx as nx
+
+        graph = nx.DiGraph() if self.directed else nx.Graph()
+        graph.add_nodes_from((v, {"weight": w}) for v, w in enumerate(self.vertex_weights.tolist()))
+        graph.add_weighted_edges_from(
+            np.column_stack([self.sources, self.targets, self.edge_weights]).tolist()
+        )
+        return graph
+
+    def __repr__(self) -> str:
+        return (
+            f"WordGraph(node_count={self.node_count}, edge_count={self.edge_count}, "
+            f"euler_number={self.euler_number}, directed={self.directed})"
+        )
+
+
+def require_whole(name: str, value: object, least: int) -> int:
+    """Return `value` as an int, or refuse it by name."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise UsageError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def check_coarsening(decimals: int, rounding: str) -> None:
+    """Refuse parameters that `coarsen` cannot use."""
+    if rounding not in get_args(Rounding):
+        raise unknown_choice("rounding", rounding, get_args(Rounding))
+    if require_whole("decimals", decimals, -_MAX_DECIMALS) > _MAX_DECIMALS:
+        raise UsageError(f"decimals must be at most {_MAX_DECIMALS}, not {decimals}.")
+
+
+def check_words(samples: int, word_length: int, step: int, directed: bool) -> None:
+    """Refuse parameters that `word_graphs` cannot use on series of this many samples."""
+    require_whole("word_length", word_length, 1)
+    require_whole("step", step, 1)
+    if not isinstance(directed, bool | np.bool_):
+        raise UsageError(f"directed must be True or False, not {directed!r}.")
+    if samples < word_length:
+        raise UsageError(
+            f"A word_length of {word_length} needs at least {word_length} samples, and the series "
+            f"has {samples}. Use a shorter word or a longer series."
+        )
+    if samples >= 2**29:
+        raise UsageError(f"A word graph takes under 2^29 samples, not {samples}. Cut epochs.")
+
+
+def coarsen(values: ArrayLike, decimals: int, rounding: Rounding = "truncate") -> NDArray[np.int64]:
+    """Multiply by 10^`decimals` and make whole: toward zero, to the nearest, or downward.
+
+    A value on a decimal boundary counts as written, though its float may lie just short of it.
+    ``"round"`` sends halves away from zero.
+
+    >>> coarsen([0.29, -0.299, 1.005], 2).tolist()
+    [29, -29, 100]
+    >>> coarsen([0.29, -0.299, 1.005], 2, "round").tolist()
+    [29, -30, 101]
+    """
+    check_coarsening(decimals, rounding)
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        raise UsageError(f"Only real numbers can be coarsened, not {array.dtype}.")
+    if not array.size:
+        return np.zeros(array.shape, np.int64)
+    convert = _coarsen_floats if array.dtype.kind == "f" else _coarsen_integers
+    return convert(np.atleast_1d(array), int(decimals), rounding).reshape(array.shape)
+
+
+def _too_large(largest: float, decimals: int) -> UsageError:
+    return UsageError(
+        f"A sample of size {largest:g} at decimals={decimals} does not fit a 64-bit integer. "
+        "Use fewer decimals, or check the signal's unit."
+    )
+
+
+def _coarsen_floats(values: NDArray[Any], decimals: int, rounding: str) -> NDArray[np.int64]:
+    def scale(array: Any) -> Any:
+        # Powers of ten are exact floats and their reciprocals are not.
+        if decimals < 0:
+            return np.divide(array, 10.0**-decimals, dtype=np.float64)
+        return np.multiply(array, 10.0**decimals, dtype=np.float64)
+
+    largest = np.abs(values).max()
+    if not np.isfinite(largest):
+        raise UsageError("NaN and infinity cannot be coarsened. Leave out series that hold them.")
+    if float(largest) * 10.0**decimals >= 2.0**63 - 2048:
+        raise _too_large(float(largest), decimals)
+
+    scaled = scale(values)
+    size = np.abs(scaled)
+    # Allow a few roundings in the input's own precision, while that is a sliver of a step.
+    narrow = values.dtype.itemsize < 8
+    error = 1.5 * float(np.finfo(values.dtype).eps) if narrow else 2.0**-50
+    slack = np.minimum(size * error + _BOUNDARY_SLACK, 1e-3)
+    if narrow:
+        # A boundary that would be stored as this very float is always within reach.
+        info = np.finfo(values.dtype)
+        exponent = np.maximum(np.frexp(values)[1], info.minexp + 1)
+        slack = np.maximum(slack, scale(np.ldexp(0.25 * float(info.eps), exponent)))
+
+    nearest = np.rint(size)
+    if rounding == "round":
+        whole = np.floor(size)
+        whole += size - whole + slack >= 0.5
+    elif rounding == "floor":
+        whole = np.abs(np.floor(scaled))
+    else:
+        whole = np.floor(size)
+    np.copyto(whole, nearest, where=np.abs(size - nearest) <= slack)
+    return np.copysign(whole, scaled).astype(np.int64)
+
+
+def _coarsen_integers(values: NDArray[Any], decimals: int, rounding: str) -> NDArray[np.int64]:
+    """Stay in integers, which float64 would merge past 2^53."""
+    largest = max(int(values.max()), -int(values.min()))
+    if largest * 10 ** max(decimals, 0) > _MAX_CODE * 10 ** max(-decimals, 0):
+        raise _too_large(largest, decimals)
+    if decimals >= 0:
+        return values.astype(np.int64) * (10**decimals if largest else 0)
+
+    negative = values < 0
+    size = values.astype(np.uint64)
+    np.negative(size, out=size, where=negative)
+    divisor = 10**-decimals
+    whole, rest = np.divmod(size, divisor) if divisor <= largest else (np.zeros_like(size), size)
+    if rounding == "round":
+        whole += rest >= divisor // 2
+    elif rounding == "floor":
+        whole += negative & (rest > 0)
+    codes = whole.astype(np.int64)
+    return np.where(negative, -codes, codes)
+
+
+def word_graphs(
+    codes: NDArray[np.int64],
+    word_length: int,
+    step: int = 1,
+    directed: bool = True,
+    backend: str = "auto",
+) -> list[WordGraph]:
+    """Build the graph of each row of (S, N) coarsened samples.
+
+    >>> word_graphs(np.array([[1, 2, 1, 2, 3]]), word_length=2)
+    [WordGraph(node_count=3, edge_count=3, euler_number=0, directed=True)]
+    """
+    check_words(codes.shape[1], word_length, step, directed)
+    ids, (offsets, *edges) = get_kernels(backend).words(codes, int(word_length), int(step))
+    graphs = []
+    for row, first, last in zip(ids, offsets[:-1], offsets[1:], strict=True):
+        # Copies, so that one graph does not keep its whole batch in memory.
+        sources, targets, weights = (column[first:last].copy() for column in edges)
+        if not directed:
+            sources, targets, weights = _forget_direction(sources, targets, weights)
+        occurrences = np.bincount(row).astype(np.int32)
+        graphs.append(WordGraph(occurrences, sources, targets, weights, bool(directed)))
+    return graphs
+
+
+def _forget_direction(
+    sources: NDArray[np.int32], targets: NDArray[np.int32], weights: NDArray[np.int32]
+) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int32]]:
+    low, high = np.minimum(sources, targets), np.maximum(sources, targets)
+    keys = low.astype(np.int64) << 32 | high
+    _, first, edge = np.unique(keys, return_index=True, return_inverse=True)
+    return low[first], high[first], np.bincount(edge, weights).astype(np.int32)
