@@ -13,6 +13,8 @@ from gpu_eeg.measures.series import Series
 
 DEFAULT_TOLERANCES = tuple(float(f"{value:.3g}") for value in np.geomspace(0.03, 2.0, 16))
 DEFAULT_DIMENSIONS = tuple(range(1, 11))
+# The default Theiler window, in delays.
+THEILER_DELAYS = 4
 
 # A radius takes part in a fit between these limits: below, counting noise; above, saturation.
 FEWEST_PAIRS = 100

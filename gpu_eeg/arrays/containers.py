@@ -1,0 +1,102 @@
+"""Recognise what a user passed, and reduce it to a NumPy, Dask or xarray array of real numbers."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from gpu_eeg.errors import UsageError
+
+
+def is_instance(value: object, module: str, name: str) -> bool:
+    """Test a class without importing its library: until that is loaded, nothing can be one."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
+def is_labelled(value: object) -> bool:
+    return is_instance(value, "xarray", "DataArray")
+
+
+def is_lazy(value: object) -> bool:
+    return is_instance(value, "dask.array", "Array")
+
+
+def as_numbers(value: Any, name: str) -> Any:
+    """Return `value` as an array of a real dtype. Nothing lazy is computed."""
+    if not (type(value) is np.ndarray or is_labelled(value) or is_lazy(value)):
+        value = _as_numpy(value, name)
+    if value.dtype.kind == "c":
+        raise UsageError(f"{name} is complex. Pass its real part or its magnitude.")
+    if value.dtype.kind not in "biuf":
+        raise UsageError(f"{name} must hold real numbers; its dtype is {value.dtype}.")
+    return value
+
+
+def as_signal(value: Any, name: str = "x") -> Any:
+    """Return `value` as an array of real numbers that has a time axis."""
+    if type(value) is not np.ndarray:
+        value = _unpack(value, name)
+    signal = as_numbers(value, name)
+    if signal.ndim == 0:
+        raise UsageError(f"{name} is a single number. Pass a series, with time as its last axis.")
+    if type(signal) is not np.ndarray and np.isnan(signal.shape).any():
+        raise UsageError(f"{name} has chunks of unknown size. Call its compute_chunk_sizes first.")
+    return signal
+
+
+def time_dimension(signal: Any) -> Any:
+    """Name the dimension of a DataArray that is time: `time`, or else the last."""
+    return "time" if "time" in signal.dims else signal.dims[-1]
+
+
+def sample_count(signal: Any) -> int:
+    return int(signal.sizes[time_dimension(signal)] if is_labelled(signal) else signal.shape[-1])
+
+
+def time_labels(signal: Any, count: int) -> Any:
+    """Return the first `count` values of the time coordinate, or None without one."""
+    if is_labelled(signal) and time_dimension(signal) in signal.coords:
+        return signal[time_dimension(signal)].values[:count]
+    return None
+
+
+def _as_numpy(value: Any, name: str) -> Any:
+    try:
+        if isinstance(value, list | tuple) and value and np.ndim(value[0]) > 0:
+            # np.asarray would drop the masks of masked rows.
+            return np.ma.asarray(value)
+        return value if isinstance(value, np.ma.MaskedArray) else np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise UsageError(
+            f"{name} is not an array of numbers with rows of equal length: {error}"
+        ) from error
+
+
+def _unpack(value: Any, name: str) -> Any:
+    if is_instance(value, "xarray", "Dataset"):
+        raise UsageError(f"{name} is a Dataset. Pass one of its variables: {list(value)}.")
+    if is_instance(value, "pandas", "DataFrame"):
+        raise UsageError(
+            f"{name} is a DataFrame, whose time may run either way. With a column for each "
+            f"channel, pass {name}.to_numpy().T."
+        )
+    if is_instance(value, "mne.epochs", "BaseEpochs"):
+        # Reading comes first: it drops the epochs that are rejected, which changes the events.
+        samples = value.get_data(picks="all", verbose="error")
+        names = {code: event for event, code in value.event_id.items()}
+        events = [names[code] for code in value.events[:, 2]]
+        return _label(value, samples, epoch=value.selection, event=("epoch", events))
+    if is_instance(value, "mne.io.base", "BaseRaw") or is_instance(value, "mne.evoked", "Evoked"):
+        return _label(value, value.get_data(picks="all"))
+    return value
+
+
+def _label(recording: Any, samples: Any, **coordinates: Any) -> Any:
+    import xarray as xr
+
+    return xr.DataArray(
+        samples,
+        dims=("epoch", "channel", "time")[-samples.ndim :],
+        coords={**coordinates, "channel": recording.ch_names, "time": recording.times},
+        attrs={"sfreq": float(recording.info["sfreq"])},
+    )

@@ -1,0 +1,169 @@
+"""Correlation sums and the correlation dimension of any kind of array."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gpu_eeg.arrays import thresholds
+from gpu_eeg.arrays.containers import as_signal, sample_count
+from gpu_eeg.arrays.dispatch import Axis, Output, apply
+from gpu_eeg.arrays.parameters import check_choices, several, whole
+from gpu_eeg.kernels.backends import Backend
+from gpu_eeg.kernels.interface import Norm
+from gpu_eeg.measures import correlation
+from gpu_eeg.measures.delay import groups_by_delay
+
+
+def correlation_sum(
+    x: Any,
+    radius: float | Sequence[float] | None = None,
+    dimension: int | Sequence[int] = correlation.DEFAULT_DIMENSIONS,
+    delay: int = 1,
+    theiler: int = 1,
+    norm: Norm = "chebyshev",
+    *,
+    tolerance: float | Sequence[float] | None = None,
+    backend: Backend = "auto",
+) -> Any:
+    """The correlation sum C(r): the share of pairs of delay vectors within each threshold.
+
+    Parameters
+    ----------
+    x : array_like, Dask array, DataArray, or MNE Raw or Epochs
+        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+    radius, tolerance : float or sequence of float
+        The thresholds, in any order; give at most one kind. `radius` is in the signal's unit
+        (volts for MNE's EEG) and `tolerance` in standard deviations. The default is 16
+        tolerances, log-spaced from 0.03 to 2.
+    dimension : int or sequence of int, default 1 to 10
+        The embedding dimensions.
+    delay : int
+        Samples between the values of a vector.
+    theiler : int
+        Pairs with ``|i - j| < theiler`` are left out; 1 leaves out only self-pairs.
+    norm : {"chebyshev", "euclidean"}
+    backend : {"auto", "cpu", "gpu"}
+
+    Returns
+    -------
+    array, (..., dimension, radius or tolerance)
+        Both axes are there even for a single value. NaN for a series that holds NaN or infinity,
+        or is flat under `tolerance`.
+
+    Examples
+    --------
+    >>> import gpu_eeg as ge
+    >>> ge.correlation_sum([0, 1, 3, 4, 9], radius=[1, 3], dimension=[1, 2]).round(2)
+    array([[0.2 , 0.5 ],
+           [0.  , 0.5 ]])
+    """
+    kind, grid, dimensions, axes = _grids(radius, tolerance, dimension)
+    delay, theiler = whole("delay", delay), whole("theiler", theiler, 0)
+    check_choices(backend, norm)
+    signal = as_signal(x)
+    correlation.pair_totals(sample_count(signal), dimensions, delay, theiler)
+
+    def compute(values: Any) -> list[Any]:
+        scaled = thresholds.scale(values, backend)
+        radii = scaled.radii(kind, grid[None])
+        return [correlation.correlation_sum(scaled.series, radii, dimensions, delay, theiler, norm)]
+
+    return apply(compute, [signal], [Output("correlation_sum", axes)])
+
+
+def correlation_dimension(
+    x: Any,
+    radius: Sequence[float] | None = None,
+    dimension: int | Sequence[int] = correlation.DEFAULT_DIMENSIONS,
+    delay: int | None = None,
+    theiler: int | None = None,
+    norm: Norm = "chebyshev",
+    *,
+    tolerance: Sequence[float] | None = None,
+    details: bool = False,
+    backend: Backend = "auto",
+) -> Any:
+    """The correlation dimension: the slope of log C(r), once more embedding stops raising it.
+
+    Noise and most EEG have no such plateau. The result is then the slope in the highest
+    embeddings: an index of complexity, comparable between series of equal length and parameters.
+
+    Parameters
+    ----------
+    x, radius, tolerance, dimension, norm, backend
+        As for `correlation_sum`. Thresholds (three or more) and dimensions must increase.
+    delay : int, optional
+        By default each series has its own: the lag at which its autocorrelation has fallen by 1/e.
+    theiler : int, optional
+        Pairs with ``|i - j| < theiler`` are left out. By default, four delays.
+    details : bool
+        Also return what the dimension was read from.
+
+    Returns
+    -------
+    array
+        The dimension of each series. NaN for one that is flat, holds NaN or infinity, or has too
+        few close pairs to fit. With `details`, a dict (a Dataset for labelled input) of
+        ``correlation_dimension``, ``plateau``, ``delay``, ``correlation_sum`` and, for each
+        embedding dimension, its ``slope`` between ``stretch_start`` and ``stretch_stop``.
+
+    Examples
+    --------
+    >>> import numpy as np, gpu_eeg as ge
+    >>> loop = np.sin(np.arange(3000) / 7)
+    >>> fit = ge.correlation_dimension(loop, details=True)
+    >>> print(fit["correlation_dimension"].round(), fit["plateau"])
+    1.0 True
+    """
+    kind, grid, dimensions, axes = _grids(radius, tolerance, dimension)
+    correlation.check_grid(grid.tolist(), dimensions)
+    delay = None if delay is None else whole("delay", delay)
+    theiler = None if theiler is None else whole("theiler", theiler, 0)
+    check_choices(backend, norm)
+    signal = as_signal(x)
+    samples = sample_count(signal)
+
+    def window(lag: int) -> int:
+        return correlation.THEILER_DELAYS * lag if theiler is None else theiler
+
+    correlation.pair_totals(samples, dimensions, delay or 1, window(delay or 1))
+    # A chosen delay leaves at least half of the pairs' span free of the embedding and the window.
+    longest = (samples - (theiler or 0)) // (2 * (dimensions[-1] + correlation.THEILER_DELAYS))
+    outputs = [
+        Output("correlation_dimension"),
+        Output("plateau", dtype=np.bool_),
+        Output("delay"),
+        Output("correlation_sum", axes),
+        *(Output(name, axes[:1]) for name in ("slope", "stretch_start", "stretch_stop")),
+    ][: None if details else 1]
+
+    def compute(values: Any) -> list[Any]:
+        scaled = thresholds.scale(values, backend)
+        radii = np.broadcast_to(scaled.radii(kind, grid[None]), (len(values), len(grid)))
+        results = [np.empty((len(values), *(a.size for a in o.axes)), o.dtype) for o in outputs]
+        for lag, rows, series in groups_by_delay(scaled.series, delay, longest):
+            embedding = (dimensions, lag, window(lag))
+            sums = correlation.correlation_sum(series, radii[rows], *embedding, norm)
+            totals = correlation.pair_totals(samples, *embedding)
+            fit = correlation.fit_dimension(sums, grid, dimensions, totals)
+            start, stop = fit.stretch[..., 0], fit.stretch[..., 1]
+            parts = (fit.dimension, fit.plateau, lag, sums, fit.slopes, start, stop)
+            for result, part in zip(results, parts, strict=False):
+                result[rows] = part
+        return results
+
+    return apply(compute, [signal], outputs)
+
+
+def _grids(
+    radius: Any, tolerance: Any, dimension: Any
+) -> tuple[str, Any, list[int], tuple[Axis, ...]]:
+    """Return the kind of threshold, its values, the dimensions, and the axes of the sums."""
+    kind, values = thresholds.choose(
+        correlation.DEFAULT_TOLERANCES, radius=radius, tolerance=tolerance
+    )
+    grid = thresholds.grid(kind, values)
+    dimensions = [whole("dimension", value) for value in several("dimension", dimension)]
+    axes = (Axis("dimension", len(dimensions), dimensions), Axis(kind, len(grid), grid))
+    return kind, grid, dimensions, axes

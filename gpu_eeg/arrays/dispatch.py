@@ -1,0 +1,198 @@
+"""Run a function of plain (series, time) blocks on any kind of array, and return the same kind.
+
+xarray unwraps to Dask or NumPy, Dask maps over NumPy chunks, and NumPy is cut into blocks.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_eeg.arrays.containers import is_labelled, is_lazy, time_dimension
+from gpu_eeg.errors import UsageError
+
+# Working memory is a few times a block, however large the batch.
+BLOCK_SAMPLES = 2**19
+CHUNK_SAMPLES = 2**24
+
+Compute = Callable[..., Sequence[NDArray[Any]]]
+
+
+class Axis(NamedTuple):
+    """An axis that a result has after those of the batch."""
+
+    name: str
+    size: int
+    labels: Any = None
+
+
+class Output(NamedTuple):
+    """One result for each series. One that cannot be measured gets NaN, or False."""
+
+    name: str
+    axes: tuple[Axis, ...] = ()
+    dtype: type = np.float64
+
+
+def apply(
+    compute: Compute,
+    signals: Sequence[Any],
+    outputs: Sequence[Output],
+    settings: Sequence[Any] = (),
+) -> Any:
+    """Return one array for one output; for several, a dict, or a Dataset if there are labels.
+
+    `signals` come from `as_signal`. `settings` are arrays with a value for each series and no time
+    axis. The batches of all broadcast together. `compute` takes the signals as finite, contiguous
+    float64 (S, N) with S >= 1, then the settings as (S, 1), and returns an (S, ...) array for each
+    output. An output whose only axis is named "time" keeps the first signal's time and attributes.
+    """
+    if any(map(is_labelled, signals)):
+        return _apply_labelled(compute, signals, outputs, settings)
+    plain = [setting.data if is_labelled(setting) else setting for setting in settings]
+    results = _apply_plain(compute, signals, outputs, plain)
+    if len(outputs) == 1:
+        return results[0]
+    return {output.name: result for output, result in zip(outputs, results, strict=True)}
+
+
+def _apply_labelled(
+    compute: Compute, signals: Sequence[Any], outputs: Sequence[Output], settings: Sequence[Any]
+) -> Any:
+    import xarray as xr
+
+    times = [[time_dimension(signal)] if is_labelled(signal) else [] for signal in signals]
+    keeps_time = [axis.name for axis in outputs[0].axes] == ["time"]
+    axes = {} if keeps_time else {axis.name: axis for output in outputs for axis in output.axes}
+    operands = [*signals, *settings]
+    time_names = {name for names in times for name in names}
+    _check_labels([x for x in operands if is_labelled(x)], time_names, {*axes})
+    if any(time_names & set(setting.dims) for setting in settings if is_labelled(setting)):
+        raise UsageError("A threshold has one value for each series, and no time dimension.")
+
+    def unlabelled(*arrays: Any) -> Any:
+        results = _apply_plain(compute, arrays[: len(signals)], outputs, arrays[len(signals) :])
+        return tuple(results) if len(outputs) > 1 else results[0]
+
+    results = xr.apply_ufunc(
+        unlabelled,
+        *operands,
+        input_core_dims=times + [[]] * len(settings),
+        output_core_dims=times if keeps_time else [[a.name for a in o.axes] for o in outputs],
+        exclude_dims=set() if keeps_time else time_names,
+        dask="allowed",
+        # Coordinates keep their attributes this way. The signal's own do not describe a measure.
+        keep_attrs=True,
+    )
+    if keeps_time:
+        return results.transpose(*signals[0].dims)
+    labels = {name: axis.labels for name, axis in axes.items() if axis.labels is not None}
+    named = {}
+    for output, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
+        result.attrs = {}
+        named[output.name] = result.rename(output.name)
+    return (xr.Dataset(named) if len(named) > 1 else named[outputs[0].name]).assign_coords(labels)
+
+
+def _check_labels(operands: Sequence[Any], time_names: set[Any], new_names: set[str]) -> None:
+    import xarray as xr
+
+    taken = sorted(new_names & {name for x in operands for name in x.dims} - time_names)
+    if taken:
+        raise UsageError(f"The result needs the dimension {taken[0]!r}. Rename the input's.")
+    if len(operands) > 1:
+        try:
+            xr.align(*operands, join="exact", exclude=time_names, copy=False)
+        except ValueError as error:
+            raise UsageError(f"The arguments' labels differ; align them first. {error}") from error
+
+
+def _apply_plain(
+    compute: Compute, signals: Sequence[Any], outputs: Sequence[Output], settings: Sequence[Any]
+) -> Sequence[Any]:
+    operands = [*signals, *(setting[..., None] for setting in settings)]
+    if any(map(is_lazy, operands)):
+        return _apply_lazy(compute, operands, outputs)
+    return [result[()] for result in _apply_numpy(compute, operands, outputs)]
+
+
+def _batch_shape(operands: Sequence[Any]) -> tuple[int, ...]:
+    shapes = [operand.shape[:-1] for operand in operands]
+    try:
+        return np.broadcast_shapes(*shapes) if len(set(shapes)) > 1 else shapes[0]
+    except ValueError:
+        raise UsageError(
+            f"The arguments hold batches of shapes {', '.join(map(str, shapes))}, which do not "
+            "broadcast together. Give one value, or one for each series."
+        ) from None
+
+
+def _apply_lazy(
+    compute: Compute, operands: Sequence[Any], outputs: Sequence[Output]
+) -> Sequence[Any]:
+    import dask.array as da
+
+    batch = _batch_shape(operands)
+    lazy = [da.broadcast_to(da.asanyarray(x), (*batch, x.shape[-1])) for x in operands]
+    leader = next(x for x, given in zip(lazy, operands, strict=True) if is_lazy(given))
+    chunks = leader.chunks[:-1]
+    if math.prod(leader.chunksize[:-1]) * leader.shape[-1] > CHUNK_SAMPLES:
+        # A series must be whole in its chunk, so fewer series share one.
+        limit = CHUNK_SAMPLES * leader.dtype.itemsize
+        chunks = leader.rechunk((*["auto"] * len(batch), -1), block_size_limit=limit).chunks[:-1]
+
+    def task(*blocks: Any) -> Any:
+        results = _apply_numpy(compute, blocks, outputs)
+        return tuple(results) if len(outputs) > 1 else results[0]
+
+    task.__name__ = outputs[0].name
+    inputs = ",".join(f"(input{index})" for index in range(len(operands)))
+    returns = ",".join(f"({','.join(axis.name for axis in output.axes)})" for output in outputs)
+    metas = tuple(np.empty((0,), output.dtype) for output in outputs)
+    results = da.apply_gufunc(
+        task,
+        f"{inputs}->{returns}",
+        *(x.rechunk((*chunks, -1)) for x in lazy),
+        output_sizes={axis.name: axis.size for output in outputs for axis in output.axes},
+        meta=metas if len(outputs) > 1 else metas[0],
+    )
+    return results if len(outputs) > 1 else [results]
+
+
+def _apply_numpy(
+    compute: Compute, operands: Sequence[Any], outputs: Sequence[Output]
+) -> list[NDArray[Any]]:
+    batch = _batch_shape(operands)
+    count = math.prod(batch)
+    tables = [_as_rows(operand, batch) for operand in operands]
+    results = [
+        np.empty((count, *(axis.size for axis in output.axes)), output.dtype) for output in outputs
+    ]
+    largest = max(math.prod(array.shape[1:]) for array in (*tables, *results))
+    step = max(BLOCK_SAMPLES // max(largest, 1), 1)
+    for start in range(0, count, step):
+        rows: Any = slice(start, start + step)
+        blocks = [np.array(table[rows], np.float64, order="C") for table in tables]
+        if not all(np.isfinite(block).all() for block in blocks):
+            finite = np.all([np.isfinite(block).all(axis=-1) for block in blocks], axis=0)
+            for result in results:
+                result[rows] = np.nan if result.dtype.kind == "f" else 0
+            if not finite.any():
+                continue
+            rows, blocks = start + np.flatnonzero(finite), [block[finite] for block in blocks]
+        for result, part in zip(results, compute(*blocks), strict=True):
+            result[rows] = part
+    return [result.reshape(batch + result.shape[1:]) for result in results]
+
+
+def _as_rows(operand: Any, batch: tuple[int, ...]) -> NDArray[Any]:
+    if isinstance(operand, np.ma.MaskedArray):
+        operand = (
+            np.where(operand.mask, np.nan, operand.data) if operand.mask.any() else operand.data
+        )
+    samples = operand.shape[-1]
+    if operand.shape[:-1] != batch:
+        operand = np.broadcast_to(operand, (*batch, samples))
+    return np.asarray(operand).reshape(math.prod(batch), samples)

@@ -1,0 +1,113 @@
+"""Estimate the delay and the dimension of an embedding, for any kind of array."""
+
+from typing import Any
+
+import numpy as np
+
+from gpu_eeg.arrays.containers import as_signal, sample_count
+from gpu_eeg.arrays.dispatch import Output, apply
+from gpu_eeg.arrays.parameters import check_choices, whole
+from gpu_eeg.arrays.thresholds import scale
+from gpu_eeg.kernels.backends import Backend
+from gpu_eeg.measures import delay as delays
+from gpu_eeg.measures import false_neighbours
+
+
+def estimate_delay(
+    x: Any, max_delay: int | None = None, *, bins: int = 12, backend: Backend = "auto"
+) -> Any:
+    """The delay, in samples, at the first minimum of a series' mutual information with itself.
+
+    Parameters
+    ----------
+    x : array_like, Dask array, DataArray, or MNE Raw or Epochs
+        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+    max_delay : int, optional
+        The longest delay to try. By default a tenth of the series, and at most 1,000.
+    bins : int
+        Bins of equal probability along each axis of the joint histogram.
+    backend : {"auto", "cpu", "gpu"}
+
+    Returns
+    -------
+    array of float
+        A whole number for each series, which any ``delay=`` takes. NaN for a series that is flat,
+        holds NaN or infinity, or has no minimum up to `max_delay`.
+
+    Examples
+    --------
+    >>> import numpy as np, gpu_eeg as ge
+    >>> noise = np.random.default_rng(0).normal(scale=0.2, size=4000)
+    >>> print(ge.estimate_delay(np.sin(2 * np.pi * np.arange(4000) / 24) + noise))
+    6.0
+    """
+    bins = whole("bins", bins, 2)
+    check_choices(backend)
+    signal = as_signal(x)
+    samples = sample_count(signal)
+    default = max(min(samples // 10, (samples - bins**2) // 2, 1000), 1)
+    longest = default if max_delay is None else whole("max_delay", max_delay)
+    delays.check_length(samples, longest, bins)
+
+    def compute(values: Any) -> list[Any]:
+        return [delays.mutual_information_delay(scale(values, backend).series, longest, bins)]
+
+    return apply(compute, [signal], [Output("delay")])
+
+
+def estimate_dimension(
+    x: Any,
+    delay: int | None = None,
+    max_dimension: int = 10,
+    *,
+    theiler: int | None = None,
+    backend: Backend = "auto",
+) -> Any:
+    """The smallest embedding dimension that is rid of false nearest neighbours.
+
+    That is the first at which at most 1% are false or, in a noisy series, at which their share
+    stops falling and is at most 10%.
+
+    Parameters
+    ----------
+    x : array_like, Dask array, DataArray, or MNE Raw or Epochs
+        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+    delay : int, optional
+        By default each series has its own: the lag at which its autocorrelation has fallen by 1/e.
+    max_dimension : int
+        The highest dimension to try.
+    theiler : int, optional
+        Pairs with ``|i - j| < theiler`` are not neighbours. By default, one delay.
+    backend : {"auto", "cpu", "gpu"}
+
+    Returns
+    -------
+    array of float
+        A whole number for each series, which any ``dimension=`` takes. NaN for a series that is
+        flat, holds NaN or infinity, or that no dimension unfolds, such as white noise.
+
+    Examples
+    --------
+    >>> import numpy as np, gpu_eeg as ge
+    >>> print(ge.estimate_dimension(np.sin(np.arange(2000) / 7), delay=11))
+    2.0
+    """
+    delay = None if delay is None else whole("delay", delay)
+    theiler = None if theiler is None else whole("theiler", theiler)
+    max_dimension = whole("max_dimension", max_dimension)
+    check_choices(backend)
+    signal = as_signal(x)
+    samples = sample_count(signal)
+    false_neighbours.check_length(samples, max_dimension, delay or 1, theiler or delay or 1)
+    longest = (samples - 2 * (theiler or 0)) // (2 * (max_dimension + 2))
+
+    def compute(values: Any) -> list[Any]:
+        found = np.empty(len(values))
+        scaled = scale(values, backend)
+        for lag, rows, series in delays.groups_by_delay(scaled.series, delay, longest):
+            found[rows] = false_neighbours.embedding_dimension(
+                series, max_dimension, lag, theiler or lag
+            )
+        return [found]
+
+    return apply(compute, [signal], [Output("embedding_dimension")])

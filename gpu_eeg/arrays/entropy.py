@@ -1,0 +1,114 @@
+"""Approximate and sample entropy of any kind of array."""
+
+from collections.abc import Callable
+from typing import Any
+
+from gpu_eeg.arrays import thresholds
+from gpu_eeg.arrays.containers import as_signal, sample_count
+from gpu_eeg.arrays.dispatch import Output, apply
+from gpu_eeg.arrays.parameters import check_choices, whole
+from gpu_eeg.kernels.backends import Backend
+from gpu_eeg.kernels.interface import Norm
+from gpu_eeg.measures import entropy
+
+
+def approximate_entropy(
+    x: Any,
+    dimension: int = 2,
+    delay: int = 1,
+    tolerance: Any = None,
+    *,
+    radius: Any = None,
+    norm: Norm = "chebyshev",
+    backend: Backend = "auto",
+) -> Any:
+    """Approximate entropy in Pincus's form, self-matches included.
+
+    Parameters
+    ----------
+    x : array_like, Dask array, DataArray, or MNE Raw or Epochs
+        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+    dimension, delay : int
+        The length m of a template, and the samples between its values.
+    tolerance : float or array, default 0.2
+        The threshold, in standard deviations of each series.
+    radius : float or array, optional
+        The threshold in the signal's unit instead: volts for MNE's EEG. As an array, either
+        threshold holds a value for each series.
+    norm : {"chebyshev", "euclidean"}
+    backend : {"auto", "cpu", "gpu"}
+
+    Returns
+    -------
+    array
+        Nats for each series. NaN for one that holds NaN or infinity, or is flat under `tolerance`.
+
+    Examples
+    --------
+    >>> import numpy as np, gpu_eeg as ge
+    >>> sine, noise = np.sin(np.arange(1000) / 5), np.random.default_rng(0).normal(size=1000)
+    >>> ge.approximate_entropy([sine, noise]).round(1)
+    array([0.2, 1.7])
+    """
+    measure = entropy.approximate_entropy
+    return _entropy(measure, x, dimension, delay, tolerance, radius, norm, backend)
+
+
+def sample_entropy(
+    x: Any,
+    dimension: int = 2,
+    delay: int = 1,
+    tolerance: Any = None,
+    *,
+    radius: Any = None,
+    norm: Norm = "chebyshev",
+    backend: Backend = "auto",
+) -> Any:
+    """Sample entropy: minus the log of the share of matching templates that match a step longer.
+
+    Parameters
+    ----------
+    x, dimension, delay, tolerance, radius, norm, backend
+        As for `approximate_entropy`. The default is a `tolerance` of 0.2.
+
+    Returns
+    -------
+    array
+        Nats for each series; infinite if no match lasts a step longer. NaN if no templates match,
+        or the series holds NaN or infinity, or is flat under `tolerance`.
+
+    Examples
+    --------
+    >>> import numpy as np, gpu_eeg as ge
+    >>> noise = np.random.default_rng(0).normal(size=3000)
+    >>> print(ge.sample_entropy(noise, dimension=2, tolerance=0.2).round(1))
+    2.2
+    """
+    return _entropy(entropy.sample_entropy, x, dimension, delay, tolerance, radius, norm, backend)
+
+
+def _entropy(
+    measure: Callable[..., Any],
+    x: Any,
+    dimension: int,
+    delay: int,
+    tolerance: Any,
+    radius: Any,
+    norm: Norm,
+    backend: str,
+) -> Any:
+    dimension, delay = whole("dimension", dimension), whole("delay", delay)
+    kind, value = thresholds.choose(
+        thresholds.DEFAULT_TOLERANCE, tolerance=tolerance, radius=radius
+    )
+    setting = thresholds.per_series(kind, value)
+    check_choices(backend, norm)
+    signal = as_signal(x)
+    entropy.check_length(sample_count(signal), dimension, delay)
+
+    def compute(values: Any, threshold: Any) -> list[Any]:
+        scaled = thresholds.scale(values, backend)
+        radii = scaled.radius(kind, threshold, dimension, delay, norm)
+        return [measure(scaled.series, radii, dimension, delay, norm)]
+
+    return apply(compute, [signal], [Output(measure.__name__)], [setting])

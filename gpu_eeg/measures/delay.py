@@ -1,0 +1,93 @@
+"""Choose an embedding's delay, by mutual information or by autocorrelation."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_eeg.measures.embedding import require_samples
+from gpu_eeg.measures.series import Series
+
+DECORRELATED = 1 - 1 / math.e
+
+
+def groups_by_delay(
+    series: Series, delay: int | None, longest: int
+) -> Iterator[tuple[int, NDArray[np.intp], Series]]:
+    """Yield each delay, its rows and their series: `delay` for all, or else each one's own."""
+    if delay is not None:
+        yield delay, np.arange(len(series.values)), series
+        return
+    delays = autocorrelation_delay(series, longest)
+    for lag in sorted(set(delays.tolist())):
+        rows = np.flatnonzero(delays == lag)
+        whole = len(rows) == len(delays)
+        yield lag, rows, series if whole else Series(series.values[rows], series.backend)
+
+
+def autocorrelation_delay(series: Series, longest: int) -> NDArray[np.intp]:
+    """Return the first lag, up to `longest`, at which autocorrelation has fallen by 1/e, (S,).
+
+    This is the rule of Rosenstein, Collins and De Luca (1993). Unlike mutual information it has an
+    answer for every series, and that answer is 1 for noise and for maps.
+    """
+    from scipy import fft
+
+    longest = max(longest, 1)
+    size = fft.next_fast_len(series.values.shape[-1] + longest, real=True)
+    centred = series.values - series.values.mean(axis=-1, keepdims=True)
+    covariance = fft.irfft(np.abs(fft.rfft(centred, size)) ** 2, size)
+    fallen = covariance[:, 1 : longest + 1] <= DECORRELATED * covariance[:, :1]
+    fallen[:, -1] = True
+    return fallen.argmax(axis=-1) + 1
+
+
+def check_length(samples: int, max_delay: int, bins: int) -> None:
+    """Require twice the longest delay, and a pair of samples for each cell of the histogram."""
+    what = f"Mutual information with max_delay {max_delay} and {bins} bins"
+    require_samples(samples, 2 * max_delay + bins**2, what)
+
+
+def mutual_information_delay(series: Series, max_delay: int, bins: int) -> NDArray[np.float64]:
+    """Return the first minimum of mutual information (Fraser and Swinney 1986), (S,).
+
+    The result is NaN for a flat series, and where there is no minimum up to `max_delay`.
+    """
+    check_length(series.values.shape[-1], max_delay, bins)
+    delays = np.full(len(series.values), np.nan)
+    for row in np.flatnonzero(series.deviation > 0):
+        delays[row] = _first_minimum(series.values[row], max_delay, bins)
+    return delays
+
+
+def _first_minimum(values: NDArray[np.float64], max_delay: int, bins: int) -> float:
+    # What a plain histogram of independent samples shows by chance; below it, minima are noise.
+    chance = (bins - 1) ** 2 / (2 * len(values))
+    best, least = 0, math.inf
+    for lag, information in enumerate(mutual_information(values, bins), start=1):
+        if information < least:
+            best, least = lag, information
+        if best > max_delay:
+            break
+        # A dip is the minimum only if nothing lower follows within half its lag again.
+        if least <= chance or lag > best + best // 2:
+            return best
+    return math.nan
+
+
+def mutual_information(values: NDArray[np.float64], bins: int) -> Iterator[float]:
+    """Yield the mutual information, in nats, between a series and itself at lags 1, 2, ...
+
+    Ranks are binned, so that an artefact cannot squeeze the rest into one bin. Each is shared
+    between its two nearest bins, since hard edges put ripples, and so false minima, in the curve.
+    """
+    ordered = np.sort(values)
+    ranks = ordered.searchsorted(values, "left") + ordered.searchsorted(values, "right")
+    position = ranks * (bins - 1) / (2 * len(values))
+    shares = np.maximum(1 - np.abs(position[:, None] - np.arange(bins)), 0)
+    for lag in range(1, len(values)):
+        joint = shares[:-lag].T @ shares[lag:] / (len(values) - lag)
+        independent = np.outer(joint.sum(axis=1), joint.sum(axis=0))
+        seen = joint > 0
+        yield float(joint[seen] @ np.log(joint[seen] / independent[seen]))
