@@ -1,0 +1,178 @@
+"""Channel labels, as amplifiers write them, to names that match across a cohort, and kinds."""
+
+import re
+from collections.abc import Sequence
+
+from gpu_eeg.readers.units import is_other_quantity
+
+# The rows of the 10-05 system, nasion to inion, with the ears (A) and mastoids (M).
+_ROWS = "N NFp Fp AFp AF AFF F FFC FFT FC FT FCC FTT C T CCP TTP CP TP CPP TPP P PPO PO POO O OI I"
+_EARS = ("A1", "A2", "M1", "M2")
+_ELECTRODES = {
+    name.casefold(): name
+    for name in (
+        *(f"{row}z" for row in _ROWS.split()),
+        *(f"{row}{n}{half}" for row in _ROWS.split() for n in range(1, 11) for half in ("", "h")),
+        *_EARS,
+    )
+} | {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
+
+# Labels typed on a Russian keyboard mix in the Cyrillic twins of A, C, M, O, P and T.
+_LATIN_TWINS = str.maketrans("\u0430\u0441\u043c\u043e\u0440\u0442", "acmopt")
+
+_EEG_PREFIX = re.compile(r"^(?:eeg|ээг|pol(?= ))[\s_:.-]*", re.IGNORECASE)
+_COMMON_REFERENCE = re.compile(
+    r"\s*[-_:/ ]\s*(?:ref\d?|le|avg?|ave|average|ar|car|org)$", re.IGNORECASE
+)
+_SEPARATOR = re.compile(r"\s*[-:/_ ]\s*")
+_JOINED_TO_EAR = re.compile(r"(.+)([am][12])", re.IGNORECASE)
+_NUMBERED = re.compile(r"[A-I](?:[1-9]|[12]\d|3[0-2])|E[1-9]\d{0,2}", re.IGNORECASE)
+_REPEAT = re.compile(r"(.+)(#\d+)")
+
+# Tried in order on the label's words; they outrank an "EEG" prefix, which some systems put on
+# every input ("EEG EKG1-REF").
+_KINDS = tuple(
+    (kind, re.compile(pattern))
+    for kind, pattern in (
+        ("ecg", r"e[ck]g|экг"),
+        ("eog", r"eog|эог|\b(loc|roc|luc|rlc|[hv]eo[lru]?|(left|right)?eye)\b"),
+        ("emg", r"emg|эмг|\b(chin|[lr]?leg|(sub)?ment|tib)|\b[lr]at\b"),
+        ("resp", r"resp|flow|дых|\b(thor|abd|chest|nasal|breath|cannula|ribcage)"),
+        ("stim", r"trig|\b(status|sti|stim|events?|mark|markers?|mkr)\b"),
+        (
+            "misc",
+            r"\b(exg|aux|dc|s[ap]o|pleth|pulse|ppg|hr|temp|gsr|eda|photic|ibi|bursts|suppr|"
+            r"snore|cq|quality|imp|impedance|acc[xyz]?|accel[a-z]*|gyro[xyz]?|counter)\b",
+        ),
+    )
+)
+
+
+def canonical_name(label: str) -> str:
+    """Spell a label in the 10-20 system where it names electrodes; else keep it.
+
+    >>> [canonical_name(label) for label in ("EEG FP1-REF", "Fcz.", "T3", "EEG C3-A2", "SpO2")]
+    ['Fp1', 'FCz', 'T7', 'C3-A2', 'SpO2']
+    """
+    label = " ".join(label.split())
+    if repeat := _REPEAT.fullmatch(label):
+        return canonical_name(repeat[1]) + repeat[2]
+    site = _site(label)
+    if ends := _ends(site):
+        return "-".join(ends)
+    return site.upper() if _NUMBERED.fullmatch(site) else label
+
+
+def channel_names(labels: Sequence[str]) -> list[str]:
+    """Give each channel of one recording a name of its own.
+
+    >>> channel_names(["EEG F1-Ref", "F1", "T3", "T7", ""])
+    ['F1', 'F1#2', 'T7#2', 'T7', 'channel 5']
+    """
+    names = [canonical_name(label) or f"channel {i + 1}" for i, label in enumerate(labels)]
+    renamed = [_site(label).casefold() in ("t3", "t4", "t5", "t6") for label in labels]
+    wanted = {name.casefold() for name in names}
+    repeats: dict[str, int] = {}
+    for i in sorted(range(len(names)), key=renamed.__getitem__):
+        key = names[i].casefold()
+        repeats[key] = repeats.get(key, 0) + 1
+        if repeats[key] > 1:
+            while f"{key}#{repeats[key]}" in wanted:
+                repeats[key] += 1
+            names[i] += f"#{repeats[key]}"
+    return names
+
+
+def channel_kinds(labels: Sequence[str], units: Sequence[str]) -> list[str]:
+    """Tell what each channel of one recording measures.
+
+    The whole montage is needed: A1 is an ear unless A3 is there too, and E1 an eye unless E3 is.
+
+    >>> channel_kinds(["A1", "E1-M2", "C3-A2", "O2"], ["uV", "uV", "uV", "%"])
+    ['reference', 'eog', 'eeg', 'misc']
+    """
+    sites = {_SEPARATOR.split(_site(label))[0].upper() for label in labels}
+    banks = {
+        site[0]
+        for site in sites
+        if _NUMBERED.fullmatch(site) and int(site[1:]) > 2 and site.casefold() not in _ELECTRODES
+    }
+    kinds = [_kind(label, banks) for label in labels]
+    return [
+        "misc" if kind in ("eeg", "reference") and is_other_quantity(unit) else kind
+        for kind, unit in zip(kinds, units, strict=True)
+    ]
+
+
+def naming_notes(labels: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Say where a name may not mean what the user takes it for."""
+    notes = []
+    repeats = [
+        f"{label!r} is {name}"
+        for label, name in zip(labels, names, strict=True)
+        if label.strip() and name != canonical_name(label)
+    ]
+    if repeats:
+        notes.append(f"Channels that share a name are told apart: {listed(repeats)}.")
+    if {"A3", "B3", "C3"} <= set(names):
+        notes.append(
+            "The electrodes are numbered by bank (A1, A2, ...), so a name such as C3 is not the "
+            "10-20 position of that name."
+        )
+    return notes
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """Name channels in a sentence, without filling the screen.
+
+    >>> listed(["Fp1", "Fp2", "Cz"], most=2)
+    'Fp1, Fp2 and 1 more'
+    """
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def _site(label: str) -> str:
+    """Strip the signal type, the padding and a common reference."""
+    text = _EEG_PREFIX.sub("", " ".join(label.split())).strip(". ")
+    return _COMMON_REFERENCE.sub("", text).strip(". _-")
+
+
+def _electrode(text: str) -> str | None:
+    return _ELECTRODES.get(text.strip(".").casefold().translate(_LATIN_TWINS))
+
+
+def _ends(site: str) -> list[str]:
+    """The electrode of a site, or both ends of a derivation; empty if it is neither."""
+    if electrode := _electrode(site):
+        return [electrode]
+    parts = _SEPARATOR.split(site, maxsplit=1)
+    if len(parts) == 1 and (joined := _JOINED_TO_EAR.fullmatch(site)):
+        parts = list(joined.groups())
+    if len(parts) == 2 and (first := _electrode(parts[0])):
+        if second := _electrode(parts[1]):
+            return [first, second]
+        if "-" in site:  # a reference with no standard name: C3-A1+A2, Fp1-G2
+            return [first, parts[1]]
+    return []
+
+
+def _kind(label: str, banks: set[str]) -> str:
+    words = " ".join(re.findall(r"[^\W\d_]+", label.casefold()))
+    for kind, pattern in _KINDS:
+        if pattern.search(words):
+            return kind
+    site = _site(label)
+    first = _SEPARATOR.split(site)[0].upper()
+    if _NUMBERED.fullmatch(first) and first[0] in banks:
+        return "eeg"
+    if re.fullmatch(r"E[12]([AM][12])?", first):
+        return "eog"
+    ends = _ends(site)
+    if ends and ends[0] in _EARS:
+        return "eeg" if _electrode(ends[-1]) not in (*_EARS, None) else "reference"
+    if ends or _electrode(first):
+        return "eeg"
+    if re.fullmatch(r"V?REF\d?|GND|GROUND|CMS|DRL", first):
+        return "reference"
+    return "eeg" if re.search(r"\b(eeg|ээг)", words) else "misc"

@@ -1,0 +1,53 @@
+"""Events from a channel that holds trigger codes."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_eeg.readers.recording import Channel, Event, Segment
+
+MOST_CHANGES = 500_000
+
+
+def trigger_events(
+    channel: Channel, blocks: Iterable[NDArray[np.float64]], segments: Sequence[Segment]
+) -> tuple[list[Event], list[str]]:
+    """Make an event of each change to a code other than 0, lasting while that code is held.
+
+    ``blocks`` are the channel's codes in order, NaN where a sample is no code. A code that is
+    already there at the first sample is the port's resting level, unless it then drops to 0.
+    Returns the events, and a note if the channel turns out not to hold codes.
+    """
+    not_codes = f"{channel.name} does not hold trigger codes, so no events are taken from it."
+    firsts, levels = [], []
+    position, changes, previous = 0, 0, np.nan
+    for block in blocks:
+        changed = np.flatnonzero(np.diff(block, prepend=previous) != 0)
+        changes += changed.size
+        if changes > MOST_CHANGES or np.isnan(block).any():
+            return [], [not_codes]
+        firsts.append(changed + position)
+        levels.append(block[changed])
+        position, previous = position + block.size, block[-1]
+    first, code = np.concatenate(firsts), np.concatenate(levels)
+    length = np.diff(first, append=position)
+
+    # A "marker" may also be a push button on an analogue input, which never rests at 0.
+    is_port = re.search("status|trig|sti", channel.label, re.IGNORECASE)
+    if not is_port and changes > 1 and np.median(length) <= 2 and not (code == 0).any():
+        return [], [not_codes]
+
+    is_event = code != 0
+    is_event[0] &= code.size > 1 and code[1] == 0
+    first, length, code = first[is_event], length[is_event], code[is_event]
+    ends = np.cumsum([round(segment.duration * channel.sfreq) for segment in segments])
+    within = np.searchsorted(ends, first, side="right")
+    onsets = np.array([segment.start for segment in segments])[within]
+    onsets += (first - np.append(0, ends)[within]) / channel.sfreq
+    durations = np.minimum(length, ends[within] - first) / channel.sfreq
+    return [
+        Event(float(onset), float(duration), str(int(value)))
+        for onset, duration, value in zip(onsets, durations, code, strict=True)
+    ], []
