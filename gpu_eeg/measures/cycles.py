@@ -14,7 +14,7 @@ from gpu_eeg.measures.word_graph import WordGraph, require_whole
 if TYPE_CHECKING:
     from gpu_eeg.kernels.cpu.graph_reduction import Core
 
-DEFAULT_BUDGET = 300_000_000
+DEFAULT_BUDGET = 250_000_000
 """Steps allowed for the exact count. An estimate takes at most as many again."""
 
 _MAX_BUDGET = 2**62
@@ -111,7 +111,7 @@ def _count(
     from gpu_eeg.kernels.cpu.graph_reduction import reduce_graph
 
     count, cores, work = reduce_graph(size, sources, targets, directed, budget)
-    if cores and cores[-1].size > MAX_CORE:
+    if cores is None or (cores and cores[-1].size > MAX_CORE):
         return math.nan, math.nan, work
     hard = []
     for core in cores:
@@ -144,7 +144,7 @@ def _estimate(
     """Return the mean of independent thinned sweeps, its standard error and the work."""
     from gpu_eeg.kernels.cpu.cycles_sweep import sweep, tabulate
 
-    tables = tabulate(core, directed)
+    tables = tabulate(core, directed, for_thinning=True)
     # The pilot only prices a sweep. Its count is dropped, as the width depends on it.
     pilot = sweep(tables, budget // _REPEATS, _PILOT_WIDTH, random)
     work = pilot.work

@@ -13,6 +13,7 @@ counts its paths, and `links[s]` chains it into its bucket or into the list of f
 Work is counted in steps, each weighted to take a nanosecond or two.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from numba import njit, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from gpu_eeg.kernels.cpu.cycles_thinning import Guide, log_completions, make_guide, thin
 from gpu_eeg.kernels.cpu.graph_reduction import Core
 
 MAX_CORE = 2048
@@ -30,6 +32,7 @@ _STATE_WORK = 24
 _ONE = np.uint64(1)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _SCATTER = np.uint64(0xD6E8FEB86659FD93)
+_NO_GUIDE = Guide(np.empty(0, np.uint32), np.empty(0, np.uint32), np.empty(0), np.empty(0))
 
 
 class Tables(NamedTuple):
@@ -38,6 +41,7 @@ class Tables(NamedTuple):
     multiplicities: NDArray[np.float64]
     neighbours: NDArray[np.uint64]
     directed: bool
+    guide: Guide
 
 
 class Sweep(NamedTuple):
@@ -48,7 +52,7 @@ class Sweep(NamedTuple):
     work: int
 
 
-def tabulate(core: Core, directed: bool) -> Tables:
+def tabulate(core: Core, directed: bool, for_thinning: bool = False) -> Tables:
     """Lay out a core with its busiest vertices first, which leaves later starts little to do."""
     size, (sources, targets) = core.size, core.ends.T
     out, into = np.bincount(sources, minlength=size), np.bincount(targets, minlength=size)
@@ -61,7 +65,8 @@ def tabulate(core: Core, directed: bool) -> Tables:
     joined[:size, :size] = multiplicities > 0
     joined[size:, :size] = joined[:size, :size].T
     neighbours = np.packbits(joined, axis=1, bitorder="little").view("<u8").astype(np.uint64)
-    return Tables(multiplicities, neighbours, directed)
+    guide = make_guide(multiplicities) if for_thinning else _NO_GUIDE
+    return Tables(multiplicities, neighbours, directed, guide)
 
 
 def sweep(
@@ -69,13 +74,16 @@ def sweep(
 ) -> Sweep:
     """Count the cycles within `budget`, thinning with `random` to `width` where they are given."""
     size, limbs = len(tables.multiplicities), tables.neighbours.shape[1]
-    # A state also takes a weight, a link, a place among the members and up to four table slots.
+    # A state also takes a weight, a link, a priority, a place in `members` and four table slots.
     capacity = min(_STATE_BYTES // (8 * limbs + 40), max(budget, 0) // _STATE_WORK + size)
+    if width and not tables.guide.offsets.size:
+        raise ValueError("These tables were not laid out for thinning.")
     # Pages of these arrays cost nothing until they are written.
     count, thinned, work = _sweep(
         tables.multiplicities,
         tables.neighbours,
         bool(tables.directed),
+        tables.guide,
         budget,
         width or capacity,
         np.zeros(size) if random is None else random.random(size),
@@ -86,6 +94,9 @@ def sweep(
         np.empty(4 * capacity, np.int32),
         np.full(size, -1, np.int32),
         np.zeros((4, limbs), np.uint64),
+        np.empty(capacity if width else 0),
+        np.empty(size + 2, np.int32),
+        np.zeros((2, size)),
     )
     # An undirected cycle is found once in each direction.
     return Sweep(count if tables.directed else count / 2, thinned, work)
@@ -199,33 +210,19 @@ def _merge(
     return distinct
 
 
-@njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
-def _thin(
-    weights: NDArray[np.float64], members: NDArray[np.int32], count: int, width: int, phase: float
-) -> None:
-    """Zero all but about `width` weights, keeping the expectation of each.
-
-    Weights over a threshold stay. The others are laid end to end and picked by a comb with that
-    spacing and a random `phase`. Any threshold is unbiased; it only sets how many survive.
-    """
-    threshold, heavy = np.inf, -1
-    for _ in range(8):
-        before, heavy, light = heavy, 0, 0.0
-        for i in range(count):
-            if weights[members[i]] >= threshold:
-                heavy += 1
-            else:
-                light += weights[members[i]]
-        if heavy == before or heavy >= width:
-            break
-        threshold = light / (width - heavy)
-    for i in range(count):
-        weight = weights[members[i]]
-        if weight < threshold:
-            phase += weight / threshold
-            weights[members[i]] = threshold if phase >= 1.0 else 0.0
-            if phase >= 1.0:
-                phase -= 1.0
+@njit(cache=True, nogil=True, _nrt=False)
+def _list_vertices(states: NDArray[np.uint64], state: int, vertices: NDArray[np.int32]) -> int:
+    """Write a state's useful vertices, its end and its start. Return how many are useful."""
+    limbs, count = states.shape[1] - 1, 0
+    for k in range(limbs):
+        rest = states[state, k]
+        while rest:
+            vertices[count] = 64 * k + _lowest_bit(rest)
+            rest &= rest - _ONE
+            count += 1
+    ends = np.int64(states[state, limbs])
+    vertices[count], vertices[count + 1] = ends & 0xFFFFFFFF, ends >> 32
+    return count
 
 
 @njit(cache=True, nogil=True, _nrt=False)
@@ -233,6 +230,7 @@ def _sweep(
     multiplicities: NDArray[np.float64],
     neighbours: NDArray[np.uint64],
     directed: bool,
+    guide: Guide,
     budget: int,
     width: int,
     phases: NDArray[np.float64],
@@ -243,6 +241,9 @@ def _sweep(
     table: NDArray[np.int32],
     buckets: NDArray[np.int32],
     sets: NDArray[np.uint64],
+    priorities: NDArray[np.float64],
+    vertices: NDArray[np.int32],
+    sums: NDArray[np.float64],
 ) -> tuple[float, bool, int]:
     size, limbs = multiplicities.shape[0], neighbours.shape[1]
     total, thinned, work = 0.0, False, 0
@@ -265,7 +266,16 @@ def _sweep(
             count += 1
             state = links[state]
         if _merge(states, weights, members, count, table) > width:
-            _thin(weights, members, count, width, phases[bucket])
+            for i in range(count):
+                state = members[i]
+                if weights[state]:
+                    listed = _list_vertices(states, state, vertices)
+                    guess, spent = log_completions(guide, vertices, listed, sums)
+                    priorities[i] = guess + math.log(weights[state])
+                    work += _STATE_WORK + spent
+                    if work > budget:
+                        return np.nan, thinned, work
+            thin(weights, members, priorities, count, width, phases[bucket])
             thinned = True
 
         for i in range(count):

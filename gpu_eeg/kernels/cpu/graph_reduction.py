@@ -9,6 +9,7 @@ float64: every sum and product here is of positive integers, so a total under 2^
 rounded on the way, and a larger one cannot wrap round to look small.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ _LIST, _NEXT, _PREVIOUS = 0, 1, 2
 _HEAD, _DEGREE, _QUEUED = 0, 1, 2
 # The work of linking or moving one edge, in the steps of `cycles_sweep`.
 _EDGE_WORK = 8
+# The work of setting up one component, here and for its sweep.
+_PART_WORK = 100_000
 
 
 class Core(NamedTuple):
@@ -35,14 +38,15 @@ class Reduction(NamedTuple):
     """The graph has `banked` cycles, plus those of its `cores`, which come smallest first."""
 
     banked: float
-    cores: list[Core]
+    cores: list[Core] | None
+    """None where the budget ran out."""
     work: int
 
 
 def reduce_graph(
     size: int, sources: NDArray[np.int32], targets: NDArray[np.int32], directed: bool, budget: int
 ) -> Reduction:
-    """Reduce a graph of distinct edges. Past `budget` it stops early, with larger cores."""
+    """Reduce a graph of distinct edges, within `budget`."""
     if directed and not (sources > targets).any():
         # Words are numbered as they appear, so this catches every chain and every flat series.
         return Reduction(float(np.count_nonzero(sources == targets)), [], sources.size)
@@ -53,8 +57,15 @@ def reduce_graph(
     if not rest.multiplicities.size:
         return Reduction(banked, [], work)
 
+    work += _PART_WORK + 8 * _EDGE_WORK * rest.multiplicities.size
+    if work > budget:
+        return Reduction(banked, None, work)
+
     cores = []
     for part in _split(rest, directed):
+        work += _PART_WORK
+        if work > budget:
+            return Reduction(banked, None, work)
         if part.multiplicities.size < rest.multiplicities.size:
             # Losing the edges to other parts can free more vertices.
             more, part, spent = _contract(part, directed, budget - work)
@@ -69,8 +80,8 @@ def _renumber(ends: NDArray[np.int32], multiplicities: NDArray[np.float64]) -> C
     return Core(vertices.size, numbers.astype(np.int32).reshape(-1, 2), multiplicities)
 
 
-def _split(graph: Core, directed: bool) -> list[Core]:
-    """Return the strongly connected components that have edges. No cycle leaves one."""
+def _split(graph: Core, directed: bool) -> Iterator[Core]:
+    """Yield the strongly connected components that have edges. No cycle leaves one."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
@@ -80,7 +91,7 @@ def _split(graph: Core, directed: bool) -> list[Core]:
     inside = np.flatnonzero(labels[:, 0] == labels[:, 1])
     inside = inside[np.argsort(labels[inside, 0], kind="stable")]
     parts = np.split(inside, np.flatnonzero(np.diff(labels[inside, 0])) + 1)
-    return [_renumber(ends[part], multiplicities[part]) for part in parts if part.size]
+    return (_renumber(ends[part], multiplicities[part]) for part in parts if part.size)
 
 
 def _contract(graph: Core, directed: bool, budget: int) -> tuple[float, Core, int]:
