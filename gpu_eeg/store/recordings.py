@@ -1,0 +1,227 @@
+"""``recordings/<name>``: a recording's samples, channels and events."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_eeg.readers.recording import Calibration, Recording, Segment
+from gpu_eeg.store.nodes import Metadata, Nodes
+from gpu_eeg.store.variables import Variable
+
+CHUNK_SAMPLES = 2**20
+CHUNK_CHANNELS = 16
+
+SIGNAL = Variable(
+    "signal",
+    ("channel", "time"),
+    "float64",
+    "uV",
+    "The samples. A channel that is not a voltage keeps the unit in the coordinate `unit`.",
+)
+TIME = Variable("time", ("time",), "float64", "s", "Since the first sample; it jumps at a gap.")
+CHANNEL = Variable("channel", ("channel",), "string", "", "Name, in 10-20 spelling where it has one.")
+LABEL = Variable("label", ("channel",), "string", "", "The channel's label in its file.")
+KIND = Variable("kind", ("channel",), "string", "", "`eeg`, `eog`, `ecg`, `stim` and so on.")
+UNIT = Variable("unit", ("channel",), "string", "", "Unit of the samples; empty where unknown.")
+EVENTS = (
+    Variable("onset", ("event",), "float64", "s", "When the event starts, on the axis `time`."),
+    Variable("duration", ("event",), "float64", "s", "How long it lasts."),
+    Variable("description", ("event",), "string", "", "The annotation's text or trigger's code."),
+)
+VARIABLES = (SIGNAL, TIME, CHANNEL, LABEL, KIND, UNIT, *EVENTS)
+
+
+@dataclass(frozen=True)
+class Source:
+    """The file that a recording came from, and the options that it was read with."""
+
+    path: str
+    size: int
+    modified_ns: int
+    options: dict[str, Any]
+    sha256: str = ""
+
+
+@dataclass(frozen=True)
+class Signals:
+    """A recording's channels of one rate. `group` is empty for the main rate."""
+
+    group: str
+    sfreq: float
+    sample_count: int
+    channels: list[str]
+    kinds: list[str]
+
+    @property
+    def chunk_channels(self) -> int:
+        """Channels in a chunk: an even split, so that no chunk is mostly padding."""
+        count = len(self.channels)
+        return -(-count // -(-count // CHUNK_CHANNELS))
+
+
+@dataclass(frozen=True)
+class StoredRecording:
+    """What a recording's group says of it."""
+
+    name: str
+    source: Source
+    signals: tuple[Signals, ...]
+    segments: tuple[Segment, ...]
+    metadata: dict[str, Any]
+    notes: tuple[str, ...]
+
+    @property
+    def revision(self) -> str:
+        """Changes whenever the stored samples may have."""
+        text = json.dumps([self.source.sha256, self.source.options], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    @property
+    def duration(self) -> float:
+        return sum(segment.duration for segment in self.segments)
+
+    @property
+    def channels(self) -> list[str]:
+        return [name for signals in self.signals for name in signals.channels]
+
+
+def group_path(name: str, subgroup: str = "") -> str:
+    return f"recordings/{name}/{subgroup}".rstrip("/")
+
+
+def list_recordings(nodes: Nodes) -> list[StoredRecording]:
+    """The recordings that are wholly written, by name."""
+    names = nodes.children("recordings")
+    groups = nodes.read_many(group_path(name) for name in names)
+    return [
+        _describe(name, group["attributes"])
+        for name, group in zip(names, groups, strict=True)
+        if group is not None
+    ]
+
+
+def _describe(name: str, attributes: Metadata) -> StoredRecording:
+    return StoredRecording(
+        name,
+        Source(**attributes["source"]),
+        tuple(Signals(**signals) for signals in attributes["signals"]),
+        tuple(Segment(**segment) for segment in attributes["segments"]),
+        attributes["metadata"],
+        tuple(attributes["notes"]),
+    )
+
+
+def segment_bounds(segments: Sequence[Segment], sfreq: float) -> NDArray[np.int64]:
+    """The first sample of each segment, and then the end of the last."""
+    seconds = np.cumsum([0.0, *(segment.duration for segment in segments)])
+    return np.rint(seconds * sfreq).astype(np.int64)
+
+
+def write_recording(
+    nodes: Nodes, name: str, recording: Recording, source: Source, metadata: Mapping[str, Any]
+) -> StoredRecording:
+    """Stream `recording` into the study. It can be opened only once it is whole."""
+    nodes.remove(group_path(name))
+    rates = _split_by_rate(recording)
+    for signals, indices in rates:
+        _write_signals(nodes, group_path(name, signals.group), recording, signals, indices)
+    for variable in EVENTS:
+        values = [getattr(event, variable.name) for event in recording.events]
+        nodes.write_whole(group_path(name, "events"), variable, values)
+    nodes.publish_group(group_path(name, "events"), {})
+    for signals, _ in rates[1:]:
+        nodes.publish_group(group_path(name, signals.group), _signal_attributes(signals))
+    attributes = _signal_attributes(rates[0][0]) | {
+        "format": recording.format,
+        "start_time": recording.start_time.isoformat() if recording.start_time else "",
+        "source": asdict(source),
+        "signals": [asdict(signals) for signals, _ in rates],
+        "segments": [asdict(segment) for segment in recording.segments],
+        "metadata": dict(metadata),
+        "notes": list(recording.notes),
+    }
+    nodes.publish_group(group_path(name), attributes)
+    return _describe(name, attributes)
+
+
+def relabel_recording(nodes: Nodes, name: str, source: Source, metadata: Mapping[str, Any]) -> None:
+    """Record a new place or new metadata for a recording whose samples are the same."""
+    attributes = nodes.attributes(group_path(name)) or {}
+    changes = {"source": asdict(source), "metadata": dict(metadata)}
+    nodes.publish_group(group_path(name), attributes | changes)
+
+
+def read_samples(
+    nodes: Nodes, name: str, subgroup: str, channels: Sequence[int], start: int, stop: int
+) -> NDArray[np.float64]:
+    """Read (channel, time) samples of one rate."""
+    signal = nodes.array(f"{group_path(name, subgroup)}/signal")
+    first = min(channels)
+    block = np.asarray(signal[first : max(channels) + 1, start:stop])
+    return block[np.subtract(channels, first)]
+
+
+def _signal_attributes(signals: Signals) -> Metadata:
+    return {"sfreq": signals.sfreq, "coordinates": "label kind unit"}
+
+
+def _split_by_rate(recording: Recording) -> list[tuple[Signals, list[int]]]:
+    """Group the channels by rate. The main rate comes first: the one with most EEG."""
+    channels = recording.channels
+    by_rate: dict[float, list[int]] = {}
+    for index, channel in enumerate(channels):
+        by_rate.setdefault(channel.sfreq, []).append(index)
+
+    def rank(sfreq: float) -> tuple[int, float]:
+        return sum(channels[index].kind == "eeg" for index in by_rate[sfreq]), sfreq
+
+    split: list[tuple[Signals, list[int]]] = []
+    for sfreq in sorted(by_rate, key=rank, reverse=True):
+        members = [channels[index] for index in by_rate[sfreq]]
+        signals = Signals(
+            group=f"rate_{sfreq:.10g}Hz" if split else "",
+            sfreq=float(sfreq),
+            sample_count=members[0].sample_count,
+            channels=[channel.name for channel in members],
+            kinds=[channel.kind for channel in members],
+        )
+        split.append((signals, by_rate[sfreq]))
+    return split
+
+
+def _write_signals(
+    nodes: Nodes, group: str, recording: Recording, signals: Signals, indices: list[int]
+) -> None:
+    channels = [recording.channels[index] for index in indices]
+    count, height = signals.sample_count, signals.chunk_channels
+    width = max(1, min(count, CHUNK_SAMPLES // height))
+    calibration = {
+        field.name: [getattr(channel.calibration, field.name, None) for channel in channels]
+        for field in fields(Calibration)
+    }
+    signal_metadata = SIGNAL.metadata(
+        (len(channels), count), (height, width), sfreq=signals.sfreq, **calibration
+    )
+    time_metadata = TIME.metadata((count,), (width,))
+    signal = nodes.array(f"{group}/signal", signal_metadata)
+    time = nodes.array(f"{group}/time", time_metadata)
+    bounds = segment_bounds(recording.segments, signals.sfreq)[:-1]
+    starts = np.array([segment.start for segment in recording.segments])
+    for start in range(0, count, width):
+        stop = min(start + width, count)
+        for row in range(0, len(indices), height):
+            block = recording.read(indices[row : row + height], start, stop)
+            signal[row : row + height, start:stop] = block
+        samples = np.arange(start, stop)
+        segment = np.searchsorted(bounds, samples, side="right") - 1
+        time[start:stop] = starts[segment] + (samples - bounds[segment]) / signals.sfreq
+    nodes.publish(f"{group}/signal", signal_metadata)
+    nodes.publish(f"{group}/time", time_metadata)
+    nodes.write_whole(group, CHANNEL, signals.channels)
+    for variable in (LABEL, KIND, UNIT):
+        nodes.write_whole(group, variable, [getattr(channel, variable.name) for channel in channels])

@@ -1,0 +1,131 @@
+"""A study's root: what marks a folder as one, and who may write to it."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from gpu_eeg.errors import UsageError
+from gpu_eeg.store.nodes import Metadata, Nodes
+
+FORMAT = "gpu_eeg study"
+FORMAT_VERSION = 1
+
+# xarray parses all of the root's consolidated metadata to open any group, and warns when there
+# is none. Past this many recordings the parsing would cost seconds.
+CONSOLIDATION_LIMIT = 200
+
+Location = str | os.PathLike[str]
+
+
+def open_root(location: Location) -> Nodes:
+    """Open an existing study."""
+    nodes = Nodes(location)
+    if not os.path.lexists(nodes.location):
+        raise UsageError(f"There is no study at {os.fspath(location)}. Make one with `gpu-eeg run`.")
+    if not _is_study(nodes):
+        raise UsageError(
+            f"{os.fspath(location)} is not a gpu_eeg study. Give the --out of an earlier run."
+        )
+    return nodes
+
+
+def check_destination(location: Location) -> Nodes:
+    """Check that `location` is a study, an empty folder or nothing. Nothing is written."""
+    nodes = Nodes(location)
+    path = Path(nodes.location)
+    if os.path.lexists(path) and not _is_study(nodes) and not _is_empty(path):
+        raise UsageError(
+            f"{os.fspath(location)} exists and is not a gpu_eeg study, so it is left as it is. "
+            "Choose another --out."
+        )
+    return nodes
+
+
+def _is_empty(path: Path) -> bool:
+    # A run killed in its very first write leaves only that write's temporary file.
+    return path.is_dir() and all(entry.match("zarr.*.partial") for entry in path.iterdir())
+
+
+def _is_study(nodes: Nodes) -> bool:
+    try:
+        attributes = nodes.attributes("") or {}
+    except (json.JSONDecodeError, UnicodeDecodeError, AttributeError):
+        return False
+    if attributes.get("format") != FORMAT:
+        return False
+    if attributes["format_version"] > FORMAT_VERSION:
+        raise UsageError(
+            f"{nodes.location} has format version {attributes['format_version']}, and this "
+            f"gpu_eeg reads up to {FORMAT_VERSION}. Upgrade gpu_eeg."
+        )
+    return True
+
+
+@contextmanager
+def writing(nodes: Nodes) -> Iterator[None]:
+    """Create the study if need be, and hold it against other runs."""
+    import fcntl
+
+    try:
+        if nodes.read("") is None:
+            nodes.publish_group("", {"format": FORMAT, "format_version": FORMAT_VERSION})
+        for group in ("recordings", "metrics"):
+            if nodes.read(group) is None:
+                nodes.publish_group(group, {})
+        # This file is never replaced, and the system frees its lock when its holder dies.
+        lock = Path(nodes.location, "recordings", "zarr.json").open("r+b")  # noqa: SIM115
+    except OSError as error:
+        raise UsageError(
+            f"Cannot write to {nodes.location}: {error.strerror}. Choose a place that you can write to."
+        ) from error
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise UsageError(
+                f"Another run is writing to {nodes.location}. Wait for it to end, or stop it."
+            ) from None
+        try:
+            yield
+        finally:
+            _consolidate(nodes)
+
+
+def begin_change(nodes: Nodes) -> None:
+    """Drop the root's copy of the metadata, which the change would make stale."""
+    root = nodes.read("") or {}
+    if root.pop("consolidated_metadata", None):
+        nodes.publish("", root)
+
+
+def _consolidate(nodes: Nodes) -> None:
+    root = nodes.read("") or {}
+    if root.get("consolidated_metadata") or len(nodes.children("recordings")) > CONSOLIDATION_LIMIT:
+        return
+    found: dict[str, Metadata] = {}
+    level = nodes.children("")
+    while level:
+        published = {p: m for p, m in zip(level, nodes.read_many(level), strict=True) if m}
+        found |= published
+        groups = [path for path, node in published.items() if node["node_type"] == "group"]
+        level = [f"{group}/{child}" for group in groups for child in nodes.children(group)]
+    root["consolidated_metadata"] = {"kind": "inline", "must_understand": False, "metadata": found}
+    nodes.publish("", root)
+
+
+def read_failures(nodes: Nodes) -> dict[str, dict[str, str]]:
+    """Why things failed when last tried: by stage, then by file or recording."""
+    return (nodes.attributes("") or {}).get("failures", {})
+
+
+def record_failures(nodes: Nodes, stage: str, tried: set[str], failures: Mapping[str, str]) -> None:
+    """Replace what is recorded about the files or recordings that `stage` has just `tried`."""
+    before = read_failures(nodes)
+    kept = {name: why for name, why in before.get(stage, {}).items() if name not in tried}
+    after = {name: why for name, why in (before | {stage: kept | dict(failures)}).items() if why}
+    if after != before:
+        root = nodes.read("") or {}
+        root["attributes"]["failures"] = after
+        nodes.publish("", root)
