@@ -1,1 +1,19 @@
-"""The Numba back end."""
+"""The CPU back end: Numba kernels that satisfy `gpu_eeg.kernels.interface.Kernels`."""
+
+from gpu_eeg.kernels.cpu.recurrence import (
+    line_histograms,
+    load,
+    neighbour_counts,
+    pair_counts,
+    recurrence_matrix,
+)
+from gpu_eeg.kernels.cpu.word_hashing import words
+
+__all__ = [
+    "line_histograms",
+    "load",
+    "neighbour_counts",
+    "pair_counts",
+    "recurrence_matrix",
+    "words",
+]

@@ -1,0 +1,63 @@
+"""How the kernels are compiled and cached.
+
+Numba stamps a cached function with its own file alone, yet the machine code holds its callees
+too. Each cache entry is therefore named after a digest of every file that goes into the kernels,
+so that an upgrade never finds the entries of the version before it.
+"""
+
+import hashlib
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+SOURCES = (
+    "compilation",
+    "vectors",
+    "bit_rows",
+    "windows",
+    "chains",
+    "lines",
+    "sweeps",
+    "cycles_thinning",
+)
+
+
+def _source_digest() -> str:
+    folder = Path(__file__).parent
+    text = b"".join((folder / f"{name}.py").read_bytes() for name in SOURCES)
+    return hashlib.sha256(text).hexdigest()[:12]
+
+
+_DIGEST = _source_digest()
+
+
+def kernel(function: Callable[..., Any], **options: bool) -> Any:
+    """Compile a function that Python calls: cached on disk, and free of the GIL."""
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    except RuntimeError:
+        warnings.warn(
+            "No folder can hold the compiled kernels, so every process compiles them again. "
+            "Set NUMBA_CACHE_DIR to a folder that you can write to.",
+            stacklevel=1,
+        )
+        return numba.njit(nogil=True, error_model="numpy", **options)(function)
+
+
+def bare_kernel(function: Callable[..., Any]) -> Any:
+    """Like `kernel`, for one that allocates nothing: it and its steps count no references."""
+    return kernel(function, _nrt=False)
+
+
+def step(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call. It is cached as a part of them."""
+    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Like `step`, for a function whose vectors must stay in its caller's registers."""
+    return numba.njit(error_model="numpy", inline="always")(function)

@@ -1,0 +1,184 @@
+"""The recurrence kernels as `Kernels` offers them: choose a kernel and lay out its arguments.
+
+Every argument is brought to one type here, so that each kernel is compiled once.
+"""
+
+import threading
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_eeg.kernels.cpu import chains, lines, sweeps
+from gpu_eeg.kernels.cpu.bit_rows import SORT_PADDING, Floats, Integers
+from gpu_eeg.kernels.cpu.vectors import WORD
+from gpu_eeg.kernels.interface import LineHistograms, Norm
+
+_RADII_AT_ONCE = 16
+"""Each radius in a pass costs 8 bytes a sample."""
+
+
+class Batch:
+    """A private copy of (S, N) samples, sorted when a kernel first asks. Threads may share it."""
+
+    def __init__(self, values: Floats) -> None:
+        self.values = np.array(values, dtype=np.float64, order="C")
+        self._sorts: dict[int, tuple[Floats, Integers]] = {}
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[type["Batch"], tuple[Floats]]:
+        return Batch, (self.values,)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        series, samples = self.values.shape
+        return series, samples
+
+    def sort(self, series: int) -> tuple[Floats, Integers]:
+        """One series in rising order and padded, and each sample's rank."""
+        with self._lock:
+            if series not in self._sorts:
+                values = self.values[series]
+                order = values.argsort()
+                ordered = np.empty(values.size + SORT_PADDING)
+                ordered[: values.size] = values[order]
+                ordered[values.size :] = np.inf
+                ranks = np.empty(values.size, np.int64)
+                ranks[order] = np.arange(values.size)
+                self._sorts[series] = ordered, ranks
+            return self._sorts[series]
+
+
+def load(values: Floats) -> Batch:
+    """See `Kernels.load`."""
+    return Batch(values)
+
+
+def pair_counts(
+    batch: Batch, radii: Floats, max_dimension: int, delay: int, theiler: int, norm: Norm
+) -> Integers:
+    """See `Kernels.pair_counts`."""
+    count, samples = batch.shape
+    dimension, delay, _ = _embedding(samples, max_dimension, delay)
+    theiler = _window(theiler, samples)
+    limits = _limits(radii, norm)
+    counts = np.empty((count, dimension, limits.shape[1]), np.int64)
+    for series in range(count):
+        for first in range(0, limits.shape[1], _RADII_AT_ONCE):
+            some = limits[series, first : first + _RADII_AT_ONCE]
+            out = counts[series, :, first : first + _RADII_AT_ONCE]
+            found = np.empty(out.shape, np.int64)
+            if _fits_bit_rows(norm, dimension):
+                chains.count_pairs(*batch.sort(series), some, delay, theiler, found)
+                out[:] = found
+            else:
+                falling = np.argsort(-some)
+                padded = _pad_both(batch.values[series], after=delay)
+                euclidean = norm == "euclidean"
+                sweeps.count_pairs(
+                    *padded, samples, some[falling], delay, theiler, euclidean, found
+                )
+                out[:, falling] = found
+    return counts
+
+
+def neighbour_counts(
+    batch: Batch, radius: Floats, dimension: int, delay: int, norm: Norm
+) -> NDArray[np.int32]:
+    """See `Kernels.neighbour_counts`."""
+    count, samples = batch.shape
+    dimension = int(dimension)
+    _, delay, longer = _embedding(samples, dimension + 1, delay)
+    vectors = longer + delay
+    limits = _limits(radius, norm)
+    counts = np.empty((count, 2, vectors), np.int32)
+    for series in range(count):
+        limit = limits[series]
+        if _fits_bit_rows(norm, dimension + 1):
+            chains.count_neighbours(*batch.sort(series), limit, dimension, delay, counts[series])
+        else:
+            found = np.zeros((2, vectors + WORD), np.int32)
+            padded = _pad_both(batch.values[series], after=delay)
+            euclidean = norm == "euclidean"
+            sweeps.count_neighbours(*padded, vectors, limit, dimension, delay, euclidean, found)
+            counts[series] = found[:, :vectors]
+    return counts
+
+
+def line_histograms(
+    batch: Batch, radius: Floats, dimension: int, delay: int, theiler: int, norm: Norm
+) -> LineHistograms:
+    """See `Kernels.line_histograms`."""
+    count, samples = batch.shape
+    dimension, delay, vectors = _embedding(samples, dimension, delay)
+    theiler = _window(theiler, samples)
+    limits = _limits(radius, norm)
+    diagonal, vertical = np.zeros((2, count, vectors + 1), np.int64)
+    for series in range(count):
+        settings = limits[series], dimension, delay, theiler
+        out = diagonal[series], vertical[series]
+        if _fits_bit_rows(norm, dimension):
+            lines.count_chebyshev_lines(*batch.sort(series), *settings, out)
+        else:
+            padded = _pad_both(batch.values[series], before=1)
+            lines.count_swept_lines(*padded, *settings, norm == "euclidean", out)
+    return LineHistograms(diagonal, vertical)
+
+
+def recurrence_matrix(
+    rows: Batch, columns: Batch, radius: Floats, dimension: int, delay: int, norm: Norm
+) -> NDArray[np.bool_]:
+    """See `Kernels.recurrence_matrix`."""
+    _, _, height = _embedding(rows.shape[1], dimension, delay)
+    dimension, delay, width = _embedding(columns.shape[1], dimension, delay)
+    limits = _limits(radius, norm)
+    matrix = np.empty((rows.shape[0], height, width), np.uint8)
+    for series, out in enumerate(matrix):
+        earlier, later = rows.values[series], _pad(columns.values[series], np.inf)
+        euclidean = norm == "euclidean"
+        sweeps.fill_matrix(earlier, later, limits[series], dimension, delay, euclidean, out)
+    return matrix.view(np.bool_)
+
+
+def _fits_bit_rows(norm: Norm, dimension: int) -> bool:
+    return norm == "chebyshev" and dimension <= chains.MAX_DIMENSION
+
+
+def _embedding(samples: int, dimension: int, delay: int) -> tuple[int, int, int]:
+    """Dimension, delay and the number of vectors. Checked, since kernels do not check indices."""
+    dimension, delay = int(dimension), int(delay)
+    vectors = samples - (dimension - 1) * delay
+    if min(dimension, delay, vectors) < 1:
+        raise ValueError(
+            f"{samples} samples hold no vector of dimension {dimension} at delay {delay}."
+        )
+    return dimension, delay if dimension > 1 else 1, vectors
+
+
+def _window(theiler: int, samples: int) -> int:
+    return min(max(int(theiler), 1), samples)
+
+
+def _limits(radii: Floats, norm: Norm) -> Floats:
+    """The radii; or, for the Euclidean norm, the largest sums whose rounded roots are within."""
+    radii = np.array(radii, dtype=np.float64, order="C")
+    if not ((radii >= 0) & (radii < np.inf)).all():
+        raise ValueError("Every radius must be finite and not negative.")
+    if norm == "chebyshev":
+        return radii
+    with np.errstate(over="ignore", under="ignore"):
+        limits = radii * radii
+        while (over := np.sqrt(limits) > radii).any():
+            limits[over] = np.nextafter(limits[over], 0)
+        while (under := np.sqrt(np.nextafter(limits, np.inf)) <= radii).any():
+            limits[under] = np.nextafter(limits[under], np.inf)
+    return limits
+
+
+def _pad(values: Floats, filler: float, before: int = 0, after: int = 0) -> Floats:
+    padded = np.full(before + values.size + after + sweeps.PADDING, filler)
+    padded[before : before + values.size] = values
+    return padded
+
+
+def _pad_both(values: Floats, before: int = 0, after: int = 0) -> tuple[Floats, Floats]:
+    return _pad(values, -np.inf, before, after), _pad(values, np.inf, before, after)

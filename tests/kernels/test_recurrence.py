@@ -1,0 +1,153 @@
+"""Every back end's counts equal the naive references exactly."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from tests.kernels import naive
+
+pytestmark = pytest.mark.parametrize("norm", ["chebyshev", "euclidean"])
+
+
+def tied_walk(length, seed=0):
+    """Smooth enough for long lines, and in tenths, so that gaps round to both sides of a radius."""
+    noise = np.random.default_rng(seed).normal(size=length + 19)
+    return np.round(np.convolve(noise, np.ones(20), "valid")) / 10
+
+
+def assert_all_equal_naive(kernels, x, radii, dimension, delay, theiler, norm):
+    batch = kernels.load(x[None])
+    radius = np.array(radii[:1])
+    settings = dimension, delay, theiler, norm
+    assert_array_equal(
+        kernels.pair_counts(batch, np.array([radii]), *settings)[0],
+        naive.pair_counts(x, radii, *settings),
+        strict=True,
+    )
+    found = kernels.line_histograms(batch, radius, *settings)
+    diagonal, vertical = naive.line_histograms(x, radii[0], *settings)
+    assert_array_equal(found.diagonal[0], diagonal, strict=True)
+    assert_array_equal(found.vertical[0], vertical, strict=True)
+    assert_array_equal(
+        kernels.recurrence_matrix(batch, batch, radius, dimension, delay, norm)[0],
+        naive.recurrence_matrix(x, x, radii[0], dimension, delay, norm),
+        strict=True,
+    )
+    if len(x) > dimension * delay:
+        assert_array_equal(
+            kernels.neighbour_counts(batch, radius, dimension, delay, norm)[0],
+            naive.neighbour_counts(x, radii[0], dimension, delay, norm),
+            strict=True,
+        )
+
+
+def test_every_length_across_the_first_words(kernels, norm):
+    for length in range(1, 200):
+        x = tied_walk(length, seed=length)
+        assert_all_equal_naive(kernels, x, [0.3, 0.0], min(length, 2), 1, 1, norm)
+
+
+# Tiles are a whole number of 8 lanes wide, and blocks a whole number of 16 rows high.
+@pytest.mark.parametrize("edge", [256, *range(384, 520, 8), 816, 1008])
+def test_lengths_around_tile_boundaries(kernels, norm, edge):
+    for length in range(edge - 1, edge + 3):
+        assert_all_equal_naive(kernels, tied_walk(length, seed=length), [0.4], 2, 1, 1, norm)
+
+
+@pytest.mark.parametrize(
+    ("length", "dimension", "delay", "theiler"),
+    [
+        (1100, 10, 10, 50),
+        (1100, 1, 10**12, 0),
+        (900, 3, 63, 64),
+        (900, 3, 64, 65),
+        (900, 4, 65, 2),
+        (1500, 3, 600, 1),
+        (1300, 2, 513, 600),
+        (701, 2, 700, 1),
+        (701, 1, 700, 1),
+        (300, 3, 2, 295),
+        (300, 3, 2, 10**12),
+        (260, 33, 3, 5),
+        (200, 55, 1, 1),
+        (200, 56, 2, 3),
+        (200, 57, 1, 1),
+        (260, 70, 2, 9),
+    ],
+)
+def test_long_delays_high_dimensions_and_wide_windows(
+    kernels, norm, length, dimension, delay, theiler
+):
+    x = tied_walk(length)
+    radius = float(np.median(naive.distances(x, x, dimension, delay, norm)))
+    assert_all_equal_naive(kernels, x, [radius, 0.1, 99.0], dimension, delay, theiler, norm)
+
+
+@pytest.mark.parametrize(
+    "x",
+    [np.zeros(900), np.arange(900.0) / 100, np.arange(900.0) % 7, np.sin(np.arange(900) / 30)],
+    ids=["flat", "ramp", "sawtooth", "sine"],
+)
+def test_lines_that_cross_several_tiles(kernels, norm, x):
+    assert_all_equal_naive(kernels, x, [0.5, 0.0], 2, 3, 4, norm)
+
+
+@pytest.mark.parametrize("scale", [5e-324, 1e-162, 1e-6, 1.0, 1e154, 4e307])
+def test_a_radius_equal_to_a_distance_recurs_and_the_float_below_does_not(kernels, norm, scale):
+    x = np.random.default_rng(1).uniform(-4, 4, 90) * scale
+    gaps = naive.distances(x, x, 2, 1, norm)[0]
+    exact = gaps[np.isfinite(gaps)][:20]
+    radii = [*exact[::-1], *np.nextafter(exact, 0), np.finfo(float).max]
+    assert_all_equal_naive(kernels, x, radii, 2, 1, 1, norm)
+
+
+@given(data=st.data())
+def test_any_embedding_of_any_series(kernels, norm, data):
+    length = data.draw(st.integers(2, 650))
+    dimension = data.draw(st.integers(1, min(length, 12)))
+    delay = data.draw(st.integers(1, (length - 1) // max(dimension - 1, 1)))
+    theiler = data.draw(st.integers(0, 20) | st.integers(0, length + 5))
+    radii = data.draw(st.lists(st.integers(0, 15).map(lambda k: k / 10), min_size=1, max_size=4))
+    x = tied_walk(length, seed=data.draw(st.integers(0, 1000)))
+    assert_all_equal_naive(kernels, x, radii, dimension, delay, theiler, norm)
+
+
+def test_cross_recurrence_of_series_of_different_lengths(kernels, norm):
+    rows, columns = tied_walk(2 * 70).reshape(2, -1), tied_walk(2 * 150, seed=1).reshape(2, -1)
+    radius = np.array([0.3, 0.6])
+    found = kernels.recurrence_matrix(kernels.load(rows), kernels.load(columns), radius, 3, 4, norm)
+    for series in range(2):
+        expected = naive.recurrence_matrix(
+            rows[series], columns[series], radius[series], 3, 4, norm
+        )
+        assert_array_equal(found[series], expected)
+
+
+def run_all(kernels, batch, radii, norm):
+    return (
+        kernels.pair_counts(batch, radii, 3, 2, 5, norm),
+        kernels.neighbour_counts(batch, radii[:, 0], 3, 2, norm),
+        *kernels.line_histograms(batch, radii[:, 0], 3, 2, 5, norm),
+        kernels.recurrence_matrix(batch, batch, radii[:, 0], 3, 2, norm),
+    )
+
+
+def test_threads_sharing_a_batch_get_what_each_series_gives_alone(kernels, norm):
+    values = tied_walk(3 * 600).reshape(3, -1)
+    radii = np.array([[0.2, 0.5], [0.4, 0.1], [0.7, 0.7]])
+    alone = [run_all(kernels, kernels.load(values[[s]]), radii[[s]], norm) for s in range(3)]
+    batch = kernels.load(values)
+    with ThreadPoolExecutor(4) as pool:
+        for results in pool.map(lambda _: run_all(kernels, batch, radii, norm), range(8)):
+            for found, *parts in zip(results, *alone, strict=True):
+                assert_array_equal(found, np.concatenate(parts))
+
+
+def test_an_empty_batch_gives_empty_results(kernels, norm):
+    results = run_all(kernels, kernels.load(np.empty((0, 20))), np.empty((0, 2)), norm)
+    shapes = [(0, 3, 2), (0, 2, 16), (0, 17), (0, 17), (0, 16, 16)]
+    assert [result.shape for result in results] == shapes
