@@ -1,10 +1,94 @@
 """Text from files that do not say how it is encoded."""
 
+import codecs
 import re
+import stat
 from collections.abc import Sequence
+from pathlib import Path
+
+from gpu_eeg.errors import UsageError
 
 _WORD = re.compile(rb"([A-Za-z\xa8\xb8\xc0-\xff]+)([0-9]?)")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_NOT_TEXT = re.compile(r"[\x00-\x08\x0e-\x1f]")
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_MOST_BYTES = 64_000_000
+_SAVE_AGAIN = "Save it as plain text in UTF-8."
+
+
+def read_text(path: Path) -> str:
+    """Read a small text file as any editor may have saved it, with a line feed for each line end.
+
+    The encoding is UTF-8, UTF-16 or UTF-32, with or without a byte order mark, or else the
+    likelier of the Western and Cyrillic Windows code pages.
+
+    Raises
+    ------
+    UsageError
+        If the file is missing, cannot be read, or is not text.
+    """
+    raw = _read_bytes(path)
+    try:
+        text = _decode_file(raw)
+    except UnicodeDecodeError as error:
+        raise UsageError(f"{path} is not a text file, or is damaged. {_SAVE_AGAIN}") from error
+    text = text.removesuffix("\x1a")  # DOS ends a file with it
+    if _NOT_TEXT.search(text):
+        raise UsageError(f"{path} is not a text file: it holds binary data. {_SAVE_AGAIN}")
+    return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        if stat.S_ISDIR(path.stat().st_mode):
+            raise UsageError(f"{path} is a folder. Give the path of a text file.")
+        with path.open("rb") as file:
+            raw = file.read(_MOST_BYTES + 1)
+    except (FileNotFoundError, NotADirectoryError) as error:
+        raise UsageError(f"There is no file {path}. Check the path.") from error
+    except OSError as error:
+        raise UsageError(
+            f"{path} cannot be read: {error.strerror}. Check its permissions and its disk."
+        ) from error
+    if len(raw) > _MOST_BYTES:
+        raise UsageError(
+            f"{path} is over {_MOST_BYTES // 10**6} MB, too large for the text file that is "
+            "wanted here. Check the path."
+        )
+    return raw
+
+
+def _decode_file(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    if encoding := _wide_encoding(raw):
+        return raw.decode(encoding)
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode(_code_page([raw]), "replace")
+
+
+def _wide_encoding(raw: bytes) -> str:
+    """The unmarked UTF-16 or UTF-32 in which the bytes show most ASCII, if they show enough.
+
+    A narrow encoding has no zero bytes, and so shows none in either.
+    """
+
+    def ascii_share(encoding: str) -> float:
+        text = raw[:4096].decode(encoding, "replace")
+        return len(re.findall(r"[\t\n\r -~]", text)) / max(len(text), 1)
+
+    best = max(("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"), key=ascii_share)
+    return best if ascii_share(best) >= 0.1 else ""
 
 
 def decode_texts(texts: Sequence[bytes]) -> list[str]:
