@@ -14,17 +14,19 @@ _ELECTRODES = {
         *(f"{row}z" for row in _ROWS.split()),
         *(f"{row}{n}{half}" for row in _ROWS.split() for n in range(1, 11) for half in ("", "h")),
         *_EARS,
+        *("Cb1", "Cb2"),
     )
 } | {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
 
 # Labels typed on a Russian keyboard mix in the Cyrillic twins of A, C, M, O, P and T.
 _LATIN_TWINS = str.maketrans("\u0430\u0441\u043c\u043e\u0440\u0442", "acmopt")
 
-_EEG_PREFIX = re.compile(r"^(?:eeg|ээг|pol(?= ))[\s_:.-]*", re.IGNORECASE)
+_SIGNAL_TYPE = re.compile(r"^(?:eeg|ээг|pol(?= ))[\s_:.-]*|[ _]eeg$", re.IGNORECASE)
 _COMMON_REFERENCE = re.compile(
     r"\s*[-_:/ ]\s*(?:ref\d?|le|avg?|ave|average|ar|car|org)$", re.IGNORECASE
 )
 _SEPARATOR = re.compile(r"\s*[-:/_ ]\s*")
+_BRACKETED = re.compile(r"^([^(]*?) ?\((.+)\)$")
 _JOINED_TO_EAR = re.compile(r"(.+)([am][12])", re.IGNORECASE)
 _NUMBERED = re.compile(r"[A-I](?:[1-9]|[12]\d|3[0-2])|E[1-9]\d{0,2}", re.IGNORECASE)
 _REPEAT = re.compile(r"(.+)(#\d+)")
@@ -34,7 +36,7 @@ _REPEAT = re.compile(r"(.+)(#\d+)")
 _KINDS = tuple(
     (kind, re.compile(pattern))
     for kind, pattern in (
-        ("ecg", r"e[ck]g|экг"),
+        ("ecg", r"e[ck]g|экг|\bheart$"),
         ("eog", r"eog|эог|\b(loc|roc|luc|rlc|[hv]eo[lru]?|(left|right)?eye)\b"),
         ("emg", r"emg|эмг|\b(chin|[lr]?leg|(sub)?ment|tib)|\b[lr]at\b"),
         ("resp", r"resp|flow|дых|\b(thor|abd|chest|nasal|breath|cannula|ribcage)"),
@@ -134,7 +136,8 @@ def listed(names: Sequence[str], most: int = 6) -> str:
 
 def _site(label: str) -> str:
     """Strip the signal type, the padding and a common reference."""
-    text = _EEG_PREFIX.sub("", " ".join(label.split())).strip(". ")
+    text = _SIGNAL_TYPE.sub("", " ".join(label.split())).strip(". ")
+    text = _BRACKETED.sub(r"\1 \2", text).strip()
     return _COMMON_REFERENCE.sub("", text).strip(". _-")
 
 

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from gpu_eeg.errors import RecordingError
 from gpu_eeg.readers.channels import channel_kinds, channel_names, listed, naming_notes
 from gpu_eeg.readers.edf_header import Header, Signal, read_header
+from gpu_eeg.readers.edf_patient import without_patient
 from gpu_eeg.readers.edf_samples import SampleReader, calibrate, digital_blocks
 from gpu_eeg.readers.edf_timeline import read_timeline
-from gpu_eeg.readers.recording import Calibration, Channel, Recording
+from gpu_eeg.readers.recording import POSSIBLE_RATES, Calibration, Channel, Recording
 from gpu_eeg.readers.triggers import trigger_events
 from gpu_eeg.readers.units import corrected_units, is_other_quantity, microvolts_per
 
@@ -58,11 +59,12 @@ def open_edf(path: Path, *, unit: str | None, sfreq: float | None) -> Recording:
         )
 
     timeline = read_timeline(header, record_seconds)
-    events = list(timeline.events)
+    events, patient_notes = without_patient(path, timeline.events)
     notes = [
         *header.notes,
         *rate_notes,
         *timeline.notes,
+        *patient_notes,
         *naming_notes(labels, names),
         *_channel_notes(header, signals, channels),
     ]
@@ -110,6 +112,11 @@ def _record_seconds(
             raise RecordingError(
                 f"{header.path.name} does not give its sampling rate: the duration of a data "
                 "record is not a positive number. Give the rate with --sfreq."
+            )
+        if not POSSIBLE_RATES[0] <= usual / stated <= POSSIBLE_RATES[1]:
+            raise RecordingError(
+                f"{header.path.name} gives an impossible sampling rate, "
+                f"{float(usual / stated):g} Hz. Give the true rate with --sfreq."
             )
         return stated, []
     if stated is not None and float(usual / stated) == sfreq:

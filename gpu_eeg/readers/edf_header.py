@@ -3,7 +3,7 @@
 A file is 256 bytes about itself, 256 about each signal, and then data records. A record holds a
 fixed number of little-endian integers of the first signal, then of the second, and so on.
 
-Bytes 8 to 167 identify the patient and the recording, and are never looked at. No message quotes
+Bytes 8 to 167 identify the patient and the recording, and are skipped. No message quotes
 a field that fails to parse, since in a misaligned header it could hold part of a name.
 """
 

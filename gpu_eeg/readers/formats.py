@@ -5,20 +5,18 @@ from pathlib import Path
 
 from gpu_eeg.errors import RecordingError, UsageError, unknown_choice
 from gpu_eeg.readers.edf import open_edf
-from gpu_eeg.readers.recording import Recording
+from gpu_eeg.readers.recording import POSSIBLE_RATES, Recording
 from gpu_eeg.readers.units import microvolts_per
-
-_RATES = (1e-3, 1e7)
 
 
 def check_overrides(unit: str | None, sfreq: float | None) -> None:
     """Raise UsageError unless ``--unit`` is a voltage and ``--sfreq`` a possible rate."""
     if unit is not None and microvolts_per(unit) is None:
         raise unknown_choice("--unit", unit, ("uV", "mV", "V", "nV"))
-    if sfreq is not None and not _RATES[0] <= sfreq <= _RATES[1]:
+    lowest, highest = POSSIBLE_RATES
+    if sfreq is not None and not lowest <= sfreq <= highest:
         raise UsageError(
-            f"--sfreq is the sampling rate in Hz, from {_RATES[0]} to {_RATES[1]:,.0f}; "
-            f"got {sfreq}."
+            f"--sfreq is the sampling rate in Hz, from {lowest} to {highest:,.0f}; got {sfreq}."
         )
 
 

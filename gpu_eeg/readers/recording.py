@@ -7,6 +7,9 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
+POSSIBLE_RATES = (1e-3, 1e7)
+"""The lowest and highest rate, in Hz, that a file or a user may give for the EEG."""
+
 
 @dataclass(frozen=True)
 class Calibration:
