@@ -18,7 +18,7 @@ SOURCES = (
     "vectors",
     "bit_rows",
     "windows",
-    "chains",
+    "bands",
     "lines",
     "sweeps",
     "cycles_thinning",
@@ -32,6 +32,11 @@ def _source_digest() -> str:
 
 
 _DIGEST = _source_digest()
+_INTERNAL: dict[str, Any] = {
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Callable[..., Any], **options: bool) -> Any:
@@ -55,9 +60,12 @@ def bare_kernel(function: Callable[..., Any]) -> Any:
 
 def step(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. It is cached as a part of them."""
-    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    return numba.njit(**_INTERNAL)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """Like `step`, for a function whose vectors must stay in its caller's registers."""
-    return numba.njit(error_model="numpy", inline="always")(function)
+    """Like `step`, for the body of a hot loop. It borrows its arrays, and can allocate none.
+
+    Counting references would cost an atomic call for each array, and spill every vector register.
+    """
+    return numba.njit(**_INTERNAL, forceinline=True, _nrt=False)(function)

@@ -8,13 +8,15 @@ import threading
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu import chains, lines, sweeps
+from gpu_eeg.kernels.cpu import bands, lines, sweeps
 from gpu_eeg.kernels.cpu.bit_rows import SORT_PADDING, Floats, Integers
 from gpu_eeg.kernels.cpu.vectors import WORD
 from gpu_eeg.kernels.interface import LineHistograms, Norm
 
 _RADII_AT_ONCE = 16
 """Each radius in a pass costs 8 bytes a sample."""
+_MAX_TABLES = 56
+"""Each dimension's table costs 32 kB and 10 bytes a sample. More dimensions are swept instead."""
 
 
 class Batch:
@@ -68,7 +70,7 @@ def pair_counts(
             out = counts[series, :, first : first + _RADII_AT_ONCE]
             found = np.empty(out.shape, np.int64)
             if _fits_bit_rows(norm, dimension):
-                chains.count_pairs(*batch.sort(series), some, delay, theiler, found)
+                bands.count_pairs(*batch.sort(series), some, delay, theiler, found)
                 out[:] = found
             else:
                 falling = np.argsort(-some)
@@ -94,7 +96,7 @@ def neighbour_counts(
     for series in range(count):
         limit = limits[series]
         if _fits_bit_rows(norm, dimension + 1):
-            chains.count_neighbours(*batch.sort(series), limit, dimension, delay, counts[series])
+            bands.count_neighbours(*batch.sort(series), limit, dimension, delay, counts[series])
         else:
             found = np.zeros((2, vectors + WORD), np.int32)
             padded = _pad_both(batch.values[series], after=delay)
@@ -140,7 +142,7 @@ def recurrence_matrix(
 
 
 def _fits_bit_rows(norm: Norm, dimension: int) -> bool:
-    return norm == "chebyshev" and dimension <= chains.MAX_DIMENSION
+    return norm == "chebyshev" and dimension <= _MAX_TABLES
 
 
 def _embedding(samples: int, dimension: int, delay: int) -> tuple[int, int, int]:

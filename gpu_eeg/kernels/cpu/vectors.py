@@ -65,7 +65,6 @@ def _primitive(result: Any) -> Callable[[Callable[..., Any]], Any]:
                 elif isinstance(kind, types.Integer):
                     value = context.cast(builder, value, kind, types.int64)
                 values.append(value)
-            builder.has_ternary_logic = "+avx512f" in context.codegen().magic_tuple()[2].split(",")
             value = emit(builder, *values)
             return context.get_dummy_value() if signature.return_type == types.void else value
 
@@ -256,14 +255,8 @@ def add_bit_counts(b: Any, totals: Any, row: Any) -> Any:
 
 def _full_adder(b: Any, x: Any, y: Any, z: Any) -> tuple[Any, Any]:
     """The sum and carry of three rows, bit by bit."""
-    if b.has_ternary_logic:
-        # Two instructions and no copy, which LLVM does not find from the plain form. The carry
-        # is taken from the sum, so that each instruction may overwrite an input.
-        name = "llvm.x86.avx512.pternlog.q.512"
-        total = _call(b, name, ROW.llvm, x, y, z, _I32(0x96))
-        return total, _call(b, name, ROW.llvm, y, z, total, _I32(0xD4))
     odd = b.xor(y, z)
-    return b.xor(odd, x), b.or_(b.and_(y, z), b.and_(odd, x))
+    return b.xor(odd, x), b.or_(b.and_(odd, x), b.and_(b.not_(odd), y))
 
 
 @_primitive(ROW)

@@ -1,7 +1,7 @@
 """Count the windows of consecutive rows in which a bit stays set.
 
 A window of l rows is a vertical stretch of l recurrences. Once row t is rotated down by t bits,
-it is a diagonal stretch, which is also one recurrence in l dimensions.
+it is a diagonal stretch.
 
 Few CPUs count the bits of a vector in one instruction, so each window length has a carry-save
 *counter*: four planes that take in 16 rows with 15 adders, then a row of totals of the carries.
@@ -16,6 +16,14 @@ COUNTER_WORDS = (PLANES + 1) * LANES
 
 
 @inlined
+def count_group(counters: Integers, counter: int, group: v.Vector) -> None:
+    """Add the number of a group's set bits to a counter."""
+    carry = v.carry_save(counters, counter, group)
+    totals = counter + PLANES * LANES
+    v.store(counters, totals, v.add_bit_counts(v.load_row(counters, totals), carry))
+
+
+@inlined
 def count_windows(
     alive: v.Vector, rows: Integers, start: int, lengths: int, counters: Integers, counter: int
 ) -> v.Vector:
@@ -25,10 +33,7 @@ def count_windows(
     """
     for length in range(lengths):
         alive = v.both(alive, v.load_group(rows, start + length * LANES))
-        at = counter + length * COUNTER_WORDS
-        carry = v.carry_save(counters, at, alive)
-        at += PLANES * LANES
-        v.store(counters, at, v.add_bit_counts(v.load_row(counters, at), carry))
+        count_group(counters, counter + length * COUNTER_WORDS, alive)
         if length & 1 and v.is_empty(alive):
             break
     return alive

@@ -1,0 +1,189 @@
+"""Pair and neighbour counts under the Chebyshev norm.
+
+Rows and columns both go by *position*: the rank of a vector's first coordinate. Vectors that are
+close in that coordinate then lie in a band round the diagonal, and no row outside it is visited.
+Each further coordinate, or *level*, has a table of its own that narrows the rows of the band, so
+the delay costs nothing. A vector that runs off the end of the series has rank N from there on.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_eeg.kernels.cpu import vectors as v
+from gpu_eeg.kernels.cpu.bit_rows import (
+    TABLE_WORDS,
+    Floats,
+    Integers,
+    Offsets,
+    build_table,
+    find_runs,
+    offsets_size,
+    row_of_run,
+    zeros,
+)
+from gpu_eeg.kernels.cpu.compilation import inlined, kernel, step
+from gpu_eeg.kernels.cpu.vectors import GROUP_ROWS, GROUP_WORDS, LANES, PLANES, WORD
+from gpu_eeg.kernels.cpu.windows import COUNTER_WORDS, count_group, read_counter
+
+_TILE = LANES * WORD
+_BLOCK_ROWS = 1024
+_PADDING = _TILE + GROUP_ROWS
+_MAX_PLANES = 32
+
+
+@step
+def _lay_out(ranks: Integers, levels: int, delay: int) -> tuple[Integers, Integers]:
+    """The sample at each position, and each level's ranks, end to end. Padding is N."""
+    samples = ranks.size
+    size = samples + _PADDING
+    times = np.empty(size, np.int64)
+    for time in range(size):
+        if time < samples:
+            v.poke(times, v.peek(ranks, time), time)
+        else:
+            v.poke(times, time, samples)
+    ranked = np.empty(levels * size, np.int64)
+    for level in range(levels):
+        for position in range(size):
+            time = v.peek(times, position) + level * delay
+            rank = v.peek(ranks, time) if time < samples else samples
+            v.poke(ranked, level * size + position, rank)
+    return times, ranked
+
+
+@inlined
+def _narrow(
+    rows: Integers, at: int, table: Integers, below: Offsets, runs: Integers, ranks: Integers
+) -> None:
+    """Keep, in the group at `at`, the columns that are also close at one more level."""
+    for word in range(at, at + GROUP_WORDS, LANES):
+        close = row_of_run(table, below, v.peek(runs, v.peek(ranks, word >> 3)))
+        v.store(rows, word, v.both(close, v.load_row(rows, word)))
+
+
+@kernel
+def count_pairs(
+    ordered: Floats, ranks: Integers, radii: Floats, delay: int, theiler: int, counts: Integers
+) -> None:
+    """Fill `counts`, (dimensions, radii), from the upper half of the band."""
+    samples = ranks.size
+    dimensions = counts.shape[0]
+    times, ranked = _lay_out(ranks, dimensions, delay)
+    size = times.size
+    all_runs = np.empty(radii.size * size, np.int64)
+    for radius in range(radii.size):
+        find_runs(ordered, v.peek(radii, radius), ranked[:size], all_runs[radius * size :])
+
+    marks = zeros(samples // WORD + 1)
+    tables = zeros(dimensions * TABLE_WORDS)
+    span = offsets_size(samples)
+    belows = np.empty(dimensions * span, np.uint16)
+    # The Theiler window is a run too, of times in place of ranks.
+    time_table = zeros(TABLE_WORDS)
+    time_below = np.empty(span, np.uint16)
+    rows = zeros(_BLOCK_ROWS * LANES)
+    counters = zeros(radii.size * dimensions * COUNTER_WORDS)
+    tops = zeros(radii.size)
+
+    for tile in range(0, samples, _TILE):
+        for level in range(dimensions):
+            table, below = tables[level * TABLE_WORDS :], belows[level * span :]
+            build_table(ranked, level * size + tile, WORD, marks, table, below)
+        if theiler > 1:
+            build_table(times, tile, WORD, marks, time_table, time_below)
+        bottom = min(tile + _TILE, samples)
+        for radius in range(radii.size):
+            runs = all_runs[radius * size :]
+            top = v.peek(tops, radius)
+            while v.peek(runs, top) >> 32 <= tile:
+                top += 1
+            v.poke(tops, radius, top)
+            for block in range(top, bottom, _BLOCK_ROWS):
+                height = min(_BLOCK_ROWS, (bottom - block + GROUP_ROWS - 1) & -GROUP_ROWS)
+                for row in range(height):
+                    end = v.peek(runs, block + row) >> 32
+                    bits = row_of_run(tables, belows, min(block + row + 1, end) | end << 32)
+                    if theiler > 1:
+                        time = v.peek(times, block + row)
+                        window = max(time - theiler + 1, 0) | min(time + theiler, samples) << 32
+                        bits = v.without(bits, row_of_run(time_table, time_below, window))
+                    v.store(rows, row * LANES, bits)
+                for level in range(dimensions):
+                    table, below = tables[level * TABLE_WORDS :], belows[level * span :]
+                    others = ranked[level * size + block :]
+                    counter = (radius * dimensions + level) * COUNTER_WORDS
+                    for at in range(0, height * LANES, GROUP_WORDS):
+                        if level:
+                            _narrow(rows, at, table, below, runs, others)
+                        count_group(counters, counter, v.load_group(rows, at))
+
+    for radius in range(radii.size):
+        for level in range(dimensions):
+            counter = (radius * dimensions + level) * COUNTER_WORDS
+            v.poke(counts, level * radii.size + radius, read_counter(counters, counter))
+
+
+@kernel
+def count_neighbours(
+    ordered: Floats,
+    ranks: Integers,
+    radius: float,
+    dimension: int,
+    delay: int,
+    counts: NDArray[np.int32],
+) -> None:
+    """Fill `counts`, (2, n), with the sums of columns, which equal the sums of rows.
+
+    Each column's sum is kept in binary down a stack of planes, so no bits are ever counted.
+    """
+    samples = ranks.size
+    times, ranked = _lay_out(ranks, dimension + 1, delay)
+    size = times.size
+    runs = np.empty(size, np.int64)
+    find_runs(ordered, radius, ranked[:size], runs)
+
+    marks = zeros(samples // WORD + 1)
+    table = zeros(TABLE_WORDS)
+    below = np.empty(offsets_size(samples), np.uint16)
+    rows = zeros((samples + GROUP_ROWS) * LANES)
+    planes = zeros(_MAX_PLANES * LANES)
+    sums = np.empty(WORD, np.int32)
+
+    for tile in range(0, samples, _TILE):
+        last = min(tile + _TILE, samples) - 1
+        top = v.peek(runs, tile) & 0xFFFFFFFF
+        height = ((v.peek(runs, last) >> 32) - top + GROUP_ROWS - 1) & -GROUP_ROWS
+        depth = PLANES
+        while height >> depth:
+            depth += 1
+        for at in range(0, height * LANES, LANES):
+            v.store(rows, at, v.row_of(-1))
+        for level in range(dimension + 1):
+            build_table(ranked, level * size + tile, WORD, marks, table, below)
+            others = ranked[level * size + top :]
+            result = level + 1 - dimension
+            for at in range(0, height * LANES, GROUP_WORDS):
+                _narrow(rows, at, table, below, runs, others)
+                if result >= 0:
+                    _add_to_planes(planes, depth, v.load_group(rows, at))
+            if result < 0:
+                continue
+            for lane in range(LANES):
+                for bit in range(WORD):
+                    v.poke(sums, bit, 0)
+                for plane in range(depth):
+                    v.add_bits(sums, 0, v.peek(planes, plane * LANES + lane), 1 << plane)
+                    v.poke(planes, plane * LANES + lane, 0)
+                for bit in range(WORD):
+                    time = v.peek(times, tile + lane * WORD + bit)
+                    if time < counts.shape[1]:
+                        v.poke(counts, result * counts.shape[1] + time, v.peek(sums, bit))
+
+
+@inlined
+def _add_to_planes(planes: Integers, depth: int, group: v.Vector) -> None:
+    carry = v.carry_save(planes, 0, group)
+    for at in range(PLANES * LANES, depth * LANES, LANES):
+        plane = v.load_row(planes, at)
+        v.store(planes, at, v.differ(plane, carry))
+        carry = v.both(plane, carry)
