@@ -14,13 +14,12 @@ if TYPE_CHECKING:
     from gpu_eeg.arrays.hurst import hurst_exponent
     from gpu_eeg.arrays.recurrence import recurrence_matrix, rqa
     from gpu_eeg.arrays.word_graph import count_cycles, word_graph
-    from gpu_eeg.pipeline.analysis import analyze
-    from gpu_eeg.pipeline.ingestion import ingest
+    from gpu_eeg.pipeline.jobs import analyze, ingest
     from gpu_eeg.store.study import open_study
 
 # Each function's module is imported on first use, so that `import gpu_eeg` loads no library.
 _MODULES = {
-    "analyze": "pipeline.analysis",
+    "analyze": "pipeline.jobs",
     "approximate_entropy": "arrays.entropy",
     "correlation_dimension": "arrays.correlation",
     "correlation_sum": "arrays.correlation",
@@ -29,7 +28,7 @@ _MODULES = {
     "estimate_dimension": "arrays.embedding",
     "fft_filter": "arrays.filtering",
     "hurst_exponent": "arrays.hurst",
-    "ingest": "pipeline.ingestion",
+    "ingest": "pipeline.jobs",
     "open_study": "store.study",
     "recurrence_matrix": "arrays.recurrence",
     "rqa": "arrays.recurrence",

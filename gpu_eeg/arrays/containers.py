@@ -82,13 +82,18 @@ def _unpack(value: Any, name: str) -> Any:
         )
     if is_instance(value, "mne.epochs", "BaseEpochs"):
         # Reading comes first: it drops the epochs that are rejected, which changes the events.
-        samples = value.get_data(picks="all", verbose="error")
+        samples = value.get_data(picks=_every_channel(value), verbose="error")
         names = {code: event for event, code in value.event_id.items()}
         events = [names[code] for code in value.events[:, 2]]
         return _label(value, samples, epoch=value.selection, event=("epoch", events))
     if is_instance(value, "mne.io.base", "BaseRaw") or is_instance(value, "mne.evoked", "Evoked"):
-        return _label(value, value.get_data(picks="all"))
+        return _label(value, value.get_data(picks=_every_channel(value)))
     return value
+
+
+def _every_channel(recording: Any) -> Any:
+    # By number, because Epochs leave their bad channels out of picks="all".
+    return np.arange(len(recording.ch_names))
 
 
 def _label(recording: Any, samples: Any, **coordinates: Any) -> Any:

@@ -55,8 +55,8 @@ def correlation_sum(
     --------
     >>> import gpu_eeg as ge
     >>> ge.correlation_sum([0, 1, 3, 4, 9], radius=[1, 3], dimension=[1, 2]).round(2)
-    array([[0.2 , 0.5 ],
-           [0.  , 0.5 ]])
+    array([[0.2, 0.5],
+           [0. , 0.5]])
     """
     kind, grid, dimensions, axes = _grids(radius, tolerance, dimension)
     delay, theiler = whole("delay", delay), whole("theiler", theiler, 0)

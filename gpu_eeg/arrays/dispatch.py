@@ -72,8 +72,22 @@ def _apply_labelled(
     if any(time_names & set(setting.dims) for setting in settings if is_labelled(setting)):
         raise UsageError("A threshold has one value for each series, and no time dimension.")
 
+    sizes = {
+        name: size
+        for x, time in zip(operands, times + [[]] * len(settings), strict=True)
+        if is_labelled(x)
+        for name, size in x.sizes.items()
+        if name not in time
+    }
+
     def unlabelled(*arrays: Any) -> Any:
         results = _apply_plain(compute, arrays[: len(signals)], outputs, arrays[len(signals) :])
+        batch = results[0].shape[: results[0].ndim - len(outputs[0].axes)]
+        if batch != tuple(sizes.values()):
+            raise UsageError(
+                f"An argument without labels widens the batch {sizes} to the shape {batch}. "
+                "Pass it as a DataArray with named dimensions."
+            )
         return tuple(results) if len(outputs) > 1 else results[0]
 
     results = xr.apply_ufunc(
@@ -174,7 +188,7 @@ def _apply_numpy(
     step = max(BLOCK_SAMPLES // max(largest, 1), 1)
     for start in range(0, count, step):
         rows: Any = slice(start, start + step)
-        blocks = [np.array(table[rows], np.float64, order="C") for table in tables]
+        blocks = [_widen(table[rows]) for table in tables]
         if not all(np.isfinite(block).all() for block in blocks):
             finite = np.all([np.isfinite(block).all(axis=-1) for block in blocks], axis=0)
             for result in results:
@@ -185,6 +199,14 @@ def _apply_numpy(
         for result, part in zip(results, compute(*blocks), strict=True):
             result[rows] = part
     return [result.reshape(batch + result.shape[1:]) for result in results]
+
+
+def _widen(rows: NDArray[Any]) -> NDArray[np.float64]:
+    block = np.array(rows, np.float64, order="C")
+    # Past this size neighbouring integers share a float, and would recur falsely.
+    if rows.dtype.kind in "iu" and rows.itemsize == 8 and np.abs(block).max(initial=0) >= 2**53:
+        raise UsageError("Integer samples must be under 2^53 in size. Remove their offset.")
+    return block
 
 
 def _as_rows(operand: Any, batch: tuple[int, ...]) -> NDArray[Any]:

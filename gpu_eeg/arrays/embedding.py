@@ -14,7 +14,7 @@ from gpu_eeg.measures import false_neighbours
 
 
 def estimate_delay(
-    x: Any, max_delay: int | None = None, *, bins: int = 12, backend: Backend = "auto"
+    x: Any, max_delay: int | None = None, *, bins: int | None = None, backend: Backend = "auto"
 ) -> Any:
     """The delay, in samples, at the first minimum of a series' mutual information with itself.
 
@@ -24,8 +24,8 @@ def estimate_delay(
         Time is the last axis, or the ``time`` dimension. Other axes are a batch.
     max_delay : int, optional
         The longest delay to try. By default a tenth of the series, and at most 1,000.
-    bins : int
-        Bins of equal probability along each axis of the joint histogram.
+    bins : int, optional
+        Bins of equal width along each axis of the joint histogram. By default 4 to 24, by length.
     backend : {"auto", "cpu", "gpu"}
 
     Returns
@@ -41,10 +41,10 @@ def estimate_delay(
     >>> print(ge.estimate_delay(np.sin(2 * np.pi * np.arange(4000) / 24) + noise))
     6.0
     """
-    bins = whole("bins", bins, 2)
     check_choices(backend)
     signal = as_signal(x)
     samples = sample_count(signal)
+    bins = delays.default_bins(samples) if bins is None else whole("bins", bins, 2)
     default = max(min(samples // 10, (samples - bins**2) // 2, 1000), 1)
     longest = default if max_delay is None else whole("max_delay", max_delay)
     delays.check_length(samples, longest, bins)

@@ -115,6 +115,8 @@ def fit_dimension(
 ) -> DimensionFit:
     """Fit (S, D, R) sums over (R,) increasing radii, in any unit; `totals` are `pair_totals`."""
     usable = (sums * totals[:, None] >= FEWEST_PAIRS) & (sums <= LARGEST_SUM)
+    # Coarse samples make the curve a staircase, whose level treads would fit a slope of 0.
+    usable[..., :-1] &= sums[..., :-1] < sums[..., 1:]
     slopes, stretch = _straight_stretches(np.log(np.where(usable, sums, np.nan)), radii)
     dimension, plateau = _plateau(slopes, np.array(dimensions))
     return DimensionFit(dimension, plateau, slopes, stretch, sums)

@@ -152,9 +152,9 @@ def _estimate(
     if not math.isfinite(pilot.count) or width < _MIN_WIDTH:
         return math.nan, math.nan, work
 
-    counts = []
+    width, counts = min(width, _MAX_WIDTH), []
     for _ in range(_REPEATS):
-        found, _, spent = sweep(tables, budget - work, min(width, _MAX_WIDTH), random)
+        found, _, spent = sweep(tables, budget - work, width, random)
         work += spent
         if math.isnan(found):
             break
@@ -164,4 +164,6 @@ def _estimate(
     # `hypot`, because the square of a count can pass the range of a float.
     mean = sum(found / len(counts) for found in counts)
     spread = math.hypot(*(found - mean for found in counts))
-    return mean, spread / math.sqrt(len(counts) * (len(counts) - 1)), work
+    # Repeats can agree and all miss the paths that carry less than one kept state's share.
+    unseen = mean / (width * len(counts))
+    return mean, max(spread / math.sqrt(len(counts) * (len(counts) - 1)), unseen), work

@@ -10,6 +10,12 @@ from gpu_eeg.measures.embedding import require_samples
 from gpu_eeg.measures.series import Series
 
 DECORRELATED = 1 - 1 / math.e
+# The share of samples at each extreme that the histogram's range leaves to its outer bins.
+OUTLYING = 0.005
+# Lags within this many nats of the minimum are level with it.
+LEVEL = 1e-3
+SAMPLES_PER_CELL = 8
+FEWEST_BINS, MOST_BINS = 4, 24
 
 
 def groups_by_delay(
@@ -43,6 +49,11 @@ def autocorrelation_delay(series: Series, longest: int) -> NDArray[np.intp]:
     return fallen.argmax(axis=-1) + 1
 
 
+def default_bins(samples: int) -> int:
+    """Choose the finest histogram that the series fills."""
+    return min(max(math.isqrt(samples // SAMPLES_PER_CELL), FEWEST_BINS), MOST_BINS)
+
+
 def check_length(samples: int, max_delay: int, bins: int) -> None:
     """Require twice the longest delay, and a pair of samples for each cell of the histogram."""
     what = f"Mutual information with max_delay {max_delay} and {bins} bins"
@@ -64,14 +75,18 @@ def mutual_information_delay(series: Series, max_delay: int, bins: int) -> NDArr
 def _first_minimum(values: NDArray[np.float64], max_delay: int, bins: int) -> float:
     # What a plain histogram of independent samples shows by chance; below it, minima are noise.
     chance = (bins - 1) ** 2 / (2 * len(values))
-    best, least = 0, math.inf
+    first, last, least = 0, 0, math.inf
     for lag, information in enumerate(mutual_information(values, bins), start=1):
-        if information < least:
-            best, least = lag, information
+        if information < least - LEVEL:
+            first, last, least = lag, lag, information
+        elif information <= least + LEVEL and last == lag - 1:
+            last = lag
+        # A periodic series can have a level floor, whose middle is then the minimum.
+        best = (first + last) // 2
         if best > max_delay:
             break
         # A dip is the minimum only if nothing lower follows within half its lag again.
-        if least <= chance or lag > best + best // 2:
+        if least <= chance or lag > max(last, best + best // 2):
             return best
     return math.nan
 
@@ -79,12 +94,13 @@ def _first_minimum(values: NDArray[np.float64], max_delay: int, bins: int) -> fl
 def mutual_information(values: NDArray[np.float64], bins: int) -> Iterator[float]:
     """Yield the mutual information, in nats, between a series and itself at lags 1, 2, ...
 
-    Ranks are binned, so that an artefact cannot squeeze the rest into one bin. Each is shared
-    between its two nearest bins, since hard edges put ripples, and so false minima, in the curve.
+    The bins leave out the extremes, so that an artefact cannot squeeze the rest into one. A sample
+    is shared between its two nearest bins, since hard edges put false minima in the curve.
     """
-    ordered = np.sort(values)
-    ranks = ordered.searchsorted(values, "left") + ordered.searchsorted(values, "right")
-    position = ranks * (bins - 1) / (2 * len(values))
+    low, high = np.quantile(values, [OUTLYING, 1 - OUTLYING])
+    if low == high:
+        low, high = values.min(), values.max()
+    position = (values.clip(low, high) - low) / (high - low) * (bins - 1)
     shares = np.maximum(1 - np.abs(position[:, None] - np.arange(bins)), 0)
     for lag in range(1, len(values)):
         joint = shares[:-lag].T @ shares[lag:] / (len(values) - lag)

@@ -18,7 +18,7 @@ Rounding = Literal["truncate", "round", "floor"]
 # A gain and an offset leave an error in proportion to the recorder's range, not to the value.
 # This fraction of a step covers it, and is far finer than any recorder resolves.
 _BOUNDARY_SLACK = 1e-9
-_MAX_DECIMALS = 300
+MAX_DECIMALS = 300
 _MAX_CODE = 2**63 - 1
 
 
@@ -86,8 +86,8 @@ def check_coarsening(decimals: int, rounding: str) -> None:
     """Refuse parameters that `coarsen` cannot use."""
     if rounding not in get_args(Rounding):
         raise unknown_choice("rounding", rounding, get_args(Rounding))
-    if require_whole("decimals", decimals, -_MAX_DECIMALS) > _MAX_DECIMALS:
-        raise UsageError(f"decimals must be at most {_MAX_DECIMALS}, not {decimals}.")
+    if require_whole("decimals", decimals, -MAX_DECIMALS) > MAX_DECIMALS:
+        raise UsageError(f"decimals must be at most {MAX_DECIMALS}, not {decimals}.")
 
 
 def check_words(samples: int, word_length: int, step: int, directed: bool) -> None:

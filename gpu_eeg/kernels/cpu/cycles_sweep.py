@@ -17,10 +17,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from gpu_eeg.kernels.cpu.compilation import bare_kernel, step
 from gpu_eeg.kernels.cpu.cycles_thinning import Guide, log_completions, make_guide, thin
 from gpu_eeg.kernels.cpu.graph_reduction import Core
 
@@ -118,7 +119,7 @@ def _bit_count(_context: Any, word: Any) -> Any:
     return types.int64(types.uint64), emit
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@step
 def _keep_useful(
     neighbours: NDArray[np.uint64], start: int, end: int, sets: NDArray[np.uint64]
 ) -> int:
@@ -171,7 +172,7 @@ def _keep_useful(
     return visits if limbs == 1 else visits * (3 + limbs // 3)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@step
 def _merge(
     states: NDArray[np.uint64],
     weights: NDArray[np.float64],
@@ -210,7 +211,7 @@ def _merge(
     return distinct
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@step
 def _list_vertices(states: NDArray[np.uint64], state: int, vertices: NDArray[np.int32]) -> int:
     """Write a state's useful vertices, its end and its start. Return how many are useful."""
     limbs, count = states.shape[1] - 1, 0
@@ -225,7 +226,7 @@ def _list_vertices(states: NDArray[np.uint64], state: int, vertices: NDArray[np.
     return count
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@bare_kernel
 def _sweep(
     multiplicities: NDArray[np.float64],
     neighbours: NDArray[np.uint64],

@@ -12,8 +12,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from gpu_eeg.kernels.cpu.compilation import step
 
 _SINKHORN_STEPS = 40
 
@@ -42,7 +43,7 @@ def make_guide(multiplicities: NDArray[np.float64]) -> Guide:
     return Guide(offsets, targets.astype(np.uint32), entries * scale[targets], scale)
 
 
-@njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
+@step
 def log_completions(
     guide: Guide, vertices: NDArray[np.int32], count: int, sums: NDArray[np.float64]
 ) -> tuple[float, int]:
@@ -79,7 +80,7 @@ def log_completions(
     return logarithm + math.log(product), work
 
 
-@njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
+@step
 def thin(
     weights: NDArray[np.float64],
     members: NDArray[np.int32],

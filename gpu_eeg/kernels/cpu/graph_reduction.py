@@ -13,8 +13,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from gpu_eeg.kernels.cpu.compilation import bare_kernel, step
 
 # The columns of `halves`, then of `lists`.
 _LIST, _NEXT, _PREVIOUS = 0, 1, 2
@@ -106,7 +107,7 @@ def _contract(graph: Core, directed: bool, budget: int) -> tuple[float, Core, in
     return banked, Core(graph.size, graph.ends[:kept], graph.multiplicities[:kept]), work
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@step
 def _link(halves: NDArray[np.int32], lists: NDArray[np.int32], half: int, owner: int) -> None:
     head = lists[owner, _HEAD]
     halves[half, _LIST], halves[half, _NEXT], halves[half, _PREVIOUS] = owner, head, -1
@@ -116,7 +117,7 @@ def _link(halves: NDArray[np.int32], lists: NDArray[np.int32], half: int, owner:
     lists[owner, _DEGREE] += 1
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@step
 def _unlink(halves: NDArray[np.int32], lists: NDArray[np.int32], half: int) -> None:
     owner, after, before = halves[half, _LIST], halves[half, _NEXT], halves[half, _PREVIOUS]
     if after >= 0:
@@ -128,7 +129,7 @@ def _unlink(halves: NDArray[np.int32], lists: NDArray[np.int32], half: int) -> N
     lists[owner, _DEGREE] -= 1
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@bare_kernel
 def _contract_edges(
     ends: NDArray[np.int32],
     multiplicities: NDArray[np.float64],

@@ -1,38 +1,116 @@
 """Hurst's rescaled range, averaged over the windows of each size.
 
 Layout: `values` is (series, time) and the result is (series, size). The windows of one size tile
-the series from its start, and the remainder is left out. Sums are relative to a window's first
-sample, so an offset costs no precision and a flat window has a range of exactly 0.
+the series from its start, and the remainder is left out.
+
+A window's walk is the series' running sum less a straight line. So the running sum is taken once,
+and every window of every size is then swept `LANES` samples at a time. The two working rows end in
+`LANES` spare entries, which the last sweep reads and masks.
 """
 
+from typing import Any
+
 import numpy as np
-from numba import njit
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from gpu_eeg.kernels.cpu.compilation import kernel, step
 
-@njit(cache=True, nogil=True, error_model="numpy")
+LANES = 8
+# A window whose range is a smaller share than this of the sums behind it has lost too many digits.
+TRUSTED = 1e-5
+
+
+@intrinsic
+def _sweep(typing: Any, samples: Any, sums: Any, start: Any, size: Any, mean: Any) -> Any:
+    """Return the range of one window's walk, and the sum of its squared deviations."""
+
+    def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        rows = [context.make_array(signature.args[k])(context, b, args[k]).data for k in (0, 1)]
+        start, size, mean = args[2:]
+        vector, order = (ir.VectorType(kind, LANES) for kind in (mean.type, ir.IntType(32)))
+        zero = vector(None)
+
+        def splat(value: Any) -> Any:
+            return b.shuffle_vector(b.insert_element(zero, value, size.type(0)), zero, order(None))
+
+        def larger(x: Any, y: Any) -> Any:
+            return b.select(b.fcmp_ordered(">", x, y), x, y)
+
+        def smaller(x: Any, y: Any) -> Any:
+            return b.select(b.fcmp_ordered("<", x, y), x, y)
+
+        folds = (larger, smaller, b.fadd)
+        totals = [cgutils.alloca_once_value(b, zero) for _ in folds]
+        position = cgutils.alloca_once_value(b, vector([float(lane) for lane in range(LANES)]))
+        base, slope = splat(b.load(b.gep(rows[1], [start]))), splat(mean)
+        end = splat(b.sitofp(size, mean.type))
+        with cgutils.for_range_slice(b, start, b.add(start, size), size.type(LANES)) as (at, _):
+            sample, running = (
+                b.load(b.bitcast(b.gep(row, [at]), vector.as_pointer()), align=8) for row in rows
+            )
+            steps = b.load(position)
+            inside = b.fcmp_ordered("<", steps, end)
+            # Every walk starts at 0, so a 0 in the masked lanes changes neither extreme.
+            walk = b.select(inside, b.fsub(b.fsub(running, base), b.fmul(steps, slope)), zero)
+            deviation = b.select(inside, b.fsub(sample, slope), zero)
+            terms = (walk, walk, b.fmul(deviation, deviation))
+            for fold, total, term in zip(folds, totals, terms, strict=True):
+                b.store(fold(b.load(total), term), total)
+            b.store(b.fadd(steps, vector([float(LANES)] * LANES)), position)
+
+        def across(fold: Any, lanes: Any) -> Any:
+            for bit in range(LANES.bit_length() - 1):
+                partners = order([lane ^ (1 << bit) for lane in range(LANES)])
+                lanes = fold(lanes, b.shuffle_vector(lanes, zero, partners))
+            return b.extract_element(lanes, size.type(0))
+
+        highest, lowest, squares = map(across, folds, map(b.load, totals))
+        return context.make_tuple(b, signature.return_type, [b.fsub(highest, lowest), squares])
+
+    return types.UniTuple(types.float64, 2)(samples, sums, types.intp, types.intp, mean), emit
+
+
+@step
+def _walk(window: NDArray[np.float64]) -> tuple[float, float]:
+    """Do what `_sweep` does from the window alone, so that a flat one gives exactly 0."""
+    mean = 0.0
+    for value in window:
+        mean += value - window[0]
+    mean /= len(window)
+    walk = highest = lowest = squares = 0.0
+    for value in window:
+        deviation = value - window[0] - mean
+        walk += deviation
+        squares += deviation * deviation
+        highest, lowest = max(highest, walk), min(lowest, walk)
+    return highest - lowest, squares
+
+
+@kernel
 def rescaled_ranges(values: NDArray[np.float64], sizes: NDArray[np.int64]) -> NDArray[np.float64]:
     """Return the mean R/S over the windows that are not flat, or NaN where all are."""
-    result = np.empty((values.shape[0], len(sizes)))
-    for s in range(values.shape[0]):
+    count, length = values.shape
+    result = np.empty((count, len(sizes)))
+    samples, sums = np.zeros(length + LANES), np.zeros(length + LANES)
+    for s in range(count):
+        first, running = values[s, 0], 0.0
+        for i in range(length):
+            samples[i] = shifted = values[s, i] - first
+            running += shifted
+            sums[i + 1] = running
         for k, size in enumerate(sizes):
             total, used = 0.0, 0
-            for start in range(0, values.shape[1] - size + 1, size):
-                window = values[s, start : start + size]
-                first = window[0]
-                mean = 0.0
-                for i in range(size):
-                    mean += window[i] - first
-                mean /= size
-                walk = highest = lowest = squares = 0.0
-                for i in range(size):
-                    step = window[i] - first - mean
-                    walk += step
-                    squares += step * step
-                    highest = max(highest, walk)
-                    lowest = min(lowest, walk)
+            for start in range(0, length - size + 1, size):
+                before, after = sums[start], sums[start + size]
+                span, squares = _sweep(samples, sums, start, size, (after - before) / size)
+                if span <= TRUSTED * (abs(before) + abs(after)):
+                    span, squares = _walk(values[s, start : start + size])
                 if squares > 0:
-                    total += (highest - lowest) / np.sqrt(squares / size)
+                    total += span / np.sqrt(squares)
                     used += 1
-            result[s, k] = total / used
+            result[s, k] = np.sqrt(size) * total / used
     return result

@@ -6,9 +6,9 @@ word where it last appeared. A hash only proposes an id; the samples decide.
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from gpu_eeg.kernels.cpu.compilation import kernel
 from gpu_eeg.kernels.interface import EdgeLists, Words
 
 _BASE = 0x9E3779B97F4A7C15
@@ -44,7 +44,7 @@ def words(codes: NDArray[np.int64], word_length: int, step: int) -> Words:
     return Words(ids, EdgeLists(offsets, sources[:end], targets[:end], weights[:end]))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _number_words(
     codes: NDArray[np.uint64],
     word_length: int,
@@ -92,7 +92,7 @@ def _number_words(
     return vertices
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _list_edges(
     ids: NDArray[np.int32],
     vertices: int,

@@ -1,0 +1,252 @@
+"""Word graphs of any kind of array, and their cycles."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import astuple, dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_eeg.arrays.containers import as_signal, is_instance, is_labelled, is_lazy, sample_count
+from gpu_eeg.arrays.dispatch import Output, apply
+from gpu_eeg.arrays.parameters import check_choices, whole
+from gpu_eeg.errors import UsageError
+from gpu_eeg.kernels.backends import Backend
+from gpu_eeg.measures import cycles
+from gpu_eeg.measures.cycles import DEFAULT_BUDGET, CycleCount
+from gpu_eeg.measures.word_graph import (
+    MAX_DECIMALS,
+    Rounding,
+    WordGraph,
+    check_coarsening,
+    check_words,
+    coarsen,
+    word_graphs,
+)
+
+_NO_COUNT = CycleCount(np.nan, False, np.nan, 0.0, 0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WordGraphBatch:
+    """The graphs of a batch of series. Index it, or `sel` by label, to get a `WordGraph`.
+
+    Each number of a `WordGraph` is here a float array of the input's kind, with the shape of the
+    batch. It is NaN for a series that holds NaN or infinity.
+    """
+
+    _graphs: Any
+    """An array of objects. Whatever is not a `WordGraph` stands for a series without one."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self._graphs.shape)
+
+    @property
+    def node_count(self) -> Any:
+        return self._gather("node_count")
+
+    @property
+    def edge_count(self) -> Any:
+        return self._gather("edge_count")
+
+    @property
+    def euler_number(self) -> Any:
+        return self._gather("euler_number")
+
+    @property
+    def weighted_euler_number(self) -> Any:
+        return self._gather("weighted_euler_number")
+
+    def sel(self, **labels: Any) -> Any:
+        """Choose graphs by label, as in ``graphs.sel(channel="O1")``."""
+        if not is_labelled(self._graphs):
+            raise UsageError("These graphs came from an array without labels. Index by position.")
+        return _wrap(self._graphs.sel(labels))
+
+    def compute(self) -> Any:
+        """Build the graphs of a Dask array once, and keep them in memory."""
+        return _wrap(self._graphs.compute()) if hasattr(self._graphs, "compute") else self
+
+    def to_networkx(self) -> Any:
+        """Convert a batch of no dimensions, computing it if it is lazy."""
+        if self.shape:
+            raise UsageError(f"This is a batch of shape {self.shape}. Index it for one graph.")
+        graph = self.compute()
+        if not isinstance(graph, WordGraph):
+            raise UsageError("This series holds NaN or infinity, so it has no graph.")
+        return graph.to_networkx()
+
+    def __getitem__(self, index: Any) -> Any:
+        return _wrap(self._graphs[index])
+
+    def __len__(self) -> int:
+        return len(self._graphs)
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self[index] for index in range(len(self)))
+
+    def __repr__(self) -> str:
+        return f"WordGraphBatch(shape={self.shape})"
+
+    def _gather(self, name: str) -> Any:
+        def read(graph: Any) -> list[float]:
+            return [getattr(graph, name, np.nan)]
+
+        return _map(read, self._graphs, [Output(name)])[0]
+
+
+def word_graph(
+    x: Any,
+    decimals: int = 5,
+    word_length: int = 150,
+    step: int = 1,
+    directed: bool = True,
+    backend: Backend = "auto",
+    *,
+    rounding: Rounding = "truncate",
+) -> Any:
+    """Build the graph whose vertices are a series' distinct words, each joined to the next.
+
+    Parameters
+    ----------
+    x : array_like, Dask array, DataArray, or MNE Raw or Epochs
+        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+    decimals : int
+        The decimals L that each sample keeps, of the numbers as given. A step of 10 uV is 5 for
+        volts, as MNE holds them, and -1 for microvolts.
+    word_length, step : int
+        The samples N in a word, and the samples K from one word to the next.
+    directed : bool
+    backend : {"auto", "cpu", "gpu"}
+    rounding : {"truncate", "round", "floor"}
+        Toward zero, to the nearest with halves away from zero, or downward.
+
+    Returns
+    -------
+    WordGraph or WordGraphBatch
+        Either has `node_count`, `edge_count`, `euler_number` and `weighted_euler_number`: ints for
+        one series; for a batch, arrays that keep its labels and stay lazy. They are NaN for a
+        series that holds NaN or infinity.
+
+    Examples
+    --------
+    >>> import gpu_eeg as ge
+    >>> ge.word_graph([0.11, 0.25, 0.18, 0.29, 0.3], decimals=1, word_length=2)
+    WordGraph(node_count=3, edge_count=3, euler_number=0, directed=True)
+    >>> ge.word_graph([[1, 2, 3, 4], [1, 2, 1, 1]], decimals=0, word_length=1).euler_number
+    array([-1.,  1.])
+    """
+    decimals = whole("decimals", decimals, -MAX_DECIMALS)
+    word_length, step = whole("word_length", word_length), whole("step", step)
+    check_coarsening(decimals, rounding)
+    check_choices(backend)
+    signal = as_signal(x)
+    check_words(sample_count(signal), word_length, step, directed)
+    dtype = signal.dtype.newbyteorder("=")
+
+    def compute(values: NDArray[np.float64]) -> list[Any]:
+        # The input's own precision decides what lies on a decimal boundary.
+        codes = coarsen(values.astype(dtype, copy=False), decimals, rounding)
+        graphs = word_graphs(codes, word_length, step, directed, backend)
+        return [np.fromiter(graphs, object, len(graphs))]
+
+    return _wrap(apply(compute, [signal], [Output("word_graph", dtype=object)]))
+
+
+def count_cycles(graph: Any, budget: int = DEFAULT_BUDGET, seed: int = 0) -> CycleCount:
+    """Count a graph's simple cycles, without listing them. A loop is one cycle.
+
+    Parameters
+    ----------
+    graph : the result of `word_graph`, or a networkx graph
+        Directed or undirected. Weights play no part.
+    budget : int
+        The steps allowed for each graph's exact count. Past it, as many again go to an estimate.
+        The default takes about two seconds at most.
+    seed : int
+        The seed of the estimate.
+
+    Returns
+    -------
+    CycleCount
+        `count`, `exact`, `standard_error`, CPU `seconds` and steps of `work`. Where `exact` is
+        false, `count` is an estimate, or NaN if no sound one fits the budget. For a batch each
+        field is an array that keeps its labels and stays lazy.
+
+    Examples
+    --------
+    >>> import networkx as nx, gpu_eeg as ge
+    >>> cycles = ge.count_cycles(nx.complete_graph(12, nx.DiGraph))
+    >>> cycles.count, cycles.exact
+    (119481284, True)
+    """
+    budget, seed = whole("budget", budget), whole("seed", seed, 0)
+    if isinstance(graph, WordGraph):
+        return cycles.count_cycles(graph, budget, seed)
+    if is_instance(graph, "networkx", "Graph"):
+        return _count_networkx(graph, budget, seed)
+    if not isinstance(graph, WordGraphBatch):
+        raise UsageError(
+            f"count_cycles takes a word graph or a networkx graph, not {type(graph).__name__}. "
+            "For a signal, pass word_graph(x)."
+        )
+
+    def count(one: Any) -> tuple[float, ...]:
+        found = cycles.count_cycles(one, budget, seed) if isinstance(one, WordGraph) else _NO_COUNT
+        return astuple(found)
+
+    dtypes = {"exact": np.bool_, "work": np.int64}
+    outputs = [Output(f.name, dtype=dtypes.get(f.name, np.float64)) for f in fields(CycleCount)]
+    return CycleCount(*_map(count, graph._graphs, outputs))
+
+
+def _count_networkx(graph: Any, budget: int, seed: int) -> CycleCount:
+    directed = graph.is_directed()
+    numbers = {node: number for number, node in enumerate(graph)}
+    edges = [
+        (source, numbers[neighbour], len(links) if graph.is_multigraph() else 1)
+        for node, source in numbers.items()
+        for neighbour, links in graph.adj[node].items()
+        if directed or source <= numbers[neighbour]
+    ]
+    sources, targets, copies = np.array(edges, np.int32).reshape(-1, 3).T
+    found = cycles.count_edge_cycles(len(numbers), sources, targets, directed, budget, seed)
+    if directed:
+        return found
+    # As in networkx, a cycle is a sequence of vertices, and parallel undirected edges close one.
+    return replace(found, count=found.count + int(np.sum((copies > 1) & (sources != targets))))
+
+
+def _wrap(graphs: Any) -> Any:
+    """Return the graph itself where there is just one, in memory; else a batch."""
+    data = graphs.data if is_labelled(graphs) else graphs
+    if is_lazy(data):
+        return WordGraphBatch(graphs)
+    data = np.asarray(data, object)
+    if data.ndim == 0 and isinstance(data.item(), WordGraph):
+        return data.item()
+    return WordGraphBatch(graphs if is_labelled(graphs) else data)
+
+
+def _map(
+    function: Callable[[Any], Sequence[float]], graphs: Any, outputs: Sequence[Output]
+) -> list[Any]:
+    """Call `function` on each graph, and return an array like `graphs` for each output."""
+    if is_labelled(graphs):
+        parts = zip(outputs, _map(function, graphs.data, outputs), strict=True)
+        return [graphs.copy(deep=False, data=part).rename(output.name) for output, part in parts]
+
+    def each(block: Any) -> NDArray[np.float64]:
+        block = np.asarray(block, object)
+        table = np.array([function(graph) for graph in block.flat], np.float64)
+        return table.reshape(*block.shape, len(outputs))
+
+    if not is_lazy(graphs):
+        table = each(graphs)
+        return [table[..., k].astype(output.dtype)[()] for k, output in enumerate(outputs)]
+    each.__name__ = outputs[0].name
+    lazy = graphs.map_blocks(
+        each, new_axis=graphs.ndim, chunks=(*graphs.chunks, len(outputs)), meta=np.empty(0)
+    )
+    return [lazy[..., k].astype(output.dtype) for k, output in enumerate(outputs)]

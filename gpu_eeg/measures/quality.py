@@ -1,0 +1,55 @@
+"""Find the epochs whose measures would describe the recorder and not the brain."""
+
+from enum import IntFlag
+
+import numpy as np
+from numpy.typing import NDArray
+
+PADDING_SECONDS = 0.5
+CLIPPED_SHARE = 0.002
+FEWEST_SAMPLES = 8
+# A finely sampled sine holds its top level 2.4 times as long as the next. A rail holds it longer.
+PILE_UP = 4
+
+
+class Quality(IntFlag):
+    """Why a cell is NaN or suspect. A sound cell has no flag, which is 0."""
+
+    FLAT = 1
+    CLIPPED = 2
+    PADDED = 4
+    MISSING = 8
+    UNDEFINED = 16
+    ABSENT = 128
+
+
+def assess(epochs: NDArray[np.float64], sfreq: float) -> NDArray[np.uint8]:
+    """Flag each of (S, N) unfiltered epochs."""
+    return np.array([_flags(epoch, sfreq) for epoch in epochs], np.uint8)
+
+
+def _flags(epoch: NDArray[np.float64], sfreq: float) -> Quality:
+    low, high = epoch.min(), epoch.max()
+    if not (np.isfinite(low) and np.isfinite(high)):
+        return Quality.MISSING
+    if low == high:
+        return Quality.FLAT
+    flags = Quality(0)
+    if _piles_up(epoch, high) or _piles_up(epoch, low):
+        flags |= Quality.CLIPPED
+    if _longest_run(epoch) >= max(PADDING_SECONDS * sfreq, FEWEST_SAMPLES):
+        flags |= Quality.PADDED
+    return flags
+
+
+def _piles_up(epoch: NDArray[np.float64], extreme: float) -> bool:
+    count = np.count_nonzero(epoch == extreme)
+    if count < max(CLIPPED_SHARE * epoch.size, FEWEST_SAMPLES):
+        return False
+    inward = np.abs(epoch[epoch != extreme] - extreme)
+    return bool(count > PILE_UP * np.count_nonzero(inward == inward.min()))
+
+
+def _longest_run(epoch: NDArray[np.float64]) -> int:
+    edges = np.flatnonzero(np.diff(epoch[1:] == epoch[:-1], prepend=False, append=False))
+    return int((edges[1::2] - edges[::2]).max(initial=0)) + 1
