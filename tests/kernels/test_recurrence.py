@@ -51,11 +51,12 @@ def test_every_length_across_the_first_words(kernels, norm):
         assert_all_equal_naive(kernels, x, [0.3, 0.0], min(length, 2), 1, 1, norm)
 
 
-# Tiles are a whole number of 8 lanes wide, and blocks a whole number of 16 rows high.
-@pytest.mark.parametrize("edge", [256, *range(384, 520, 8), 816, 1008])
+# On a CPU, tiles are 512 columns wide, or 440 for lines, and blocks 1024 rows high, or 128.
+@pytest.mark.parametrize("edge", [256, 440, 496, 512, 880, 1024])
 def test_lengths_around_tile_boundaries(kernels, norm, edge):
     for length in range(edge - 1, edge + 3):
-        assert_all_equal_naive(kernels, tied_walk(length, seed=length), [0.4], 2, 1, 1, norm)
+        x = tied_walk(length, seed=length)
+        assert_all_equal_naive(kernels, x, [0.4, 9.0], 2, 1, 1, norm)
 
 
 @pytest.mark.parametrize(
@@ -114,6 +115,18 @@ def test_any_embedding_of_any_series(kernels, norm, data):
     radii = data.draw(st.lists(st.integers(0, 15).map(lambda k: k / 10), min_size=1, max_size=4))
     x = tied_walk(length, seed=data.draw(st.integers(0, 1000)))
     assert_all_equal_naive(kernels, x, radii, dimension, delay, theiler, norm)
+
+
+def test_a_series_in_which_every_pair_recurs_fills_the_counters(kernels, norm):
+    length, vectors = 4200, 4180
+    batch, radius = kernels.load(tied_walk(length)[None]), np.array([99.0])
+    pairs = kernels.pair_counts(batch, radius[None], 3, 10, 50, norm)
+    assert pairs[0, 2, 0] == (vectors - 50) * (vectors - 49) // 2
+    neighbours = kernels.neighbour_counts(batch, radius, 2, 10, norm)
+    assert_array_equal(neighbours[0, 1], [vectors] * vectors + [0] * 10)
+    found = kernels.line_histograms(batch, radius, 3, 10, 50, norm)
+    assert_array_equal(found.diagonal[0], [0] + [1] * (vectors - 50) + [0] * 50)
+    assert_array_equal(found.vertical[0], [0] * vectors + [vectors])
 
 
 def test_cross_recurrence_of_series_of_different_lengths(kernels, norm):

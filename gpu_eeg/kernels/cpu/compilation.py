@@ -8,6 +8,7 @@ so that an upgrade never finds the entries of the version before it.
 import hashlib
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,25 +33,23 @@ def _source_digest() -> str:
 
 
 _DIGEST = _source_digest()
-_INTERNAL: dict[str, Any] = {
-    "error_model": "numpy",
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
+_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# Untyped, since Numba's stubs list only some of its options.
+_njit: Any = partial(numba.njit, error_model="numpy")
 
 
 def kernel(function: Callable[..., Any], **options: bool) -> Any:
     """Compile a function that Python calls: cached on disk, and free of the GIL."""
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+        return _njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:
         warnings.warn(
             "No folder can hold the compiled kernels, so every process compiles them again. "
             "Set NUMBA_CACHE_DIR to a folder that you can write to.",
             stacklevel=1,
         )
-        return numba.njit(nogil=True, error_model="numpy", **options)(function)
+        return _njit(nogil=True, **options)(function)
 
 
 def bare_kernel(function: Callable[..., Any]) -> Any:
@@ -60,7 +59,7 @@ def bare_kernel(function: Callable[..., Any]) -> Any:
 
 def step(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. It is cached as a part of them."""
-    return numba.njit(**_INTERNAL)(function)
+    return _njit(**_INTERNAL)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -68,4 +67,4 @@ def inlined(function: Callable[..., Any]) -> Any:
 
     Counting references would cost an atomic call for each array, and spill every vector register.
     """
-    return numba.njit(**_INTERNAL, forceinline=True, _nrt=False)(function)
+    return _njit(**_INTERNAL, forceinline=True, _nrt=False)(function)

@@ -27,7 +27,7 @@ from gpu_eeg.kernels.cpu.sweeps import PADDING, recurrence_word
 from gpu_eeg.kernels.cpu.vectors import GROUP_ROWS, GROUP_WORDS, LANES, WORD
 from gpu_eeg.kernels.cpu.windows import COUNTER_WORDS, count_windows, read_counter
 
-_SHORT = 12
+_SHORT = 8
 _STRIDE = WORD - _SHORT - 1
 _OWNED = ((1 << _STRIDE) - 1) << 1
 _BLOCK_ROWS = 128
