@@ -1,0 +1,25 @@
+"""Real EEG to time on: public recordings from PhysioNet, filtered as the pipeline filters them."""
+
+from pathlib import Path
+
+import numpy as np
+
+import gpu_eeg as ge
+
+RECORDING = Path("eegmat", "Subject00_1.edf")
+CHANNELS = ("Fp1", "Cz", "O1")
+SFREQ = 500
+
+
+def read_signals(data: Path) -> np.ndarray:
+    """Return (channel, time) in microvolts, without the padding that ends the file."""
+    import mne
+
+    raw = mne.io.read_raw_edf(data / RECORDING, verbose="error")
+    signals = raw.get_data([f"EEG {name}" for name in CHANNELS], stop=170 * SFREQ, units="uV")
+    return ge.fft_filter(signals, sfreq=SFREQ)
+
+
+def cut_epochs(signals: np.ndarray, samples: int) -> np.ndarray:
+    """Return one epoch of each channel, from 30 s on."""
+    return np.ascontiguousarray(signals[:, 30 * SFREQ : 30 * SFREQ + samples])
