@@ -52,6 +52,7 @@ def report(work: str, peer: str, ours: float, theirs: float) -> None:
 
 
 def compare(x: np.ndarray, large: bool) -> None:
+    ge.count_cycles(ge.word_graph(x))  # Compile, or load the cache, before anything is timed.
     for word_length in (150, 48):
         graph, ours = timed(partial(ge.word_graph, x, word_length=word_length))
         plain, theirs = timed(partial(plain_graph, coarsen(x, 5), word_length))

@@ -95,6 +95,7 @@ def correlation_dimension(
         As for `correlation_sum`. Thresholds (three or more) and dimensions must increase.
     delay : int, optional
         By default each series has its own: the lag at which its autocorrelation has fallen by 1/e.
+        That suits an attractor. To compare EEG epochs, give them all one delay, of about 10 ms.
     theiler : int, optional
         Pairs with ``|i - j| < theiler`` are left out. By default, four delays.
     details : bool
@@ -141,7 +142,9 @@ def correlation_dimension(
     def compute(values: Any) -> list[Any]:
         scaled = thresholds.scale(values, backend)
         radii = np.broadcast_to(scaled.radii(kind, grid[None]), (len(values), len(grid)))
-        results = [np.empty((len(values), *(a.size for a in o.axes)), o.dtype) for o in outputs]
+        results: Any = [
+            np.empty((len(values), *(a.size for a in o.axes)), o.dtype) for o in outputs
+        ]
         for lag, rows, series in groups_by_delay(scaled.series, delay, longest):
             embedding = (dimensions, lag, window(lag))
             sums = correlation.correlation_sum(series, radii[rows], *embedding, norm)

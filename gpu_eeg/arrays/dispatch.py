@@ -82,7 +82,8 @@ def _apply_labelled(
 
     def unlabelled(*arrays: Any) -> Any:
         results = _apply_plain(compute, arrays[: len(signals)], outputs, arrays[len(signals) :])
-        batch = results[0].shape[: results[0].ndim - len(outputs[0].axes)]
+        shape = np.shape(results[0])
+        batch = shape[: len(shape) - len(outputs[0].axes)]
         if batch != tuple(sizes.values()):
             raise UsageError(
                 f"An argument without labels widens the batch {sizes} to the shape {batch}. "
@@ -164,7 +165,7 @@ def _apply_lazy(
     task.__name__ = outputs[0].name
     inputs = ",".join(f"(input{index})" for index in range(len(operands)))
     returns = ",".join(f"({','.join(axis.name for axis in output.axes)})" for output in outputs)
-    metas = tuple(np.empty((0,), output.dtype) for output in outputs)
+    metas: Any = tuple(np.empty((0,), output.dtype) for output in outputs)
     results = da.apply_gufunc(
         task,
         f"{inputs}->{returns}",
@@ -181,7 +182,7 @@ def _apply_numpy(
     batch = _batch_shape(operands)
     count = math.prod(batch)
     tables = [_as_rows(operand, batch) for operand in operands]
-    results = [
+    results: list[NDArray[Any]] = [
         np.empty((count, *(axis.size for axis in output.axes)), output.dtype) for output in outputs
     ]
     largest = max(math.prod(array.shape[1:]) for array in (*tables, *results))

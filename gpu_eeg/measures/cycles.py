@@ -44,7 +44,7 @@ class CycleCount:
     """Steps taken. The same graph, budget and seed always take the same number."""
 
 
-def check_budget(budget: int, seed: int) -> int:
+def check_budget(budget: float, seed: int) -> int:
     """Refuse what `count_cycles` cannot use, and return the budget as an int: 1e9 is allowed."""
     require_whole("seed", seed, 0)
     if isinstance(budget, float) and budget.is_integer():

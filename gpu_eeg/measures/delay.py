@@ -101,9 +101,14 @@ def mutual_information(values: NDArray[np.float64], bins: int) -> Iterator[float
     if low == high:
         low, high = values.min(), values.max()
     position = (values.clip(low, high) - low) / (high - low) * (bins - 1)
-    shares = np.maximum(1 - np.abs(position[:, None] - np.arange(bins)), 0)
+    lower = np.minimum(position.astype(np.intp), bins - 2)
+    nearest = np.stack([lower, lower + 1])
+    shares = np.stack([lower + 1 - position, position - lower])
     for lag in range(1, len(values)):
-        joint = shares[:-lag].T @ shares[lag:] / (len(values) - lag)
+        cells = bins * nearest[:, None, :-lag] + nearest[:, lag:]
+        weights = shares[:, None, :-lag] * shares[:, lag:]
+        counts = np.bincount(cells.ravel(), weights.ravel(), bins**2).reshape(bins, bins)
+        joint = counts / (len(values) - lag)
         independent = np.outer(joint.sum(axis=1), joint.sum(axis=0))
         seen = joint > 0
         yield float(joint[seen] @ np.log(joint[seen] / independent[seen]))

@@ -1,5 +1,7 @@
 """Recurrence quantification analysis (Marwan, Romano, Thiel and Kurths 2007)."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -71,7 +73,7 @@ def rqa(
     return dict(zip(VARIABLES, table, strict=True))
 
 
-def _lines(histogram: NDArray[np.int64], min_length: int) -> tuple[NDArray[np.float64], ...]:
+def _lines(histogram: NDArray[np.int64], min_length: int) -> tuple[NDArray[Any], ...]:
     """Return all points, their share in long lines, those lines' mean length, and the longest."""
     lengths = np.flatnonzero(histogram.any(axis=0))
     lines = histogram[:, lengths]

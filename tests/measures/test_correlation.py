@@ -72,8 +72,8 @@ def test_the_dimension_falls_with_the_depth_of_sleep(data):
     epochs = night.reshape(len(stages), -1)
     medians = []
     for stage in ["W", "S1", "REM", "S2", "S4"]:
-        filtered = ge.fft_filter(epochs[stages == stage][::3], 128)
-        found = ge.correlation_dimension(filtered, delay=2, theiler=13)
+        filtered = ge.fft_filter(epochs[stages == stage][:: 1 + (stages == stage).sum() // 70], 128)
+        found = ge.correlation_dimension(filtered, delay=1, theiler=13)
         assert np.isfinite(found).all()
         medians.append(np.median(found))
     assert medians == sorted(medians, reverse=True)
