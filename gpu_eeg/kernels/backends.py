@@ -8,12 +8,18 @@ from gpu_eeg.kernels.interface import Kernels
 Backend = Literal["auto", "cpu", "gpu"]
 
 
-def get_kernels(backend: str) -> Kernels:
-    """Return the kernels of `backend`."""
+def resolve_backend(backend: str) -> str:
+    """Return the back end that `backend` stands for on this machine."""
     if backend not in get_args(Backend):
         raise unknown_choice("backend", backend, get_args(Backend))
     if backend == "gpu":
         raise UsageError("This version has no GPU kernels. Use the backend 'cpu'.")
+    return "cpu"
+
+
+def get_kernels(backend: str) -> Kernels:
+    """Return the kernels of `backend`."""
+    resolve_backend(backend)
     from gpu_eeg.kernels import cpu
 
     return cpu

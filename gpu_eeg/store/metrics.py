@@ -22,7 +22,11 @@ from gpu_eeg.version import __version__
 RECORDING = Variable("recording", ("recording",), "string", "", "The recording's name.")
 EPOCH = Variable("epoch", ("epoch",), "int64", "", "The epoch's place in its recording, from 0.")
 EPOCH_START = Variable(
-    "epoch_start", ("recording", "epoch"), "float64", "s", "When the epoch starts, on the axis `time`."
+    "epoch_start",
+    ("recording", "epoch"),
+    "float64",
+    "s",
+    "When the epoch starts, on the axis `time`.",
 )
 REVISION = Variable(
     "revision", ("recording",), "string", "", "Digest of the source that the row is computed from."
@@ -104,7 +108,9 @@ class Ledger:
         """Record that this version is about to write results with `backend`."""
         attributes = self._nodes.attributes(self._path) or {}
         for key, value in {"backend": backend, "gpu_eeg_version": __version__}.items():
-            attributes[key] = ", ".join(sorted({*attributes.get(key, "").split(", "), value} - {""}))
+            attributes[key] = ", ".join(
+                sorted({*attributes.get(key, "").split(", "), value} - {""})
+            )
         begin_change(self._nodes)
         self._nodes.publish_group(self._path, attributes)
 
@@ -131,7 +137,9 @@ class Ledger:
         self._resize_and_clear(stale)
         self._revisions = revisions
         self._write_changed(REVISION, revisions)
-        self._write_metadata([by_name[name].metadata if name in by_name else {} for name in self.rows])
+        self._write_metadata(
+            [by_name[name].metadata if name in by_name else {} for name in self.rows]
+        )
 
     def _write_changed(self, variable: Variable, values: list[Any] | NDArray[Any]) -> None:
         path = f"{self._path}/{variable.name}"
@@ -165,7 +173,9 @@ class Ledger:
             begin_change(self._nodes)
             for name in set(attributes["coordinates"].split()) - set(coordinates):
                 self._nodes.remove(f"{self._path}/{name}")
-            self._nodes.publish_group(self._path, attributes | {"coordinates": " ".join(coordinates)})
+            self._nodes.publish_group(
+                self._path, attributes | {"coordinates": " ".join(coordinates)}
+            )
 
 
 def _positions(names: Sequence[str]) -> dict[str, int]:
@@ -193,7 +203,9 @@ def create_metrics(nodes: Nodes, layout: Layout, channels: int, epochs: int) -> 
             excess = math.ceil(math.prod(chunks.values()) / _CHUNK_CELLS)
             chunks["epoch"] = math.ceil(chunks["epoch"] / excess)
         shape = [sizes.get(dimension, 0) for dimension in variable.dimensions]
-        nodes.publish(f"{layout.path}/{variable.name}", variable.metadata(shape, [*chunks.values()]))
+        nodes.publish(
+            f"{layout.path}/{variable.name}", variable.metadata(shape, [*chunks.values()])
+        )
     for variable, values in layout.axes.items():
         nodes.write_whole(layout.path, variable, values)
     for variable in (RECORDING, CHANNEL, EPOCH, REVISION, FINISHED):

@@ -52,7 +52,9 @@ class Nodes:
         async def documents() -> list[Any]:
             return await asyncio.gather(*(self._store.get(_key(path), prototype) for path in paths))
 
-        return [None if found is None else json.loads(found.to_bytes()) for found in sync(documents())]
+        return [
+            None if found is None else json.loads(found.to_bytes()) for found in sync(documents())
+        ]
 
     def read(self, path: str) -> Metadata | None:
         return self.read_many([path])[0]
@@ -85,7 +87,9 @@ class Nodes:
     def values(self, path: str) -> NDArray[Any]:
         return np.asarray(self.array(path)[...])
 
-    def write_whole(self, group: str, variable: Variable, values: Sequence[Any] | NDArray[Any]) -> None:
+    def write_whole(
+        self, group: str, variable: Variable, values: Sequence[Any] | NDArray[Any]
+    ) -> None:
         """Write and publish a small array, such as a coordinate."""
         array = np.asarray(values, dtype="T" if variable.dtype == "string" else variable.dtype)
         chunks = [_LABEL_CHUNK] + [64] * (array.ndim - 1)

@@ -24,7 +24,9 @@ SIGNAL = Variable(
     "The samples. A channel that is not a voltage keeps the unit in the coordinate `unit`.",
 )
 TIME = Variable("time", ("time",), "float64", "s", "Since the first sample; it jumps at a gap.")
-CHANNEL = Variable("channel", ("channel",), "string", "", "Name, in 10-20 spelling where it has one.")
+CHANNEL = Variable(
+    "channel", ("channel",), "string", "", "Name, in 10-20 spelling where it has one."
+)
 LABEL = Variable("label", ("channel",), "string", "", "The channel's label in its file.")
 KIND = Variable("kind", ("channel",), "string", "", "`eeg`, `eog`, `ecg`, `stim` and so on.")
 UNIT = Variable("unit", ("channel",), "string", "", "Unit of the samples; empty where unknown.")
@@ -207,6 +209,8 @@ def _write_signals(
     signal_metadata = SIGNAL.metadata(
         (len(channels), count), (height, width), sfreq=signals.sfreq, **calibration
     )
+    if all(channel.unit != SIGNAL.unit for channel in channels):
+        del signal_metadata["attributes"]["units"]
     time_metadata = TIME.metadata((count,), (width,))
     signal = nodes.array(f"{group}/signal", signal_metadata)
     time = nodes.array(f"{group}/time", time_metadata)
@@ -224,4 +228,6 @@ def _write_signals(
     nodes.publish(f"{group}/time", time_metadata)
     nodes.write_whole(group, CHANNEL, signals.channels)
     for variable in (LABEL, KIND, UNIT):
-        nodes.write_whole(group, variable, [getattr(channel, variable.name) for channel in channels])
+        nodes.write_whole(
+            group, variable, [getattr(channel, variable.name) for channel in channels]
+        )

@@ -23,7 +23,9 @@ def open_root(location: Location) -> Nodes:
     """Open an existing study."""
     nodes = Nodes(location)
     if not os.path.lexists(nodes.location):
-        raise UsageError(f"There is no study at {os.fspath(location)}. Make one with `gpu-eeg run`.")
+        raise UsageError(
+            f"There is no study at {os.fspath(location)}. Make one with `gpu-eeg run`."
+        )
     if not _is_study(nodes):
         raise UsageError(
             f"{os.fspath(location)} is not a gpu_eeg study. Give the --out of an earlier run."
@@ -78,7 +80,7 @@ def writing(nodes: Nodes) -> Iterator[None]:
         lock = Path(nodes.location, "recordings", "zarr.json").open("r+b")  # noqa: SIM115
     except OSError as error:
         raise UsageError(
-            f"Cannot write to {nodes.location}: {error.strerror}. Choose a place that you can write to."
+            f"Cannot write to {nodes.location}: {error.strerror}. Choose a place that is writable."
         ) from error
     with lock:
         try:

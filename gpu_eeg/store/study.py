@@ -39,7 +39,9 @@ class Study:
             }
             for recording in stored
         ]
-        return pd.DataFrame(rows, pd.Index([recording.name for recording in stored], name="recording"))
+        return pd.DataFrame(
+            rows, pd.Index([recording.name for recording in stored], name="recording")
+        )
 
     @property
     def analyses(self) -> list[str]:
@@ -52,7 +54,7 @@ class Study:
         return read_failures(Nodes(self))
 
     def metrics(self, analysis: str) -> "xr.Dataset":
-        """An analysis's results: lazy, with the cohort's metadata loaded so that it can group them."""
+        """An analysis's results: lazy, with the metadata loaded so that it can group them."""
         if not self.analyses:
             raise UsageError(f"{self.location} has no metrics yet. Run `gpu-eeg analyze` on it.")
         if analysis not in self.analyses:

@@ -1,0 +1,93 @@
+"""What an analysis declares: its parameters, its variables and its steps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from gpu_eeg.analyses.parameters import Cutting
+from gpu_eeg.measures.filtering import passband
+from gpu_eeg.measures.quality import Quality
+from gpu_eeg.store.metrics import Layout
+from gpu_eeg.store.variables import CELL, Variable
+
+QUALITY = Variable(
+    "quality",
+    CELL,
+    "uint8",
+    "",
+    "0 for a sound cell; else the sum of the flags that say why it is NaN or suspect.",
+    absent=Quality.ABSENT.value,
+    attributes={
+        "flag_masks": [flag.value for flag in Quality],
+        "flag_meanings": " ".join(str(flag.name).lower() for flag in Quality),
+    },
+)
+SFREQ = Variable("sfreq", ("recording", "channel"), "float64", "Hz", "The channel's sampling rate.")
+
+
+@dataclass(frozen=True)
+class Step:
+    """One task on a block of epochs: ``function(input, sfreq, parameters)``.
+
+    The first step's input is a `Series`, and a later one's is what the step before returned. The
+    last returns each variable as an array with a row for each series.
+    """
+
+    name: str
+    function: Callable[[Any, float, Any], dict[str, Any]]
+    uses_backend: bool = True
+    """Whether it calls the array kernels, and so belongs on a GPU where there is one."""
+
+
+def _no_axes(parameters: Any) -> dict[Variable, list[Any]]:
+    return {}
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Measures of each epoch of each channel."""
+
+    name: str
+    definition: int
+    """Raised when the same parameters come to give other numbers, so that stores recompute."""
+    parameters: type[Cutting]
+    variables: Callable[[Any], tuple[Variable, ...]]
+    steps: tuple[Step, ...]
+    check: Callable[[Any, float, int], None]
+    """``check(parameters, sfreq, samples)`` raises UsageError if such epochs will not do."""
+    headline: tuple[str, ...]
+    """The variables that a summary shows."""
+    axes: Callable[[Any], dict[Variable, list[Any]]] = _no_axes
+
+
+@dataclass(frozen=True)
+class Request:
+    """An analysis with its parameters."""
+
+    analysis: Analysis
+    parameters: Cutting
+
+    @property
+    def name(self) -> str:
+        return self.analysis.name
+
+    @property
+    def layout(self) -> Layout:
+        # `quality` is last, so that a cell is flagged absent until all its numbers are written.
+        return Layout(
+            self.name,
+            self.analysis.definition,
+            self.parameters.model_dump(mode="json"),
+            (*self.analysis.variables(self.parameters), SFREQ, QUALITY),
+            self.analysis.axes(self.parameters),
+        )
+
+    def epoch_samples(self, sfreq: float) -> int:
+        return round(self.parameters.epoch_seconds * sfreq)
+
+    def check(self, sfreq: float) -> None:
+        """Raise UsageError if channels at this rate cannot be analysed."""
+        samples = self.epoch_samples(sfreq)
+        self.analysis.check(self.parameters, sfreq, samples)
+        if band := self.parameters.filter:
+            passband(samples, sfreq, band.low, band.high, band.notch)

@@ -1,0 +1,130 @@
+"""The ``gpu-eeg`` command. Each subcommand imports its work late, so that help is quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from gpu_eeg.cli import options
+from gpu_eeg.errors import UsageError
+from gpu_eeg.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gpu-eeg {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Fast, exact nonlinear EEG analysis for whole cohorts. Try `gpu-eeg demo`.
+
+    Exit status: 0 all done; 1 some recordings failed; 2 wrong call, nothing done.
+    """
+
+
+@app.command()
+def run(
+    inputs: options.Inputs,
+    out: options.Out,
+    pattern: options.Pattern = None,
+    unit: options.Unit = None,
+    sfreq: options.Sfreq = None,
+    analyses: options.Analyses = None,
+    config: options.Config = None,
+    assignments: options.Assignments = None,
+    channels: options.Channels = None,
+    backend: options.Backend = "auto",
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    no_report: options.NoReport = False,
+) -> None:
+    """Store recordings and compute their metrics. Run again, it does only what is new."""
+    from gpu_eeg.analyses.settings import parse_assignments
+    from gpu_eeg.cli.work import work
+    from gpu_eeg.pipeline.jobs import Analyses, Inputs
+
+    wanted = Analyses(analyses, parse_assignments(assignments or ()), config, channels, backend)
+    raise typer.Exit(work(out, Inputs(inputs, pattern, unit, sfreq), wanted, scheduler, workers))
+
+
+@app.command()
+def ingest(
+    inputs: options.Inputs,
+    out: options.Out,
+    pattern: options.Pattern = None,
+    unit: options.Unit = None,
+    sfreq: options.Sfreq = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Store recordings in a study, without analysing them."""
+    from gpu_eeg.cli.work import work
+    from gpu_eeg.pipeline.jobs import Inputs
+
+    raise typer.Exit(work(out, Inputs(inputs, pattern, unit, sfreq), None, scheduler, workers))
+
+
+@app.command()
+def analyze(
+    study: options.Study,
+    analyses: options.Analyses = None,
+    config: options.Config = None,
+    assignments: options.Assignments = None,
+    channels: options.Channels = None,
+    backend: options.Backend = "auto",
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    no_report: options.NoReport = False,
+) -> None:
+    """Compute the metrics that a study lacks. Parameters not given stay as stored."""
+    from gpu_eeg.analyses.settings import parse_assignments
+    from gpu_eeg.cli.work import work
+    from gpu_eeg.pipeline.jobs import Analyses
+
+    wanted = Analyses(analyses, parse_assignments(assignments or ()), config, channels, backend)
+    raise typer.Exit(work(study, None, wanted, scheduler, workers))
+
+
+@app.command()
+def info(study: options.Study) -> None:
+    """Describe a study: its recordings, analyses, parameters and failures."""
+    from gpu_eeg.cli.info import describe_study
+
+    describe_study(study)
+
+
+@app.command()
+def demo(
+    out: options.Out = "demo.zarr",
+    backend: options.Backend = "auto",
+    workers: options.Workers = None,
+    no_report: options.NoReport = False,
+) -> None:
+    """Run the main job on a small simulated cohort."""
+    from gpu_eeg.cli.demo import run_demo
+
+    raise typer.Exit(run_demo(out, backend, workers))
+
+
+def main() -> None:
+    try:
+        app(prog_name="gpu-eeg")
+    except UsageError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        print(f"Error: {error}. Mend that and run the same command again.", file=sys.stderr)
+        sys.exit(1)

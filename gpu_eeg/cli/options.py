@@ -1,0 +1,63 @@
+"""The options that several commands share."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+_READING, _ANALYSIS, _PLACE = "Reading", "Analysis", "Where it runs"
+
+Inputs = Annotated[list[str], Argument(metavar="INPUT...", help="Recordings, or folders of them.")]
+Study = Annotated[str, Argument(metavar="STUDY.zarr", help="What `run` or `ingest` wrote.")]
+Out = Annotated[
+    str, Option("--out", metavar="STUDY.zarr", help="The study to make, or to bring up to date.")
+]
+Pattern = Annotated[
+    str | None,
+    Option(
+        help="Metadata from file names, as in 'Subject{subject}_{condition}'.",
+        rich_help_panel=_READING,
+    ),
+]
+Unit = Annotated[
+    str | None,
+    Option(help="The EEG's true unit, such as uV, where files lack it.", rich_help_panel=_READING),
+]
+Sfreq = Annotated[
+    float | None,
+    Option(metavar="HZ", help="The EEG's true sampling rate.", rich_help_panel=_READING),
+]
+Analyses = Annotated[
+    str | None,
+    Option(metavar="A,B", help="By default complexity,rqa,word_graph.", rich_help_panel=_ANALYSIS),
+]
+Config = Annotated[
+    str | None,
+    Option(
+        metavar="FILE.toml", help="Parameters, a section an analysis.", rich_help_panel=_ANALYSIS
+    ),
+]
+Assignments = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="SECTION.KEY=VALUE",
+        help="One parameter, as in complexity.epoch_seconds=10. May be repeated.",
+        rich_help_panel=_ANALYSIS,
+    ),
+]
+Channels = Annotated[
+    str | None,
+    Option(metavar="Fp1,O1", help="By default every EEG channel.", rich_help_panel=_ANALYSIS),
+]
+Backend = Annotated[
+    str, Option(metavar="auto|cpu|gpu", help="What runs the kernels.", rich_help_panel=_PLACE)
+]
+Workers = Annotated[
+    int | None,
+    Option(metavar="N", help="Local processes; by default one a core.", rich_help_panel=_PLACE),
+]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Use a running Dask cluster.", rich_help_panel=_PLACE),
+]
+NoReport = Annotated[bool, Option("--no-report", help="Stop after the metrics.")]

@@ -1,0 +1,33 @@
+"""Run a job for a command, and close with how it went."""
+
+import sys
+import time
+
+from gpu_eeg.pipeline.cluster import Cluster
+from gpu_eeg.pipeline.console import Console, printable
+from gpu_eeg.pipeline.jobs import Analyses, Inputs, describe_failures, run_job
+
+_INTERRUPTED = 130
+
+
+def work(
+    study: str,
+    inputs: Inputs | None,
+    analyses: Analyses | None,
+    scheduler: str | None,
+    workers: int | None,
+) -> int:
+    """Return the exit status."""
+    began = time.monotonic()
+    console = Console()
+    cluster = Cluster(console, scheduler=scheduler, workers=workers)
+    try:
+        failures = run_job(study, inputs, analyses, cluster, console)
+    except KeyboardInterrupt:
+        print("\nStopped. What was finished is kept; the same command goes on.", file=sys.stderr)
+        return _INTERRUPTED
+    for line in describe_failures(failures):
+        print(f"Failed: {printable(line)}", file=sys.stderr)
+    outcome = "Done, except for the failures above," if failures else "Done"
+    console.say(f"{outcome} in {time.monotonic() - began:.1f} s. See `gpu-eeg info {study}`.")
+    return 1 if failures else 0

@@ -1,0 +1,168 @@
+"""Stored recordings to stored metrics: find what is missing, and compute that."""
+
+from collections.abc import Sequence
+from functools import cache, partial
+
+from gpu_eeg.analyses.analysis import Request
+from gpu_eeg.analyses.parameters import flatten
+from gpu_eeg.measures.quality import Quality
+from gpu_eeg.pipeline.cluster import Cluster
+from gpu_eeg.pipeline.console import Console, counted, some
+from gpu_eeg.pipeline.epochs import count_epochs
+from gpu_eeg.pipeline.graph import Work, compute
+from gpu_eeg.pipeline.selection import Lead, obstacle, select, stored_leads
+from gpu_eeg.store.metrics import Ledger, create_metrics
+from gpu_eeg.store.nodes import Nodes
+from gpu_eeg.store.recordings import StoredRecording, list_recordings
+from gpu_eeg.store.root import record_failures
+
+
+def analyze_study(
+    nodes: Nodes,
+    requests: list[Request],
+    channels: list[str] | None,
+    backend: str,
+    cluster: Cluster,
+    console: Console,
+) -> dict[str, dict[str, str]]:
+    """Compute what is not stored. Return the failures, by analysis and then recording."""
+    recordings = list_recordings(nodes)
+    chosen = {recording.name: select(stored_leads(recording), channels) for recording in recordings}
+    _warn_of_selection(recordings, chosen, channels, console)
+    failures = {}
+    works = []
+    for request in requests:
+        usable, failures[request.name] = _usable(request, recordings, chosen, console)
+        if usable:
+            ledger = _open_ledger(nodes, request, recordings, usable, console)
+            missing = {
+                recording.name: tuple(name for name in usable[recording.name] if name not in done)
+                for recording in recordings
+                if recording.name in usable
+                for done in [ledger.finished_channels(recording)]
+            }
+            missing = {name: channels for name, channels in missing.items() if channels}
+            done = len(usable) - len(missing)
+            works.append(
+                Work(request, request.layout, ledger, missing, done, failures[request.name])
+            )
+
+    try:
+        if busy := [work for work in works if work.missing]:
+            console.say(f"Back end: {backend}.")
+            compute(nodes, recordings, chosen, busy, backend, cluster.client, console)
+    finally:
+        for work in works:
+            work.ledger.save()
+    for name, failed in failures.items():
+        record_failures(nodes, name, set(chosen), failed)
+    for work in works:
+        console.say(_summary(work))
+    return {name: failed for name, failed in failures.items() if failed}
+
+
+def _warn_of_selection(
+    recordings: Sequence[StoredRecording],
+    chosen: dict[str, list[Lead]],
+    channels: list[str] | None,
+    console: Console,
+) -> None:
+    notes: dict[str, list[str]] = {}
+    for recording in recordings:
+        leads = stored_leads(recording)
+        if lacking := [name for name in channels or () if not select(leads, [name])]:
+            notes.setdefault(f"no channel {some(lacking)}.", []).append(recording.name)
+        elif not chosen[recording.name]:
+            notes.setdefault(_no_eeg(recording), []).append(recording.name)
+    console.warn_about(notes)
+    rates = sorted({lead.sfreq for leads in chosen.values() for lead in leads})
+    if len(rates) > 1:
+        console.warn(
+            f"The channels differ in rate ({some([f'{rate:g}' for rate in rates])} Hz), and these "
+            "measures depend on it. Compare like with like; `sfreq` is stored with the metrics."
+        )
+
+
+def _no_eeg(recording: StoredRecording) -> str:
+    return (
+        f"no channel looks like EEG, so none is analysed. It has {some(recording.channels, 12)}; "
+        "choose with --channels."
+    )
+
+
+def _usable(
+    request: Request,
+    recordings: Sequence[StoredRecording],
+    chosen: dict[str, list[Lead]],
+    console: Console,
+) -> tuple[dict[str, list[str]], dict[str, str]]:
+    """The channels that can be analysed, by recording; and why recordings fail."""
+    seconds = request.parameters.epoch_seconds
+    obstacle_at = cache(partial(obstacle, request))
+    usable, failures, short = {}, {}, {}
+    for recording in recordings:
+        leads = chosen[recording.name]
+        if leads and not count_epochs(recording, seconds):
+            longest = max(segment.duration for segment in recording.segments)
+            short[recording.name] = f"{recording.name} ({longest:g} s)"
+            continue
+        if why := next(filter(None, (obstacle_at(lead.sfreq) for lead in leads)), None):
+            failures[recording.name] = why
+        if names := [lead.name for lead in leads if not obstacle_at(lead.sfreq)]:
+            usable[recording.name] = names
+    remedy = f"Use --set {request.name}.epoch_seconds= with fewer seconds."
+    if usable and short:
+        console.warn(
+            f"Shorter than one {request.name} epoch of {seconds:g} s, and so left out: "
+            f"{some(list(short.values()))}. {remedy}"
+        )
+    if not usable:
+        # With no result at all, a warning would let a script go on as if there were one.
+        for recording in recordings:
+            too_short = f"It is shorter than one epoch of {seconds:g} s. {remedy}"
+            no_eeg = f"In it, {_no_eeg(recording)}"
+            failures.setdefault(recording.name, too_short if recording.name in short else no_eeg)
+    return usable, failures
+
+
+def _open_ledger(
+    nodes: Nodes,
+    request: Request,
+    recordings: Sequence[StoredRecording],
+    usable: dict[str, list[str]],
+    console: Console,
+) -> Ledger:
+    layout, seconds = request.layout, request.parameters.epoch_seconds
+    channels = list(dict.fromkeys(name for names in usable.values() for name in names))
+    epochs = max(count_epochs(r, seconds) for r in recordings if r.name in usable)
+    stored = nodes.attributes(layout.path)
+    if not layout.describes(stored):
+        if stored is not None:
+            old, new = flatten(stored["parameters"]), flatten(layout.parameters)
+            changes = [
+                f"{k} {old.get(k)} -> {new.get(k)}" for k in old | new if old.get(k) != new.get(k)
+            ]
+            why = some(changes) or "this version defines it differently"
+            console.say(f"{layout.name} is computed anew: {why}.")
+        create_metrics(nodes, layout, len(channels), epochs)
+    ledger = Ledger(nodes, layout.name)
+    ledger.align(recordings, channels, epochs)
+    return ledger
+
+
+def _summary(work: Work) -> str:
+    parts = []
+    if work.stored:
+        cells = counted(work.qualities.total(), "channel-epoch")
+        flags = {
+            str(flag.name).lower(): sum(n for value, n in work.qualities.items() if value & flag)
+            for flag in Quality
+        }
+        flagged = ", ".join(f"{count:,} {name}" for name, count in flags.items() if count)
+        detail = f"{cells}; flagged: {flagged}" if flagged else cells
+        parts.append(f"{counted(work.stored, 'recording')} computed ({detail})")
+    if work.up_to_date:
+        parts.append(f"{work.up_to_date:,} up to date")
+    if work.failures:
+        parts.append(f"{len(work.failures):,} failed")
+    return f"{work.layout.name}: {', '.join(parts)}."

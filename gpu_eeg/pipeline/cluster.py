@@ -1,0 +1,127 @@
+"""Where tasks run: a user's cluster, or a local one that is started when first needed."""
+
+import logging
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.machinery import ModuleSpec
+from typing import TYPE_CHECKING, Any
+
+from gpu_eeg.errors import UsageError
+from gpu_eeg.pipeline.console import Console
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_CONNECT_SECONDS = 10
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
+)
+
+
+class Cluster(ExitStack):
+    """A client on demand, so that a run with nothing to do starts nothing."""
+
+    def __init__(
+        self,
+        console: Console,
+        client: "Client | None" = None,
+        scheduler: str | None = None,
+        workers: int | None = None,
+    ) -> None:
+        super().__init__()
+        places = {"client": client, "--scheduler": scheduler, "--workers": workers}
+        given = [name for name, value in places.items() if value is not None]
+        if len(given) > 1:
+            raise UsageError(f"{' and '.join(given)} each say where the work runs. Give one.")
+        if workers is not None and (not isinstance(workers, int) or workers < 1):
+            raise UsageError(f"--workers must be a whole number, 1 or more; got {workers!r}.")
+        if client is not None and not hasattr(client, "submit"):
+            raise UsageError(f"client must be a dask.distributed.Client, not {client!r}.")
+        self._console, self._scheduler, self._workers = console, scheduler, workers
+        self._given = client if given else _current_client()
+        self._client: Client | None = None
+
+    @property
+    def client(self) -> "Client":
+        if self._client is None:
+            if self._given is not None:
+                self._client = self._given
+            else:
+                self._client = self._connect() if self._scheduler else self._start()
+            self._announce(self._client)
+        return self._client
+
+    def reach(self) -> None:
+        """Find out now, before anything is written, whether a named scheduler answers."""
+        if self._scheduler:
+            self.client  # noqa: B018
+
+    def _announce(self, client: "Client") -> None:
+        threads = client.nthreads()
+        self._console.say(
+            f"Dask: {len(threads)} workers, {sum(threads.values())} threads. "
+            f"Dashboard: {client.dashboard_link}"
+        )
+        if not threads:
+            self._console.say("The cluster has no workers yet. Work starts when one joins.")
+
+    def _connect(self) -> "Client":
+        from distributed import Client
+
+        try:
+            client = Client(self._scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise UsageError(
+                f"No Dask scheduler answers at {self._scheduler}: {error}. Check the address "
+                "that `dask scheduler` printed, or leave --scheduler out to run on this machine."
+            ) from error
+        return self.enter_context(client)
+
+    def _start(self) -> "Client":
+        from dask.system import CPU_COUNT
+        from distributed import Client, LocalCluster
+
+        self.enter_context(_workers_skip_main())
+        with warnings.catch_warnings():
+            # Dask then takes a free port, and the address that is printed is the right one.
+            warnings.filterwarnings("ignore", "Port 8787 is already in use")
+            cluster = LocalCluster(
+                n_workers=self._workers or CPU_COUNT,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:8787",
+                worker_dashboard_address="127.0.0.1:0",
+                # A task's error is reported once, by the client, with its recording's name.
+                silence_logs=logging.CRITICAL,
+                env=_ONE_THREAD,
+            )
+        self.enter_context(cluster)
+        return self.enter_context(Client(cluster, set_as_default=False))
+
+
+def _current_client() -> Any:
+    """The client that the user has started, if any: Dask's own collections would use it too."""
+    if "distributed" not in sys.modules:
+        return None
+    try:
+        return sys.modules["distributed"].default_client()
+    except ValueError:
+        return None
+
+
+@contextmanager
+def _workers_skip_main() -> Iterator[None]:
+    """Keep new worker processes from running the user's script again.
+
+    Tasks use nothing from it, so a script needs no ``if __name__ == "__main__"``. Multiprocessing
+    imports no main module whose spec is named ``__main__``.
+    """
+    main = sys.modules["__main__"]
+    spec = getattr(main, "__spec__", None)
+    main.__spec__ = ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = spec

@@ -1,0 +1,117 @@
+"""Cut a stored recording into blocks of epochs, each the input of one task."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_eeg.analyses.parameters import Cutting
+from gpu_eeg.measures.filtering import fft_filter
+from gpu_eeg.measures.quality import Quality, assess
+from gpu_eeg.measures.series import Series
+from gpu_eeg.store.nodes import Nodes
+from gpu_eeg.store.recordings import StoredRecording, read_samples, segment_bounds
+
+# Enough that a task outweighs its scheduling, and little enough that one recording is spread.
+BLOCK_SAMPLES = 2**19
+# A duration is a sum of floats, and may fall a hair short of a whole number of epochs.
+_SLACK = 1e-9
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some epochs of some channels of one rate."""
+
+    recording: str
+    group: str
+    sfreq: float
+    indices: tuple[int, ...]
+    """Of the channels, in their stored array."""
+    channels: tuple[str, ...]
+    first_epoch: int
+    starts: NDArray[np.int64]
+    """Each epoch's first sample."""
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A block's flags, and what has been made so far of the epochs that can be measured."""
+
+    block: Block
+    quality: NDArray[np.uint8]
+    """(channel, epoch)."""
+    measured: NDArray[np.bool_]
+    """(channel, epoch): the cells that `content` has a row for, in this order."""
+    content: object
+
+
+def _epochs_by_segment(recording: StoredRecording, seconds: float) -> list[int]:
+    return [math.floor(segment.duration / seconds + _SLACK) for segment in recording.segments]
+
+
+def count_epochs(recording: StoredRecording, seconds: float) -> int:
+    """Epochs start anew at each segment, so none spans a gap. A remainder is left out."""
+    return sum(_epochs_by_segment(recording, seconds))
+
+
+def epoch_times(recording: StoredRecording, seconds: float) -> NDArray[np.float64]:
+    """When each epoch starts."""
+    counts = zip(recording.segments, _epochs_by_segment(recording, seconds), strict=True)
+    return np.concatenate([segment.start + seconds * np.arange(n) for segment, n in counts])
+
+
+def _first_samples(recording: StoredRecording, seconds: float, sfreq: float) -> NDArray[np.int64]:
+    bounds = itertools.pairwise(segment_bounds(recording.segments, sfreq))
+    length = round(seconds * sfreq)
+    starts = [
+        # Each start is rounded on its own, so that epochs keep time over a whole night.
+        np.minimum(first + np.rint(np.arange(count) * seconds * sfreq), end - length)
+        for (first, end), count in zip(bounds, _epochs_by_segment(recording, seconds), strict=True)
+    ]
+    return np.concatenate(starts).astype(np.int64)
+
+
+def cut_blocks(
+    recording: StoredRecording, channels: Sequence[str], seconds: float
+) -> Iterator[Block]:
+    """Cover every epoch of `channels` once. A block reads from one row of chunks."""
+    wanted = set(channels)
+    for signals in recording.signals:
+        chosen = np.flatnonzero([name in wanted for name in signals.channels])
+        if not chosen.size:
+            continue
+        starts = _first_samples(recording, seconds, signals.sfreq)
+        most = max(1, BLOCK_SAMPLES // round(seconds * signals.sfreq))
+        chunk_rows = chosen // signals.chunk_channels
+        for row in (chosen[chunk_rows == number] for number in np.unique(chunk_rows)):
+            for indices in np.array_split(row, math.ceil(len(row) / most)):
+                pieces = math.ceil(len(starts) / (most // len(indices)))
+                for epochs in np.array_split(np.arange(len(starts)), pieces):
+                    yield Block(
+                        recording.name,
+                        signals.group,
+                        signals.sfreq,
+                        tuple(indices.tolist()),
+                        tuple(signals.channels[index] for index in indices),
+                        int(epochs[0]),
+                        starts[epochs],
+                    )
+
+
+def read_block(nodes: Nodes, block: Block, cutting: Cutting, backend: str) -> Cells:
+    """Read, flag and filter. Each epoch is filtered alone, so no result depends on its block."""
+    length = round(cutting.epoch_seconds * block.sfreq)
+    first, stop = int(block.starts[0]), int(block.starts[-1]) + length
+    samples = read_samples(nodes, block.recording, block.group, block.indices, first, stop)
+    windows = np.lib.stride_tricks.sliding_window_view(samples, length, axis=-1)
+    epochs = windows[:, block.starts - first]
+    quality = assess(epochs.reshape(-1, length), block.sfreq).reshape(epochs.shape[:2])
+    tolerated = Quality.CLIPPED | Quality.PADDED if cutting.measure_flagged else Quality(0)
+    measured = quality | tolerated.value == tolerated.value
+    values = epochs[measured]
+    if cutting.filter and len(values):
+        values = fft_filter(values, block.sfreq, **dict(cutting.filter))
+    return Cells(block, quality, measured, Series(values, backend))

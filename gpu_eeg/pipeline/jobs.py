@@ -1,0 +1,211 @@
+"""Whole jobs, as the commands and the public functions run them: check all, then work."""
+
+import itertools
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from gpu_eeg.analyses.catalogue import choose, split_names
+from gpu_eeg.analyses.settings import gather
+from gpu_eeg.errors import RecordingError, UsageError
+from gpu_eeg.kernels.backends import Backend, resolve_backend
+from gpu_eeg.pipeline.analysis import analyze_study
+from gpu_eeg.pipeline.cluster import Cluster
+from gpu_eeg.pipeline.console import Console
+from gpu_eeg.pipeline.ingestion import Cohort, PathLike, find_cohort, ingest_cohort
+from gpu_eeg.pipeline.selection import Lead, check_call, stored_leads
+from gpu_eeg.readers.formats import open_recording
+from gpu_eeg.store.metrics import list_analyses
+from gpu_eeg.store.nodes import Nodes
+from gpu_eeg.store.recordings import list_recordings
+from gpu_eeg.store.root import check_destination, open_root, writing
+from gpu_eeg.store.study import Study
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Failures = dict[str, dict[str, str]]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The files of a call, and how to read them."""
+
+    paths: PathLike | Iterable[PathLike]
+    pattern: str | None = None
+    unit: str | None = None
+    sfreq: float | None = None
+
+
+@dataclass(frozen=True)
+class Analyses:
+    """What a call wants computed."""
+
+    names: str | Iterable[str] | None = None
+    parameters: Mapping[str, Any] | None = None
+    config: PathLike | None = None
+    channels: str | Iterable[str] | None = None
+    backend: str = "auto"
+
+
+def run_job(
+    study: PathLike,
+    inputs: Inputs | None,
+    analyses: Analyses | None,
+    cluster: Cluster,
+    console: Console,
+) -> Failures:
+    """Ingest, analyse, or both. Return what failed, by stage and then by file or recording.
+
+    A call with inputs describes its study in full, so parameters that it does not give are the
+    defaults. A call without them changes a study, and keeps the parameters that are stored.
+    """
+    nodes = check_destination(study) if inputs else open_root(study)
+    if analyses:
+        stored = {} if inputs else {n: a["parameters"] for n, a in list_analyses(nodes).items()}
+        requests = choose(analyses.names, gather(analyses.config, analyses.parameters), stored)
+        channels = None if analyses.channels is None else split_names(analyses.channels, "channels")
+        backend = resolve_backend(analyses.backend)
+    cohort = None
+    if inputs:
+        cohort = find_cohort(inputs.paths, inputs.pattern, inputs.unit, inputs.sfreq, console)
+    elif not list_recordings(nodes):
+        raise UsageError(f"{nodes.location} holds no recordings. Add some with `gpu-eeg ingest`.")
+    if analyses:
+        check_call(_known_leads(nodes, cohort), channels, requests)
+
+    failures: Failures = {}
+    with cluster:
+        cluster.reach()
+        with writing(nodes):
+            if cohort and (failed := ingest_cohort(nodes, cohort, cluster, console)):
+                failures["ingest"] = failed
+            if analyses:
+                failures |= analyze_study(nodes, requests, channels, backend, cluster, console)
+    return failures
+
+
+def _known_leads(nodes: Nodes, cohort: Cohort | None) -> Iterator[list[Lead]]:
+    yield from map(stored_leads, list_recordings(nodes))
+    if cohort is None:
+        return
+    for path in cohort.paths:
+        try:
+            channels = open_recording(path, **cohort.options).channels
+        except RecordingError:
+            continue
+        yield [Lead(channel.name, channel.kind, channel.sfreq) for channel in channels]
+
+
+def describe_failures(failures: Failures) -> Iterator[str]:
+    """A line for each."""
+    for stage, failed in failures.items():
+        for name, why in sorted(failed.items()):
+            yield f"{stage} of {name}: {why}"
+
+
+def _finish(study: PathLike, failures: Failures) -> Study:
+    if lines := list(itertools.islice(describe_failures(failures), 10)):
+        text = "\n".join(["Some recordings failed; `failures` of the study lists all.", *lines])
+        warnings.warn(text, stacklevel=3)
+    return Study(Nodes(study).location)
+
+
+def ingest(
+    inputs: PathLike | Iterable[PathLike],
+    out: PathLike,
+    *,
+    pattern: str | None = None,
+    unit: str | None = None,
+    sfreq: float | None = None,
+    client: "Client | None" = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Study:
+    """Store recordings in a study. Files that it already holds are skipped.
+
+    Parameters
+    ----------
+    inputs
+        Files and folders.
+    out
+        The study: a new path, an empty folder, or an earlier study.
+    pattern
+        Takes metadata from file names, as in ``"Subject{subject}_{condition}"``.
+    unit, sfreq
+        The EEG's true unit and rate in Hz, for files that do not say, or say wrongly.
+    client, scheduler, workers
+        Where the work runs: a Dask client, a scheduler's address, or so many local processes.
+        By default the client that is already running, or else a process for each core.
+    progress
+        Whether to print progress and messages.
+
+    Returns
+    -------
+    Study
+        A file that cannot be read gives a warning, and an entry in its ``failures``.
+
+    See Also
+    --------
+    analyze : Has an example.
+    """
+    console = Console(progress)
+    cluster = Cluster(console, client, scheduler, workers)
+    return _finish(out, run_job(out, Inputs(inputs, pattern, unit, sfreq), None, cluster, console))
+
+
+def analyze(
+    study: PathLike,
+    analyses: str | Iterable[str] | None = None,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    config: PathLike | None = None,
+    channels: str | Iterable[str] | None = None,
+    backend: Backend = "auto",
+    client: "Client | None" = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Study:
+    """Compute the metrics that a study lacks.
+
+    Parameters
+    ----------
+    study
+        What `ingest` wrote.
+    analyses
+        By default ``complexity``, ``rqa`` and ``word_graph``.
+    parameters, config
+        A table for each analysis, as a mapping and as a TOML file; the mapping wins. What is not
+        given stays as stored. A change recomputes that analysis.
+    channels
+        By default every EEG channel.
+    backend
+        ``"cpu"``, ``"gpu"``, or ``"auto"`` for a GPU where there is one.
+    client, scheduler, workers, progress
+        As for `ingest`.
+
+    Returns
+    -------
+    Study
+        A recording that fails gives a warning, and an entry in its ``failures``.
+
+    Examples
+    --------
+    >>> import edfio, numpy as np, tempfile, gpu_eeg as ge
+    >>> folder = tempfile.mkdtemp()
+    >>> noise = np.random.default_rng(0).normal(0, 20, 6000)
+    >>> signal = edfio.EdfSignal(noise, 100, label="O1", physical_dimension="uV")
+    >>> edfio.Edf([signal]).write(f"{folder}/noise.edf")
+    >>> study = ge.ingest(folder, f"{folder}/study.zarr", workers=1, progress=False)
+    >>> settings = {"rqa": {"recurrence_rate": 0.05}}
+    >>> study = ge.analyze(study, "rqa", parameters=settings, workers=1, progress=False)
+    >>> study.metrics("rqa").recurrence_rate.values.round(3)
+    array([[[0.05, 0.05]]])
+    """
+    console = Console(progress)
+    cluster = Cluster(console, client, scheduler, workers)
+    wanted = Analyses(analyses, parameters, config, channels, backend)
+    return _finish(study, run_job(study, None, wanted, cluster, console))

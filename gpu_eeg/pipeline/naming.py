@@ -1,0 +1,55 @@
+"""Names for new recordings: the file's stem, made unique by its folders."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+
+_LONGEST = 200
+
+
+def name_recordings(paths: Sequence[Path], taken: Collection[str]) -> list[str]:
+    """Name each file. Names that differ only in case collide, as they do on some disks.
+
+    >>> name_recordings([Path("/a/x.edf"), Path("/b/x.edf"), Path("/b/y.edf")], taken=[])
+    ['a_x', 'b_x', 'y']
+    """
+    used = {name.casefold() for name in taken}
+    twins = Counter(str(path.with_suffix("")).casefold() for path in paths)
+    choices = [
+        _choices(path, keep_extension=twins[str(path.with_suffix("")).casefold()] > 1)
+        for path in paths
+    ]
+    names = [""] * len(paths)
+    pending: Sequence[int] = range(len(paths))
+    for attempt in itertools.count():
+        tried = {index: next(choices[index]) for index in pending}
+        counts = Counter(name.casefold() for name in tried.values())
+        for index, name in tried.items():
+            # Once the folders are used up, nothing tells the files apart but their order.
+            is_numbered = attempt >= len(paths[index].parts) - 1
+            if name.casefold() not in used and (counts[name.casefold()] == 1 or is_numbered):
+                names[index] = name
+                used.add(name.casefold())
+        pending = [index for index in pending if not names[index]]
+        if not pending:
+            break
+    return names
+
+
+def _choices(path: Path, keep_extension: bool) -> Iterator[str]:
+    stem = path.name.replace(".", "_") if keep_extension else path.stem
+    parts = [*path.parts[1:-1], stem]
+    for count in range(1, len(parts) + 1):
+        yield _safe("_".join(parts[-count:]))
+    for number in itertools.count(1):
+        yield f"{_safe(stem)}_{number}"
+
+
+def _safe(name: str) -> str:
+    """A name that is one node of a Zarr hierarchy, on any disk."""
+    name = "".join(c if c.isprintable() and c not in '\\/:*?"<>|' else "_" for c in name)
+    name = name.encode()[-_LONGEST:].decode(errors="ignore")
+    is_reserved = re.fullmatch(r"[. ]*|__.*|\.z.*|zarr\.json", name, re.IGNORECASE)
+    return f"recording_{name}".rstrip(". ") if is_reserved else name

@@ -1,0 +1,66 @@
+"""What workers do with a block once it is read: measure it, and store its recording's row."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_eeg.analyses.analysis import QUALITY, SFREQ, Request, Step
+from gpu_eeg.analyses.parameters import Cutting
+from gpu_eeg.measures.quality import Quality
+from gpu_eeg.measures.series import Series
+from gpu_eeg.pipeline.epochs import Cells
+from gpu_eeg.store.metrics import EPOCH_START, Layout, write_row
+from gpu_eeg.store.nodes import Nodes
+from gpu_eeg.store.variables import CELL
+
+
+def run_step(step: Step, parameters: Cutting, cells: Cells) -> Cells:
+    if not cells.measured.any():
+        return replace(cells, content={})
+    return replace(cells, content=step.function(cells.content, cells.block.sfreq, parameters))
+
+
+def rehearse(request: Request, sfreq: float, backend: str) -> None:
+    """Take one made-up epoch through every step, which compiles their kernels."""
+    ramp = np.arange(request.epoch_samples(sfreq))
+    content: Any = Series(50 * np.sin(ramp * ramp / ramp.size)[None], backend)
+    for step in request.analysis.steps:
+        content = step.function(content, sfreq, request.parameters)
+
+
+def store_row(
+    nodes: Nodes,
+    layout: Layout,
+    row: int,
+    columns: Mapping[str, int],
+    times: NDArray[np.float64],
+    *parts: Cells,
+) -> dict[int, int]:
+    """Write the channels `columns` of one recording. Return how many cells have each quality."""
+    sizes = {"channel": len(columns), "epoch": len(times)}
+    sizes |= {axis.name: len(values) for axis, values in layout.axes.items()}
+    results = {
+        v.name: np.full([sizes[name] for name in v.dimensions[1:]], v.fill_value, v.dtype)
+        for v in layout.variables
+    }
+    scalars = {variable.name for variable in layout.variables if variable.dimensions == CELL}
+    positions = {name: position for position, name in enumerate(columns)}
+    quality = results[QUALITY.name]
+    for part in parts:
+        block = part.block
+        channels = np.array([positions[name] for name in block.channels])
+        results[SFREQ.name][channels] = block.sfreq
+        quality[channels, block.first_epoch : block.first_epoch + len(block.starts)] = part.quality
+        rows, epochs = np.nonzero(part.measured)
+        cells = channels[rows], block.first_epoch + epochs
+        for name, values in cast(dict[str, NDArray[Any]], part.content).items():
+            finite = np.isfinite(values)
+            results[name][cells] = values if finite.all() else np.where(finite, values, np.nan)
+            if name in scalars:
+                quality[cells[0][~finite], cells[1][~finite]] |= Quality.UNDEFINED.value
+    write_row(nodes, layout, row, list(columns.values()), results | {EPOCH_START.name: times})
+    flags, counts = np.unique(quality, return_counts=True)
+    return dict(zip(flags.tolist(), counts.tolist(), strict=True))
