@@ -33,6 +33,12 @@ MEASURES = {
     "correlation sums": partial(ge.correlation_sum, delay=10, theiler=50),
     "RQA": partial(ge.rqa, tolerance=0.5, dimension=3, delay=10, theiler=50),
 }
+# The radii's number sets the memory and their size the time: the default ones would take minutes.
+LONG_MEASURES = MEASURES | {
+    "correlation sums": partial(
+        MEASURES["correlation sums"], tolerance=np.geomspace(0.003, 0.03, peers.RADII)
+    )
+}
 
 
 def missing_peers() -> list[str]:
@@ -75,7 +81,7 @@ def print_memory(signals: np.ndarray) -> bool:
     x = signals.ravel()[:200_000]
     _header(f"{x.size:,} samples", "seconds", "peak, MB", "target")
     met = True
-    for work, measure in MEASURES.items():
+    for work, measure in LONG_MEASURES.items():
         peak, seconds = peak_memory(measure, x)
         met &= peak < MEMORY_TARGET_MB
         verdict = _verdict(f"{MEMORY_TARGET_MB} MB", peak < MEMORY_TARGET_MB)
