@@ -15,3 +15,23 @@ def data():
     if not folder.is_dir():
         pytest.skip("the public recordings are absent; set GPU_EEG_DATA to their folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def client():
+    """Two workers in this process, which share its compiled kernels."""
+    from distributed import Client
+
+    with Client(
+        processes=False,
+        n_workers=2,
+        threads_per_worker=1,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        memory_limit=0,
+        set_as_default=False,
+    ) as client:
+        yield client

@@ -19,7 +19,7 @@ from gpu_eeg.store.study import open_study
 _PREFIX = "simulated-"
 _CHANNELS = ["O1", "O2"]
 # At 128 Hz the default word of 150 samples never repeats, and every graph would be a chain.
-_PARAMETERS = {"word_graph": {"word_length": 8}}
+_PARAMETERS = {"word_graph": {"word_length": 14, "budget": 3_000_000}}
 
 
 def run_demo(out: str, backend: str, workers: int | None) -> int:
