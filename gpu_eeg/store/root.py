@@ -53,7 +53,7 @@ def _is_empty(path: Path) -> bool:
 def _is_study(nodes: Nodes) -> bool:
     try:
         attributes = nodes.attributes("") or {}
-    except (json.JSONDecodeError, UnicodeDecodeError, AttributeError):
+    except (json.JSONDecodeError, UnicodeDecodeError, AttributeError, NotADirectoryError):
         return False
     if attributes.get("format") != FORMAT:
         return False
