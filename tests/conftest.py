@@ -1,3 +1,4 @@
+import functools
 import os
 from pathlib import Path
 
@@ -6,6 +7,32 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+@functools.cache
+def why_no_gpu():
+    try:
+        import cupy
+
+        return None if cupy.cuda.runtime.getDeviceCount() else "CUDA sees no device"
+    except (ImportError, RuntimeError) as error:
+        return str(error)
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("gpu") and (reason := why_no_gpu()):
+        pytest.skip(f"needs a GPU: {reason}")
+
+
+@pytest.fixture
+def emulated_gpu():
+    """The stand-in for CuPy, installed for one test. Gives its limits and counters."""
+    from tests.cuda import building, stand_in
+
+    if reason := building.why_unavailable():
+        pytest.skip(reason)
+    with stand_in.installed() as state:
+        yield state
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,150 @@
+"""A strict stand-in for CuPy, which runs the product's CUDA kernels on the host.
+
+    with stand_in.installed(memory_limit=10**6) as state:
+        ...  # `import cupy` gives the stand-in
+        assert state.uploads == 1
+
+A Dask worker gets it with ``--preload tests.cuda.stand_in``. It offers only what the product uses.
+Add a name when a kernel needs one: test_real_cupy.py checks each against the real library.
+"""
+
+import contextlib
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType, SimpleNamespace
+
+import numpy as np
+
+from tests.cuda import memory
+from tests.cuda.launching import RawModule
+from tests.cuda.memory import State, ndarray, on_device, state
+
+# These behave as NumPy's do, on device arrays.
+LIKE_NUMPY = "arange argsort broadcast_to concatenate cumsum isfinite moveaxis sort stack where"
+
+
+def empty(shape, dtype=float):
+    return memory.allocate(shape, dtype)
+
+
+def full(shape, fill_value, dtype=None):
+    array = empty(shape, np.asarray(fill_value).dtype if dtype is None else dtype)
+    array.fill(fill_value)
+    return array
+
+
+def zeros(shape, dtype=float):
+    return full(shape, 0, dtype)
+
+
+def asarray(a, dtype=None, order=None):
+    if isinstance(a, ndarray):
+        return on_device(np.asarray)(a, dtype, order)
+    memory.count("uploads")
+    return memory.copy_to_device(np.asarray(a, dtype, order))
+
+
+def ascontiguousarray(a, dtype=None):
+    return on_device(np.ascontiguousarray)(a, dtype)
+
+
+def asnumpy(a):
+    return a.get() if isinstance(a, ndarray) else np.asarray(a)
+
+
+class Device:
+    def __init__(self, device=None):
+        self.id = device or 0
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        pass
+
+    @property
+    def compute_capability(self):
+        return "70"
+
+    def synchronize(self):
+        """Launches have finished by the time that they return."""
+
+
+class MemoryPool:
+    def used_bytes(self):
+        return state.used
+
+    def free_bytes(self):
+        return state.pooled - state.used
+
+    def free_all_blocks(self):
+        state.pooled = state.used
+
+
+class CUDARuntimeError(RuntimeError):
+    def __init__(self, status):
+        super().__init__(f"CUDA error {status}")
+        self.status = status
+
+
+def device_count():
+    if not state.device_count:
+        raise CUDARuntimeError(100)
+    return state.device_count
+
+
+def device_properties(device):
+    return {"name": b"Host stand-in", "major": 7, "minor": 0, "totalGlobalMem": state.memory_limit}
+
+
+cupy = ModuleType("cupy")
+vars(cupy).update(
+    {name: on_device(getattr(np, name)) for name in LIKE_NUMPY.split()},
+    __spec__=ModuleSpec("cupy", None),
+    __version__="14.0.0+stand.in",
+    ndarray=ndarray,
+    RawModule=RawModule,
+    empty=empty,
+    full=full,
+    zeros=zeros,
+    asarray=asarray,
+    ascontiguousarray=ascontiguousarray,
+    asnumpy=asnumpy,
+    get_default_memory_pool=lambda: MemoryPool(),
+    cuda=SimpleNamespace(
+        Device=Device,
+        MemoryPool=MemoryPool,
+        memory=SimpleNamespace(OutOfMemoryError=memory.OutOfMemoryError),
+        runtime=SimpleNamespace(
+            CUDARuntimeError=CUDARuntimeError,
+            getDeviceCount=device_count,
+            getDeviceProperties=device_properties,
+            memGetInfo=lambda: (max(state.memory_limit - state.pooled, 0), state.memory_limit),
+            driverGetVersion=lambda: 12090,
+            runtimeGetVersion=lambda: 12090,
+        ),
+    ),
+)
+
+
+def install(**settings):
+    """Make `import cupy` give the stand-in, with fresh counters and these fields of `State`."""
+    with memory.accounts:
+        vars(state).update(vars(State(**settings, used=state.used, pooled=state.used)))
+    sys.modules["cupy"] = cupy
+    return state
+
+
+@contextlib.contextmanager
+def installed(**settings):
+    """Install the stand-in for a while, then put back whatever was there."""
+    before = {name: module for name, module in sys.modules.copy().items() if name == "cupy"}
+    try:
+        yield install(**settings)
+    finally:
+        sys.modules.pop("cupy", None)
+        sys.modules.update(before)
+
+
+def dask_setup(worker):
+    install()
