@@ -1,0 +1,153 @@
+// Rows of a tile under the Chebyshev norm, from integers alone.
+//
+// Each coordinate of the embedding, or level, has a table in shared memory. A table gives each
+// column a distinct key, as a rule the rank of its sample at that level. Its row k has the bits of
+// the k lowest keys set, so the columns whose keys lie in a run are the XOR of two rows.
+// A column that is past the end of the series has a key of N or more, which lies in no run.
+#pragma once
+#include "tiles.cuh"
+
+// As many as fit in 48 kB. Deeper levels test, one by one, the few columns that are left.
+constexpr int TABLES = 12;
+constexpr int BUCKETS = 1024;
+
+struct Run {
+    int first, end;
+};
+
+struct Table {
+    Bits rows[TILE + 1];
+    union {
+        // How many keys lie under each bucket. With 8 buckets a key, a look-up scans few.
+        unsigned char below[BUCKETS];
+        // Needed only until the keys are sorted.
+        int unsorted_keys[TILE];
+    };
+    int sorted_keys[TILE + 1];
+};
+
+struct Tile {
+    Table tables[TABLES];
+    int times[TILE];
+};
+
+// One series, as the rows of a tile see it.
+struct Embedding {
+    const int* ranks;
+    int samples, delay, bucket_shift;
+};
+
+__device__ __forceinline__ Embedding embed(const int* ranks, int samples, int delay) {
+    int shift = 0;
+    while (samples >> shift >= BUCKETS) ++shift;
+    return {ranks, samples, delay, shift};
+}
+
+__device__ __forceinline__ Run unpack(long long run) { return {(int)run, (int)(run >> 32)}; }
+
+// Index the columns from `column` on, for `levels` levels. The whole block must call it.
+//
+// With `times`, columns go by rank. Level 0 then needs no table, its runs being runs of columns,
+// so table 0 is keyed by time instead, and finds the Theiler window.
+__device__ __forceinline__ void build_tile(Tile& tile, const Embedding& series, const int* times,
+                                           int column, int levels) {
+    const int samples = series.samples, tables = lesser(levels, TABLES);
+    for (int item = threadIdx.x; item < tables * TILE; item += blockDim.x) {
+        const int level = item / TILE, bit = item % TILE;
+        int time = lesser(column + bit, samples);
+        if (times && time < samples) time = times[time];
+        if (level == 0) tile.times[bit] = time;
+        time += level * series.delay;
+        int key = samples + bit;
+        if (time < samples) key = times && level == 0 ? time : series.ranks[time];
+        tile.tables[level].unsorted_keys[bit] = key;
+    }
+    __syncthreads();
+
+    // A column's own row is the columns with keys up to its own; their number is its place.
+    for (int item = threadIdx.x; item < tables * TILE; item += blockDim.x) {
+        Table& table = tile.tables[item / TILE];
+        const int key = table.unsorted_keys[item % TILE];
+        Bits row = {};
+#pragma unroll
+        for (int w = 0; w < WORDS; ++w) {
+#pragma unroll
+            for (int bit = 0; bit < 32; ++bit) {
+                row.word[w] |= (unsigned)(table.unsorted_keys[32 * w + bit] <= key) << bit;
+            }
+        }
+        const int count = count_set(row);
+        table.rows[count] = row;
+        table.sorted_keys[count - 1] = key;
+        if (count == TILE) {
+            table.rows[0] = Bits{};
+            table.sorted_keys[TILE] = 0x7fffffff;
+        }
+    }
+    __syncthreads();
+
+    constexpr int SHARE = BUCKETS / TILE;
+    for (int item = threadIdx.x; item < tables * TILE; item += blockDim.x) {
+        Table& table = tile.tables[item / TILE];
+        const int first = item % TILE * SHARE;
+        int count = 0;
+#pragma unroll
+        for (int step = TILE / 2; step > 0; step /= 2) {
+            if (table.sorted_keys[count + step - 1] < first << series.bucket_shift) count += step;
+        }
+        for (int bucket = first; bucket < first + SHARE; ++bucket) {
+            while (table.sorted_keys[count] < bucket << series.bucket_shift) ++count;
+            table.below[bucket] = (unsigned char)count;
+        }
+    }
+    __syncthreads();
+}
+
+__device__ __forceinline__ Bits keys_under(const Table& table, int key, int bucket_shift) {
+    int count = table.below[key >> bucket_shift];
+    while (table.sorted_keys[count] < key) ++count;
+    return table.rows[count];
+}
+
+__device__ __forceinline__ Bits keys_in(const Table& table, Run run, int bucket_shift) {
+    Bits bits = keys_under(table, run.end, bucket_shift);
+    const Bits under = keys_under(table, run.first, bucket_shift);
+#pragma unroll
+    for (int w = 0; w < WORDS; ++w) bits.word[w] ^= under.word[w];
+    return bits;
+}
+
+__device__ __forceinline__ unsigned lowest_bits(int count) {
+    return count <= 0 ? 0u : count >= 32 ? ~0u : (1u << count) - 1;
+}
+
+// The bits from `first` up to `end`, either of which may lie outside the tile.
+__device__ __forceinline__ Bits bits_between(int first, int end) {
+    Bits bits;
+#pragma unroll
+    for (int w = 0; w < WORDS; ++w) {
+        bits.word[w] = lowest_bits(end - 32 * w) & ~lowest_bits(first - 32 * w);
+    }
+    return bits;
+}
+
+// Keep the columns that are also close, at `level`, to the vector that starts at `time`.
+__device__ __forceinline__ void narrow(Bits& bits, const Tile& tile, const Embedding& series,
+                                       const long long* runs, int time, int level) {
+    const int offset = level * series.delay;
+    const Run run = unpack(time + offset < series.samples ? runs[time + offset] : 0);
+    if (level < TABLES) {
+        const Bits close = keys_in(tile.tables[level], run, series.bucket_shift);
+#pragma unroll
+        for (int w = 0; w < WORDS; ++w) bits.word[w] &= close.word[w];
+        return;
+    }
+#pragma unroll
+    for (int w = 0; w < WORDS; ++w) {
+        for (unsigned left = bits.word[w]; left; left &= left - 1) {
+            const int bit = __ffs(left) - 1, other = tile.times[32 * w + bit] + offset;
+            const int rank = other < series.samples ? series.ranks[other] : series.samples;
+            if (rank < run.first || rank >= run.end) bits.word[w] ^= 1u << bit;
+        }
+    }
+}

@@ -1,0 +1,181 @@
+"""The recurrence kernels as `Kernels` offers them: choose a kernel and lay out its arguments.
+
+A launch covers as many series as fit in memory. Series and tiles share the grid's first axis,
+whose limit of 2^31 blocks is more than any device has the memory to reach.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_eeg.kernels.cpu.recurrence import _embedding, _limits, _window
+from gpu_eeg.kernels.cuda.batch import (
+    PADDING,
+    SORT_BYTES,
+    TILE,
+    VALUE_BYTES,
+    Batch,
+    find_runs,
+    tiles,
+)
+from gpu_eeg.kernels.cuda.device import in_batches, launch, library
+from gpu_eeg.kernels.interface import LineHistograms, Norm
+
+Floats = NDArray[np.float64]
+
+# These equal WARP and MAX_THREADS of tiles.cuh, RADII of distances.cu and SHORT of lines.cu.
+_WARP = 32
+_MAX_THREADS = 256
+_RADII_AT_ONCE = 16
+_SHORT = 8
+
+_STRIP_ROWS = 4096
+"""The rows of a matrix that exist at once, as bits: 512 bytes a sample."""
+_LINE_THREADS = 64
+"""A thread takes 32 tracks, so there are few, and small blocks spread them over the device."""
+_ROWS_A_THREAD = 64
+_MAX_GRID_HEIGHT = 65_535
+
+
+def pair_counts(
+    batch: Batch, radii: Floats, max_dimension: int, delay: int, theiler: int, norm: Norm
+) -> NDArray[np.int64]:
+    """See `Kernels.pair_counts`."""
+    cupy = library()
+    count, samples = batch.shape
+    dimension, delay, _ = _embedding(samples, max_dimension, delay)
+    settings = _ints(dimension, delay, _window(theiler, samples))
+    limits = _limits(radii, norm)
+    counts = np.empty((count, dimension, limits.shape[1]), np.int64)
+
+    def work(part: slice) -> None:
+        series = _series(batch, part, norm)
+        for first in range(0, limits.shape[1], _RADII_AT_ONCE):
+            chosen = slice(first, first + _RADII_AT_ONCE)
+            some = limits[part, chosen]
+            found = cupy.zeros((*some.shape, dimension), np.uint64)
+            arguments = *_ints(samples, some.shape[1]), *settings, found
+            _launch_tiles(norm, "pairs", samples, _inputs(series, some, norm), *arguments)
+            # Synchronises: the counts are the result.
+            counts[part, :, chosen] = cupy.asnumpy(found).transpose(0, 2, 1)
+
+    at_once = min(limits.shape[1], _RADII_AT_ONCE)
+    in_batches(count, _input_bytes(samples, at_once, norm) + 8 * at_once * dimension, work)
+    return counts
+
+
+def neighbour_counts(
+    batch: Batch, radius: Floats, dimension: int, delay: int, norm: Norm
+) -> NDArray[np.int32]:
+    """See `Kernels.neighbour_counts`."""
+    cupy = library()
+    count, samples = batch.shape
+    _, delay, longer = _embedding(samples, int(dimension) + 1, delay)
+    vectors = longer + delay
+    limits = _limits(radius, norm)[:, None]
+    counts = np.empty((count, 2, vectors), np.int32)
+    # Columns that go by rank are all the samples, since a vector's rank may be any.
+    columns = samples if norm == "chebyshev" else vectors
+
+    def work(part: slice) -> None:
+        inputs = _inputs(_series(batch, part, norm), limits[part], norm)
+        found = cupy.zeros(counts[part].shape, np.int32)
+        _launch_tiles(norm, "neighbours", columns, inputs, *_ints(samples, dimension, delay), found)
+        # Synchronises: the counts are the result.
+        counts[part] = cupy.asnumpy(found)
+
+    in_batches(count, _input_bytes(samples, 1, norm) + 8 * vectors, work)
+    return counts
+
+
+def line_histograms(
+    batch: Batch, radius: Floats, dimension: int, delay: int, theiler: int, norm: Norm
+) -> LineHistograms:
+    """See `Kernels.line_histograms`."""
+    cupy = library()
+    count, samples = batch.shape
+    dimension, delay, vectors = _embedding(samples, dimension, delay)
+    theiler = _window(theiler, samples)
+    limits = _limits(radius, norm)[:, None]
+    histograms = np.empty((2, count, vectors + 1), np.int64)
+    height, words = min(vectors, _STRIP_ROWS), tiles(vectors) * TILE // 32
+    threads = min(_LINE_THREADS, _whole_warps(words))
+
+    def work(part: slice) -> None:
+        size = part.stop - part.start
+        # A strip goes by time, so it takes no map from ranks to times, which would come first.
+        inputs = _inputs(_series(batch, part, norm), limits[part], norm)[-2:]
+        strip = cupy.empty((size, height, words), np.uint32)
+        open_lines = cupy.zeros((size, 2, _SHORT + 1, words), np.uint32)
+        starts = cupy.empty((size, 2, 32, words), np.int32)
+        found = cupy.zeros((2, size, vectors + 1), np.uint64)
+        grid = size * -(-words // threads), 2
+        for top in range(0, vectors, height):
+            embedding = _ints(samples, dimension, delay, top, height)
+            _launch_tiles(norm, "strip", vectors, inputs, *embedding, strip)
+            arguments = strip, *_ints(vectors, theiler, top, height), open_lines, starts, found
+            launch("lines", "count_lines", grid, (threads,), *arguments)
+        # Synchronises: the histograms are the result.
+        histograms[:, part] = cupy.asnumpy(found)
+
+    line_bytes = 4 * words * (height + 2 * (_SHORT + 1 + 32)) + 16 * (vectors + 1)
+    in_batches(count, _input_bytes(samples, 1, norm) + line_bytes, work)
+    return LineHistograms(*histograms)
+
+
+def recurrence_matrix(
+    rows: Batch, columns: Batch, radius: Floats, dimension: int, delay: int, norm: Norm
+) -> Any:
+    """See `Kernels.recurrence_matrix`. The result stays on the device."""
+    cupy = library()
+    _, _, height = _embedding(rows.shape[1], dimension, delay)
+    dimension, delay, width = _embedding(columns.shape[1], dimension, delay)
+    settings = _ints(height, width, dimension, delay, norm == "euclidean")
+    limits = _limits(radius, norm)
+    matrices = cupy.empty((rows.shape[0], height, width), np.bool_)
+    grid_height = min(-(-height // _ROWS_A_THREAD), _MAX_GRID_HEIGHT)
+    block = (min(TILE, _whole_warps(width)),)
+
+    def work(part: slice) -> None:
+        inputs = rows.values(part), columns.values(part), cupy.asarray(limits[part])
+        grid = (part.stop - part.start) * tiles(width), grid_height
+        arguments = *inputs, *settings, np.int64(part.start), matrices
+        launch("distances", "fill_matrix", grid, block, *arguments)
+
+    samples = rows.shape[1] + columns.shape[1] + 2 * PADDING
+    in_batches(rows.shape[0], VALUE_BYTES * samples, work)
+    return matrices
+
+
+def _series(batch: Batch, part: slice, norm: Norm) -> Any:
+    """Some series as the kernels of `norm` read them: their sort, or their samples."""
+    return batch.sort(part) if norm == "chebyshev" else batch.values(part)
+
+
+def _inputs(series: Any, limits: Floats, norm: Norm) -> tuple[Any, ...]:
+    """The device arrays that open a kernel's arguments, for (S, R) limits."""
+    if norm == "chebyshev":
+        return series.times, series.ranks, find_runs(series, limits)
+    return series, library().asarray(np.ascontiguousarray(limits))
+
+
+def _input_bytes(samples: int, radii: int, norm: Norm) -> int:
+    sorting = SORT_BYTES + 8 * radii if norm == "chebyshev" else 0
+    return (samples + PADDING) * (VALUE_BYTES + sorting) + 8 * radii
+
+
+def _launch_tiles(norm: Norm, job: str, columns: int, inputs: tuple[Any, ...], *rest: Any) -> None:
+    """Launch a block for each tile of each series. There are no more rows than `columns`."""
+    source = "chebyshev" if norm == "chebyshev" else "distances"
+    grid = (inputs[0].shape[0] * tiles(columns),)
+    block = (min(_MAX_THREADS, _whole_warps(columns)),)
+    launch(source, f"{norm}_{job}", grid, block, *inputs, *rest)
+
+
+def _whole_warps(threads: int) -> int:
+    return -(-threads // _WARP) * _WARP
+
+
+def _ints(*values: int) -> tuple[np.int32, ...]:
+    return tuple(np.int32(value) for value in values)
