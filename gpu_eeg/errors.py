@@ -12,6 +12,10 @@ class RecordingError(ValueError):
     """One recording cannot be read or analysed; the rest of its cohort can."""
 
 
+class BackendError(RuntimeError):
+    """A GPU cannot run the kernels, or gives other counts than the CPU. The run stops."""
+
+
 def unknown_choice(what: str, given: object, choices: Iterable[str]) -> UsageError:
     """Build the error for a misspelt name, with the nearest valid one and all the others."""
     valid = {choice.casefold(): choice for choice in choices}

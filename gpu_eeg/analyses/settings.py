@@ -64,7 +64,8 @@ def _join(old: Any, new: Any) -> Any:
 
 
 def _read_config(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    # Text that is pasted from a page brings spaces that TOML does not know.
+    text = read_text(path).replace("\xa0", " ")
     try:
         return _nest(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:

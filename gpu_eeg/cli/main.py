@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from gpu_eeg.cli import options
-from gpu_eeg.errors import UsageError
+from gpu_eeg.errors import BackendError, UsageError
 from gpu_eeg.version import __version__
 
 app = typer.Typer(
@@ -107,6 +107,14 @@ def info(study: options.Study) -> None:
 
 
 @app.command()
+def doctor() -> None:
+    """Print versions and devices. With a GPU, check every kernel against the CPU and time both."""
+    from gpu_eeg.cli.doctor import examine
+
+    examine()
+
+
+@app.command()
 def demo(
     out: options.Out = "demo.zarr",
     backend: options.Backend = "auto",
@@ -125,6 +133,9 @@ def main() -> None:
     except UsageError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+    except BackendError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)
     except OSError as error:
         print(f"Error: {error}. Mend that and run the same command again.", file=sys.stderr)
         sys.exit(1)

@@ -21,7 +21,6 @@ def analyze_study(
     nodes: Nodes,
     requests: list[Request],
     channels: list[str] | None,
-    backend: str,
     cluster: Cluster,
     console: Console,
 ) -> dict[str, dict[str, str]]:
@@ -49,8 +48,7 @@ def analyze_study(
 
     try:
         if busy := [work for work in works if work.missing]:
-            console.say(f"Back end: {backend}.")
-            compute(nodes, recordings, chosen, busy, backend, cluster.client, console)
+            compute(nodes, recordings, chosen, busy, cluster.placement(), console)
     finally:
         for work in works:
             work.ledger.save()

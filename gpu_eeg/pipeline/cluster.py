@@ -1,6 +1,7 @@
 """Where tasks run: a user's cluster, or a local one that is started when first needed."""
 
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -9,12 +10,16 @@ from importlib.machinery import ModuleSpec
 from typing import TYPE_CHECKING, Any
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.pipeline.console import Console
+from gpu_eeg.kernels.backends import find_gpus, resolve_backend
+from gpu_eeg.pipeline.console import Console, counted
 
 if TYPE_CHECKING:
     from distributed import Client
 
+    from gpu_eeg.pipeline.placement import Placement
+
 _CONNECT_SECONDS = 10
+_START_SECONDS = 300
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
@@ -42,6 +47,8 @@ class Cluster(ExitStack):
         self._console, self._scheduler, self._workers = console, scheduler, workers
         self._given = client if given else _current_client()
         self._client: Client | None = None
+        self._backend = "cpu"
+        self.is_local = self._given is None and not scheduler
 
     @property
     def client(self) -> "Client":
@@ -53,10 +60,31 @@ class Cluster(ExitStack):
             self._announce(self._client)
         return self._client
 
-    def reach(self) -> None:
-        """Find out now, before anything is written, whether a named scheduler answers."""
-        if self._scheduler:
-            self.client  # noqa: B018
+    def prepare(self, backend: str) -> None:
+        """Find out now, before anything is written, whether `backend` can run here."""
+        self._backend = backend
+        if self.is_local:
+            if backend == "gpu":
+                resolve_backend(backend)
+        elif backend == "gpu" or self._scheduler:
+            from gpu_eeg.pipeline.placement import require_gpu_workers
+
+            client = self.client
+            if backend == "gpu":
+                require_gpu_workers(client)
+
+    def placement(self) -> "Placement":
+        """Settle the back end, and say which it is."""
+        from gpu_eeg.pipeline.placement import Placement
+
+        placement = self.enter_context(Placement(self.client, self._backend))
+        why = ""
+        if placement.backend == "gpu":
+            why = f", on {counted(len(placement.gpu_workers), 'worker')}"
+        elif self._backend == "auto":
+            why = f" ({find_gpus().missing if self.is_local else 'no worker has a GPU'})"
+        self._console.say(f"Back end: {placement.backend}{why}.")
+        return placement
 
     def _announce(self, client: "Client") -> None:
         threads = client.nthreads()
@@ -83,12 +111,15 @@ class Cluster(ExitStack):
         from dask.system import CPU_COUNT
         from distributed import Client, LocalCluster
 
+        devices = [] if self._backend == "cpu" else _visible_devices()
+        cpu_workers = self._workers or max(1, CPU_COUNT - len(devices))
         self.enter_context(_workers_skip_main())
         with warnings.catch_warnings():
             # Dask then takes a free port, and the address that is printed is the right one.
             warnings.filterwarnings("ignore", "Port 8787 is already in use")
             cluster = LocalCluster(
-                n_workers=self._workers or CPU_COUNT,
+                n_workers=cpu_workers,
+                memory_limit=1 / (cpu_workers + len(devices)),
                 threads_per_worker=1,
                 host="127.0.0.1",
                 dashboard_address="127.0.0.1:8787",
@@ -98,7 +129,23 @@ class Cluster(ExitStack):
                 env=_ONE_THREAD,
             )
         self.enter_context(cluster)
-        return self.enter_context(Client(cluster, set_as_default=False))
+        client = self.enter_context(Client(cluster, set_as_default=False))
+        for number, device in enumerate(devices):
+            own = {"env": _ONE_THREAD | {"CUDA_VISIBLE_DEVICES": device}, "resources": {"GPU": 1}}
+            options = cluster.new_spec["options"] | own
+            cluster.worker_spec[f"gpu-{number}"] = cluster.new_spec | {"options": options}
+        if devices:
+            cluster.scale(len(cluster.worker_spec))
+            client.wait_for_workers(len(cluster.worker_spec), timeout=_START_SECONDS)
+        return client
+
+
+def _visible_devices() -> list[str]:
+    """Each usable GPU as CUDA_VISIBLE_DEVICES names it, which a job's scheduler may have set."""
+    count = find_gpus().usable
+    listed = os.environ.get("CUDA_VISIBLE_DEVICES")
+    names = listed.split(",") if listed else map(str, range(count))
+    return [name.strip() for name in names][:count]
 
 
 def _current_client() -> Any:

@@ -19,6 +19,7 @@ from gpu_eeg.store.recordings import StoredRecording, read_samples, segment_boun
 BLOCK_SAMPLES = 2**19
 # A duration is a sum of floats, and may fall a hair short of a whole number of epochs.
 _SLACK = 1e-9
+_RESULT_BYTES = 2000
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,12 @@ class Cells:
     measured: NDArray[np.bool_]
     """(channel, epoch): the cells that `content` has a row for, in this order."""
     content: object
+
+    def __sizeof__(self) -> int:
+        """Dask weighs by this whether to move a task or its input."""
+        if isinstance(self.content, Series):
+            return self.content.values.nbytes
+        return _RESULT_BYTES * self.measured.size
 
 
 def _epochs_by_segment(recording: StoredRecording, seconds: float) -> list[int]:

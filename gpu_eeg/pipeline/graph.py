@@ -1,6 +1,5 @@
 """The Dask graph of a cohort: read a block, run each analysis's steps on it, store the row."""
 
-import math
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -8,11 +7,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING
 
-from gpu_eeg.analyses.analysis import Request
+from gpu_eeg.analyses.analysis import Request, Step
 from gpu_eeg.analyses.parameters import Cutting
+from gpu_eeg.kernels.self_check import require_sound_gpu
 from gpu_eeg.pipeline import tasks
 from gpu_eeg.pipeline.console import Console
-from gpu_eeg.pipeline.epochs import count_epochs, cut_blocks, epoch_times, read_block
+from gpu_eeg.pipeline.epochs import Block, count_epochs, cut_blocks, epoch_times, read_block
 from gpu_eeg.pipeline.selection import Lead
 from gpu_eeg.pipeline.window import Window, failure
 from gpu_eeg.store.metrics import Layout, Ledger
@@ -20,10 +20,12 @@ from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.recordings import StoredRecording
 
 if TYPE_CHECKING:
-    from distributed import Client, Future
+    from distributed import Future
+
+    from gpu_eeg.pipeline.placement import Placement
 
 _SAVE_SECONDS = 5
-_PATIENCE_SECONDS = 6
+_PATIENCE_SECONDS = 5
 
 
 @dataclass(eq=False)
@@ -46,22 +48,22 @@ def compute(
     recordings: Sequence[StoredRecording],
     chosen: dict[str, list[Lead]],
     works: list[Work],
-    backend: str,
-    client: "Client",
+    placement: "Placement",
     console: Console,
 ) -> None:
     """Compute and store what `works` miss."""
-    _compile(works, chosen, backend, client, console)
+    _prepare(works, chosen, placement, console)
     for work in works:
-        work.ledger.credit(backend)
+        work.ledger.credit(placement.backend)
     total = sum(
         len(work.missing.get(recording.name, ()))
         * count_epochs(recording, work.request.parameters.epoch_seconds)
         for work in works
         for recording in recordings
     )
-    with console.bar("Analyse", total) as advance, Window(client) as window:
-        graph = _Graph(nodes, window, backend, advance)
+    window = Window(placement.client, placement.tend)
+    with console.bar("Analyse", total) as advance, window:
+        graph = _Graph(nodes, window, placement, advance)
         for recording in recordings:
             sharing: dict[tuple[Cutting, tuple[str, ...]], list[Work]] = {}
             for work in works:
@@ -71,36 +73,44 @@ def compute(
                 graph.add(recording, channels, cutting, sharers)
 
 
-def _compile(
-    works: list[Work],
-    chosen: dict[str, list[Lead]],
-    backend: str,
-    client: "Client",
-    console: Console,
+def _prepare(
+    works: list[Work], chosen: dict[str, list[Lead]], placement: "Placement", console: Console
 ) -> None:
-    """Compile each analysis on one worker, so that the others find it in the cache on disk."""
-    window = Window(client)
-    futures = []
-    for work in works:
-        name, channels = next(iter(work.missing.items()))
-        sfreq = next(lead.sfreq for lead in chosen[name] if lead.name in channels)
-        task = partial(tasks.rehearse, work.request, sfreq, backend)
-        futures.append(window.submit("compile", work.layout.name, task))
-    deadline = time.monotonic() + _PATIENCE_SECONDS
-    while not all(future.done() for future in futures):
-        time.sleep(0.02)
-        if time.monotonic() > deadline:
+    """Check each GPU. Compile each analysis on one worker; the others then find it on disk."""
+    began = time.monotonic()
+    announced = False
+
+    def tend() -> None:
+        nonlocal announced
+        placement.tend()
+        if not announced and time.monotonic() > began + _PATIENCE_SECONDS:
             console.say("Preparing the kernels. The first run compiles them; later runs do not.")
-            deadline = math.inf
+            announced = True
+
+    with Window(placement.client, tend) as window:
+        for address in placement.gpu_workers:
+            # If that worker has left, another takes the task and there is nothing to wait for.
+            pinned = {"workers": [address], "allow_other_workers": True} | placement.arrays
+            window.watch(window.submit("check", address, require_sound_gpu, **pinned), failure)
+        window.drain()
+        for work in works:
+            name, channels = next(iter(work.missing.items()))
+            sfreq = next(lead.sfreq for lead in chosen[name] if lead.name in channels)
+            task = partial(tasks.rehearse, work.request, sfreq, placement.backend)
+            # Any other error comes again in a recording's task, and is reported with its name.
+            window.watch(
+                window.submit("compile", work.layout.name, task, **placement.arrays), failure
+            )
 
 
 class _Graph:
     """Adds one recording's tasks at a time, and enters their results in the ledgers."""
 
     def __init__(
-        self, nodes: Nodes, window: Window, backend: str, advance: Callable[[int], None]
+        self, nodes: Nodes, window: Window, placement: "Placement", advance: Callable[[int], None]
     ) -> None:
-        self._nodes, self._window, self._backend, self._advance = nodes, window, backend, advance
+        self._nodes, self._window, self._advance = nodes, window, advance
+        self._placement = placement
         self._saved: dict[Work, float] = {}
 
     def add(
@@ -114,26 +124,45 @@ class _Graph:
         parts: dict[Work, list[Future]] = {work: [] for work in works}
         for block in cut_blocks(recording, channels, cutting.epoch_seconds):
             window.make_room()
-            task = partial(read_block, self._nodes, block, cutting, self._backend)
-            read = window.submit("read", name, task)
-            for work in works:
-                future = read
-                for step in work.request.analysis.steps:
-                    task = partial(tasks.run_step, step, work.request.parameters)
-                    future = window.submit(step.name, name, task, future)
+            for work, future in self._measure(block, cutting, works).items():
                 parts[work].append(future)
-                window.watch(
-                    future, partial(self._measured, len(block.channels) * len(block.starts))
-                )
         times = epoch_times(recording, cutting.epoch_seconds)
         for work in works:
             columns = {channel: work.ledger.columns[channel] for channel in channels}
             row = work.ledger.rows[name]
             task = partial(tasks.store_row, self._nodes, work.layout, row, columns, times)
-            future = window.submit("store", name, task, *parts.pop(work))
+            future = window.submit("store", name, task, *parts.pop(work), **self._placement.others)
             window.watch(future, partial(self._stored, work, name))
 
+    def _measure(self, block: Block, cutting: Cutting, works: list[Work]) -> dict[Work, "Future"]:
+        """Submit a block's tasks, and return the last of each analysis."""
+        window, placement = self._window, self._placement
+
+        def submit(steps: list[tuple[Request, Step]], previous: "Future") -> "Future":
+            where = placement.arrays if steps[0][1].uses_backend else placement.others
+            task = partial(tasks.run_steps, steps, placement.backend)
+            stage = "+".join(step.name for _, step in steps)
+            return window.submit(stage, block.recording, task, previous, **where)
+
+        task = partial(read_block, self._nodes, block, cutting, placement.backend)
+        read = window.submit("read", block.recording, task, **placement.others)
+        last = {}
+        # On a GPU the analyses start in one task, so that the block goes to one device, once.
+        for group in [works] if placement.backend == "gpu" else [[work] for work in works]:
+            first = submit([(w.request, w.request.analysis.steps[0]) for w in group], read)
+            ends: Counter[Future] = Counter()
+            for work in group:
+                last[work] = first
+                for step in work.request.analysis.steps[1:]:
+                    last[work] = submit([(work.request, step)], last[work])
+                ends[last[work]] += len(block.channels) * len(block.starts)
+            for future, cells in ends.items():
+                window.watch(future, partial(self._measured, cells))
+        return last
+
     def _measured(self, cells: int, future: "Future") -> None:
+        if future.status == "error":
+            failure(future)
         self._advance(cells)
 
     def _stored(self, work: Work, name: str, future: "Future") -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from gpu_eeg.analyses.catalogue import choose, split_names
 from gpu_eeg.analyses.settings import gather
 from gpu_eeg.errors import RecordingError, UsageError
-from gpu_eeg.kernels.backends import Backend, resolve_backend
+from gpu_eeg.kernels.backends import Backend, check_backend
 from gpu_eeg.pipeline.analysis import analyze_study
 from gpu_eeg.pipeline.cluster import Cluster
 from gpu_eeg.pipeline.console import Console
@@ -66,7 +66,7 @@ def run_job(
         stored = {} if inputs else {n: a["parameters"] for n, a in list_analyses(nodes).items()}
         requests = choose(analyses.names, gather(analyses.config, analyses.parameters), stored)
         channels = None if analyses.channels is None else split_names(analyses.channels, "channels")
-        backend = resolve_backend(analyses.backend)
+        check_backend(analyses.backend)
     cohort = None
     if inputs:
         cohort = find_cohort(inputs.paths, inputs.pattern, inputs.unit, inputs.sfreq, console)
@@ -77,12 +77,12 @@ def run_job(
 
     failures: Failures = {}
     with cluster:
-        cluster.reach()
+        cluster.prepare(analyses.backend if analyses else "cpu")
         with writing(nodes):
             if cohort and (failed := ingest_cohort(nodes, cohort, cluster, console)):
                 failures["ingest"] = failed
             if analyses:
-                failures |= analyze_study(nodes, requests, channels, backend, cluster, console)
+                failures |= analyze_study(nodes, requests, channels, cluster, console)
     return failures
 
 

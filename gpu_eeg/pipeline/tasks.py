@@ -1,6 +1,6 @@
 """What workers do with a block once it is read: measure it, and store its recording's row."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.analyses.analysis import QUALITY, SFREQ, Request, Step
-from gpu_eeg.analyses.parameters import Cutting
+from gpu_eeg.kernels.self_check import require_sound_gpu
 from gpu_eeg.measures.quality import Quality
 from gpu_eeg.measures.series import Series
 from gpu_eeg.pipeline.epochs import Cells
@@ -17,10 +17,20 @@ from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.variables import CELL
 
 
-def run_step(step: Step, parameters: Cutting, cells: Cells) -> Cells:
-    if not cells.measured.any():
-        return replace(cells, content={})
-    return replace(cells, content=step.function(cells.content, cells.block.sfreq, parameters))
+def run_steps(
+    steps: Sequence[tuple[Request, Step]], backend: str, previous: Cells | dict[str, Cells]
+) -> dict[str, Cells]:
+    """Take a block, or what earlier steps made of it, one step further in each analysis."""
+    results = {}
+    for request, step in steps:
+        if backend == "gpu" and step.uses_backend:
+            require_sound_gpu()
+        cells = previous if isinstance(previous, Cells) else previous[request.name]
+        content = {}
+        if cells.measured.any():
+            content = step.function(cells.content, cells.block.sfreq, request.parameters)
+        results[request.name] = replace(cells, content=content)
+    return results
 
 
 def rehearse(request: Request, sfreq: float, backend: str) -> None:
@@ -37,7 +47,7 @@ def store_row(
     row: int,
     columns: Mapping[str, int],
     times: NDArray[np.float64],
-    *parts: Cells,
+    *parts: dict[str, Cells],
 ) -> dict[int, int]:
     """Write the channels `columns` of one recording. Return how many cells have each quality."""
     sizes = {"channel": len(columns), "epoch": len(times)}
@@ -49,7 +59,7 @@ def store_row(
     scalars = {variable.name for variable in layout.variables if variable.dimensions == CELL}
     positions = {name: position for position, name in enumerate(columns)}
     quality = results[QUALITY.name]
-    for part in parts:
+    for part in (part[layout.name] for part in parts):
         block = part.block
         channels = np.array([positions[name] for name in block.channels])
         results[SFREQ.name][channels] = block.sfreq

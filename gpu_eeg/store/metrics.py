@@ -230,7 +230,7 @@ def write_row(
     channel: Any = slice(int(ordered[0]), int(ordered[-1]) + 1) if is_run else ordered
     for variable in (EPOCH_START, *layout.variables):
         values = results[variable.name]
-        selection = [row, *(slice(0, size) for size in values.shape)]
+        selection: list[Any] = [row, *(slice(0, size) for size in values.shape)]
         if variable.dimensions[1] == "channel":
             selection[1], values = channel, values[order]
         nodes.array(f"{layout.path}/{variable.name}").oindex[tuple(selection)] = values
