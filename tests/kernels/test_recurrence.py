@@ -19,6 +19,11 @@ def tied_walk(length, seed=0):
     return np.round(np.convolve(noise, np.ones(20), "valid")) / 10
 
 
+def on_host(matrix):
+    """A recurrence matrix is the one result that stays on the device."""
+    return matrix if isinstance(matrix, np.ndarray) else matrix.get()
+
+
 def assert_all_equal_naive(kernels, x, radii, dimension, delay, theiler, norm):
     batch = kernels.load(x[None])
     radius = np.array(radii[:1])
@@ -33,7 +38,7 @@ def assert_all_equal_naive(kernels, x, radii, dimension, delay, theiler, norm):
     assert_array_equal(found.diagonal[0], diagonal, strict=True)
     assert_array_equal(found.vertical[0], vertical, strict=True)
     assert_array_equal(
-        kernels.recurrence_matrix(batch, batch, radius, dimension, delay, norm)[0],
+        on_host(kernels.recurrence_matrix(batch, batch, radius, dimension, delay, norm))[0],
         naive.recurrence_matrix(x, x, radii[0], dimension, delay, norm),
         strict=True,
     )
@@ -137,7 +142,7 @@ def test_cross_recurrence_of_series_of_different_lengths(kernels, norm):
         expected = naive.recurrence_matrix(
             rows[series], columns[series], radius[series], 3, 4, norm
         )
-        assert_array_equal(found[series], expected)
+        assert_array_equal(on_host(found)[series], expected)
 
 
 def run_all(kernels, batch, radii, norm):
@@ -145,7 +150,7 @@ def run_all(kernels, batch, radii, norm):
         kernels.pair_counts(batch, radii, 3, 2, 5, norm),
         kernels.neighbour_counts(batch, radii[:, 0], 3, 2, norm),
         *kernels.line_histograms(batch, radii[:, 0], 3, 2, 5, norm),
-        kernels.recurrence_matrix(batch, batch, radii[:, 0], 3, 2, norm),
+        on_host(kernels.recurrence_matrix(batch, batch, radii[:, 0], 3, 2, norm)),
     )
 
 

@@ -4,6 +4,7 @@
 // so a vector that reaches into the padding recurs with nothing. A thread holds one row's sums for
 // SPAN columns in registers. A warp reads its rows coalesced, and each column as one broadcast.
 // Products and sums must round apart: compile with --fmad=false.
+// The launch bounds ask for two blocks a multiprocessor, lest the compiler spill to fit four.
 #include "tiles.cuh"
 
 constexpr int SPAN = PADDING;
@@ -32,7 +33,7 @@ __device__ __forceinline__ unsigned within(const double (&sums)[SPAN], double li
 
 // Add to `counts`, (S, R, dimensions), from the upper triangle. R is at most RADII.
 // Each dimension sums afresh: that costs less than comparing, and keeps the tallies in registers.
-extern "C" __global__ void __launch_bounds__(MAX_THREADS)
+extern "C" __global__ void __launch_bounds__(MAX_THREADS, 2)
 euclidean_pairs(const double* __restrict__ values, const double* __restrict__ limits, int samples,
                 int radius_count, int dimensions, int delay, int theiler,
                 unsigned long long* counts) {
@@ -72,7 +73,7 @@ euclidean_pairs(const double* __restrict__ values, const double* __restrict__ li
 }
 
 // Add to `counts`, (S, 2, vectors), at `dimension` and the next.
-extern "C" __global__ void __launch_bounds__(MAX_THREADS)
+extern "C" __global__ void __launch_bounds__(MAX_THREADS, 2)
 euclidean_neighbours(const double* __restrict__ values, const double* __restrict__ limits,
                      int samples, int dimension, int delay, int* counts) {
     const int vectors = samples - (dimension - 1) * delay;
@@ -99,7 +100,7 @@ euclidean_neighbours(const double* __restrict__ values, const double* __restrict
 }
 
 // Fill `strip`, (S, height, tiles * WORDS), with the matrix's rows from `top` on.
-extern "C" __global__ void __launch_bounds__(MAX_THREADS)
+extern "C" __global__ void __launch_bounds__(MAX_THREADS, 2)
 euclidean_strip(const double* __restrict__ values, const double* __restrict__ limits, int samples,
                 int dimension, int delay, int top, int height, unsigned* strip) {
     const int vectors = samples - (dimension - 1) * delay;
