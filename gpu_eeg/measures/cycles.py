@@ -149,7 +149,7 @@ def _estimate(
     pilot = sweep(tables, budget // _REPEATS, _PILOT_WIDTH, random)
     work = pilot.work
     width = int(0.8 * _PILOT_WIDTH * (budget - work) / (_REPEATS * work))
-    if not math.isfinite(pilot.count) or width < _MIN_WIDTH:
+    if not math.isfinite(pilot.total) or width < _MIN_WIDTH:
         return math.nan, math.nan, work
 
     width, counts = min(width, _MAX_WIDTH), []

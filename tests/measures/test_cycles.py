@@ -135,8 +135,8 @@ def test_thinning_is_unbiased(directed):
     (core,) = reduce_graph(*edge_list(graph), DEFAULT_BUDGET).cores
     tables, random = tabulate(core, directed, for_thinning=True), np.random.default_rng(0)
     sweeps = [sweep(tables, 10**6, 4, random) for _ in range(3000)]
-    counts = np.array([one.count for one in sweeps])
-    truth, error = sweep(tables, DEFAULT_BUDGET).count, counts.std() / math.sqrt(counts.size)
+    counts = np.array([one.total for one in sweeps])
+    truth, error = sweep(tables, DEFAULT_BUDGET).total, counts.std() / math.sqrt(counts.size)
     assert all(one.thinned for one in sweeps)
     assert abs(counts.mean() - truth) < 3.5 * error < 0.05 * truth
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numba.extending
 
 SOURCES = (
     "compilation",
@@ -36,6 +37,8 @@ _DIGEST = _source_digest()
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 # Untyped, since Numba's stubs list only some of its options.
 _njit: Any = partial(numba.njit, error_model="numpy")
+# Untyped, since its stubs keep the typing context among the arguments of a call.
+intrinsic: Any = numba.extending.intrinsic
 
 
 def kernel(function: Callable[..., Any], **options: bool) -> Any:

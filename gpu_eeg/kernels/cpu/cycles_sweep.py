@@ -18,10 +18,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu.compilation import bare_kernel, step
+from gpu_eeg.kernels.cpu.compilation import bare_kernel, intrinsic, step
 from gpu_eeg.kernels.cpu.cycles_thinning import Guide, log_completions, make_guide, thin
 from gpu_eeg.kernels.cpu.graph_reduction import Core
 
@@ -46,9 +45,9 @@ class Tables(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    """One pass over a core. `count` is NaN where the work or the memory ran out."""
+    """One pass over a core. `total` is NaN where the work or the memory ran out."""
 
-    count: float
+    total: float
     thinned: bool
     work: int
 
@@ -184,8 +183,8 @@ def _merge(
     slots = 2
     while slots < 2 * count:
         slots *= 2
-    for slot in range(slots):
-        table[slot] = -1
+    for entry in range(slots):
+        table[entry] = -1
     distinct = 0
     for i in range(count):
         state = members[i]
@@ -250,13 +249,13 @@ def _sweep(
     total, thinned, work = 0.0, False, 0
 
     # Each start begins as an empty path that may use every higher vertex.
-    for start in range(size - 1, -1, -1):
+    for lowest in range(size - 1, -1, -1):
         for k in range(limbs):
-            states[start, k] = sets[0, k]
-        states[start, limbs] = start << 32 | start
-        weights[start], links[start] = 1.0, -1
-        buckets[size - 1 - start] = start
-        sets[0, start >> 6] |= _ONE << np.uint64(start & 63)
+            states[lowest, k] = sets[0, k]
+        states[lowest, limbs] = lowest << 32 | lowest
+        weights[lowest], links[lowest] = 1.0, -1
+        buckets[size - 1 - lowest] = lowest
+        sets[0, lowest >> 6] |= _ONE << np.uint64(lowest & 63)
     used, free = size, -1
 
     for bucket in range(size - 1, 0, -1):

@@ -55,7 +55,7 @@ def log_completions(
     for i in range(count + 2):
         if i != count:
             sums[0, vertices[i]], sums[1, vertices[i]] = 1.0, 0.0
-    logarithm, product, work = 0.0, 1.0, 0
+    logarithm, product, work = 0.0, 1.0, np.int64(0)
     for i in range(count + 1):
         vertex = np.uint32(vertices[i])
         first, last = guide.offsets[vertex], guide.offsets[vertex + 1]

@@ -169,7 +169,7 @@ def _contract_edges(
 
         # The first edge taken is the pivot, if there is one. It leads to the list `heir`, which
         # takes over the vertex's other edges.
-        heir, factor = -1, 0.0
+        heir, factor = np.int64(-1), 0.0
         while True:
             is_pivot = heir < 0 and lists[narrow, _DEGREE] > 0
             half = np.int64(lists[narrow if is_pivot else narrow ^ directed, _HEAD])

@@ -14,10 +14,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu.compilation import kernel, step
+from gpu_eeg.kernels.cpu.compilation import intrinsic, kernel, step
 
 LANES = 8
 # A window whose range is a smaller share than this of the sums behind it has lost too many digits.
