@@ -77,7 +77,7 @@ def log_completions(
             product *= sums[1, vertices[i]] / guide.scale[vertices[i]]
             if not 1e-100 < product < 1e100:
                 logarithm, product = logarithm + math.log(product), 1.0
-    return logarithm + math.log(product), work
+    return logarithm + math.log(product), int(work)
 
 
 @step

@@ -8,6 +8,7 @@ import threading
 import numpy as np
 from numpy.typing import NDArray
 
+from gpu_eeg.kernels.arguments import distance_limits, embedding, theiler_window
 from gpu_eeg.kernels.cpu import bands, lines, sweeps
 from gpu_eeg.kernels.cpu.bit_rows import SORT_PADDING, Floats, Integers
 from gpu_eeg.kernels.cpu.vectors import WORD
@@ -60,9 +61,9 @@ def pair_counts(
 ) -> Integers:
     """See `Kernels.pair_counts`."""
     count, samples = batch.shape
-    dimension, delay, _ = _embedding(samples, max_dimension, delay)
-    theiler = _window(theiler, samples)
-    limits = _limits(radii, norm)
+    dimension, delay, _ = embedding(samples, max_dimension, delay)
+    theiler = theiler_window(theiler, samples)
+    limits = distance_limits(radii, norm)
     counts = np.empty((count, dimension, limits.shape[1]), np.int64)
     for series in range(count):
         for first in range(0, limits.shape[1], _RADII_AT_ONCE):
@@ -89,9 +90,9 @@ def neighbour_counts(
     """See `Kernels.neighbour_counts`."""
     count, samples = batch.shape
     dimension = int(dimension)
-    _, delay, longer = _embedding(samples, dimension + 1, delay)
+    _, delay, longer = embedding(samples, dimension + 1, delay)
     vectors = longer + delay
-    limits = _limits(radius, norm)
+    limits = distance_limits(radius, norm)
     counts = np.empty((count, 2, vectors), np.int32)
     for series in range(count):
         limit = limits[series]
@@ -111,9 +112,9 @@ def line_histograms(
 ) -> LineHistograms:
     """See `Kernels.line_histograms`."""
     count, samples = batch.shape
-    dimension, delay, vectors = _embedding(samples, dimension, delay)
-    theiler = _window(theiler, samples)
-    limits = _limits(radius, norm)
+    dimension, delay, vectors = embedding(samples, dimension, delay)
+    theiler = theiler_window(theiler, samples)
+    limits = distance_limits(radius, norm)
     diagonal, vertical = np.zeros((2, count, vectors + 1), np.int64)
     for series in range(count):
         settings = limits[series], dimension, delay, theiler
@@ -130,9 +131,9 @@ def recurrence_matrix(
     rows: Batch, columns: Batch, radius: Floats, dimension: int, delay: int, norm: Norm
 ) -> NDArray[np.bool_]:
     """See `Kernels.recurrence_matrix`."""
-    _, _, height = _embedding(rows.shape[1], dimension, delay)
-    dimension, delay, width = _embedding(columns.shape[1], dimension, delay)
-    limits = _limits(radius, norm)
+    _, _, height = embedding(rows.shape[1], dimension, delay)
+    dimension, delay, width = embedding(columns.shape[1], dimension, delay)
+    limits = distance_limits(radius, norm)
     matrix = np.empty((rows.shape[0], height, width), np.uint8)
     for series, out in enumerate(matrix):
         earlier, later = rows.values[series], _pad(columns.values[series], np.inf)
@@ -143,37 +144,6 @@ def recurrence_matrix(
 
 def _fits_bit_rows(norm: Norm, dimension: int) -> bool:
     return norm == "chebyshev" and dimension <= _MAX_TABLES
-
-
-def _embedding(samples: int, dimension: int, delay: int) -> tuple[int, int, int]:
-    """Dimension, delay and the number of vectors. Checked, since kernels do not check indices."""
-    dimension, delay = int(dimension), int(delay)
-    vectors = samples - (dimension - 1) * delay
-    if min(dimension, delay, vectors) < 1:
-        raise ValueError(
-            f"{samples} samples hold no vector of dimension {dimension} at delay {delay}."
-        )
-    return dimension, delay if dimension > 1 else 1, vectors
-
-
-def _window(theiler: int, samples: int) -> int:
-    return min(max(int(theiler), 1), samples)
-
-
-def _limits(radii: Floats, norm: Norm) -> Floats:
-    """The radii; or, for the Euclidean norm, the largest sums whose rounded roots are within."""
-    radii = np.array(radii, dtype=np.float64, order="C")
-    if not ((radii >= 0) & (radii < np.inf)).all():
-        raise ValueError("Every radius must be finite and not negative.")
-    if norm == "chebyshev":
-        return radii
-    with np.errstate(over="ignore", under="ignore"):
-        limits = radii * radii
-        while (over := np.sqrt(limits) > radii).any():
-            limits[over] = np.nextafter(limits[over], 0)
-        while (under := np.sqrt(np.nextafter(limits, np.inf)) <= radii).any():
-            limits[under] = np.nextafter(limits[under], np.inf)
-    return limits
 
 
 def _pad(values: Floats, filler: float, before: int = 0, after: int = 0) -> Floats:

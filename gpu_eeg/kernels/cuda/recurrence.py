@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu.recurrence import _embedding, _limits, _window
+from gpu_eeg.kernels.arguments import distance_limits, embedding, theiler_window
 from gpu_eeg.kernels.cuda.batch import (
     PADDING,
     SORT_BYTES,
@@ -44,9 +44,9 @@ def pair_counts(
     """See `Kernels.pair_counts`."""
     cupy = library()
     count, samples = batch.shape
-    dimension, delay, _ = _embedding(samples, max_dimension, delay)
-    settings = _ints(dimension, delay, _window(theiler, samples))
-    limits = _limits(radii, norm)
+    dimension, delay, _ = embedding(samples, max_dimension, delay)
+    settings = _ints(dimension, delay, theiler_window(theiler, samples))
+    limits = distance_limits(radii, norm)
     counts = np.empty((count, dimension, limits.shape[1]), np.int64)
 
     def work(part: slice) -> None:
@@ -71,9 +71,9 @@ def neighbour_counts(
     """See `Kernels.neighbour_counts`."""
     cupy = library()
     count, samples = batch.shape
-    _, delay, longer = _embedding(samples, int(dimension) + 1, delay)
+    _, delay, longer = embedding(samples, int(dimension) + 1, delay)
     vectors = longer + delay
-    limits = _limits(radius, norm)[:, None]
+    limits = distance_limits(radius, norm)[:, None]
     counts = np.empty((count, 2, vectors), np.int32)
     # Columns that go by rank are all the samples, since a vector's rank may be any.
     columns = samples if norm == "chebyshev" else vectors
@@ -95,9 +95,9 @@ def line_histograms(
     """See `Kernels.line_histograms`."""
     cupy = library()
     count, samples = batch.shape
-    dimension, delay, vectors = _embedding(samples, dimension, delay)
-    theiler = _window(theiler, samples)
-    limits = _limits(radius, norm)[:, None]
+    dimension, delay, vectors = embedding(samples, dimension, delay)
+    theiler = theiler_window(theiler, samples)
+    limits = distance_limits(radius, norm)[:, None]
     histograms = np.empty((2, count, vectors + 1), np.int64)
     height, words = min(vectors, _STRIP_ROWS), tiles(vectors) * TILE // 32
     threads = min(_LINE_THREADS, _whole_warps(words))
@@ -112,8 +112,8 @@ def line_histograms(
         found = cupy.zeros((2, size, vectors + 1), np.uint64)
         grid = size * -(-words // threads), 2
         for top in range(0, vectors, height):
-            embedding = _ints(samples, dimension, delay, top, height)
-            _launch_tiles(norm, "strip", vectors, inputs, *embedding, strip)
+            extent = _ints(samples, dimension, delay, top, height)
+            _launch_tiles(norm, "strip", vectors, inputs, *extent, strip)
             arguments = strip, *_ints(vectors, theiler, top, height), open_lines, starts, found
             launch("lines", "count_lines", grid, (threads,), *arguments)
         # Synchronises: the histograms are the result.
@@ -129,10 +129,10 @@ def recurrence_matrix(
 ) -> Any:
     """See `Kernels.recurrence_matrix`. The result stays on the device."""
     cupy = library()
-    _, _, height = _embedding(rows.shape[1], dimension, delay)
-    dimension, delay, width = _embedding(columns.shape[1], dimension, delay)
+    _, _, height = embedding(rows.shape[1], dimension, delay)
+    dimension, delay, width = embedding(columns.shape[1], dimension, delay)
     settings = _ints(height, width, dimension, delay, norm == "euclidean")
-    limits = _limits(radius, norm)
+    limits = distance_limits(radius, norm)
     matrices = cupy.empty((rows.shape[0], height, width), np.bool_)
     grid_height = min(-(-height // _ROWS_A_THREAD), _MAX_GRID_HEIGHT)
     block = (min(TILE, _whole_warps(width)),)
