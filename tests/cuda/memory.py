@@ -94,10 +94,15 @@ def wrap(result, inputs):
     return copy_to_device(np.asarray(result))
 
 
-def on_device(function):
-    """Make a NumPy function take and return device arrays, and refuse host arrays."""
+def on_device(function, allowed=None):
+    """Make a NumPy function take and return device arrays, and refuse host arrays.
+
+    `allowed` names the keywords that it takes, since CuPy lacks some of NumPy's.
+    """
 
     def call(*arguments, **keywords):
+        if allowed is not None and (unknown := set(keywords) - set(allowed.split())):
+            raise TypeError(f"The stand-in's {function.__name__} has no keyword {unknown}")
         inputs = []
         arguments = unwrap(arguments, inputs)
         keywords = {name: unwrap(value, inputs) for name, value in keywords.items()}
@@ -105,6 +110,7 @@ def on_device(function):
         with np.errstate(all="ignore"):
             return wrap(function(*arguments, **keywords), inputs)
 
+    call.keywords = (allowed or "").split()
     return call
 
 
@@ -163,17 +169,32 @@ class ndarray:
 
 
 ATTRIBUTES = "shape dtype size ndim nbytes itemsize strides flags"
-METHODS = (
-    "all any argsort astype copy cumsum fill max mean min ravel reshape std sum transpose view"
-)
+METHODS = {
+    "all": "axis",
+    "any": "axis",
+    "argsort": "axis kind",
+    "astype": "dtype order copy",
+    "copy": "order",
+    "cumsum": "axis dtype",
+    "fill": "",
+    "max": "axis",
+    "mean": "axis",
+    "min": "axis",
+    "ravel": "",
+    "reshape": "",
+    "std": "axis",
+    "sum": "axis dtype",
+    "transpose": "",
+    "view": "",
+}
 OPERATORS = "getitem setitem eq ne lt le gt ge neg abs invert"
 ARITHMETIC = "add sub mul truediv floordiv mod pow and or xor lshift rshift"
 
 for _name in ATTRIBUTES.split():
     setattr(ndarray, _name, property(lambda self, name=_name: getattr(self._values, name)))
 for _name in [
-    *METHODS.split(),
+    *METHODS,
     *(f"__{name}__" for name in OPERATORS.split()),
     *(f"__{side}{name}__" for name in ARITHMETIC.split() for side in ("", "r", "i")),
 ]:
-    setattr(ndarray, _name, on_device(getattr(np.ndarray, _name)))
+    setattr(ndarray, _name, on_device(getattr(np.ndarray, _name), METHODS.get(_name)))

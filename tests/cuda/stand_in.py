@@ -4,8 +4,8 @@
         ...  # `import cupy` gives the stand-in
         assert state.uploads == 1
 
-A Dask worker gets it with ``--preload tests.cuda.stand_in``. It offers only what the product uses.
-Add a name when a kernel needs one: test_real_cupy.py checks each against the real library.
+A Dask worker calls `install` from its preload script. The stand-in offers only what the product
+uses. Add a name when a kernel needs one: test_real_cupy.py checks each against the real library.
 """
 
 import contextlib
@@ -19,8 +19,22 @@ from tests.cuda import memory
 from tests.cuda.launching import RawModule
 from tests.cuda.memory import State, ndarray, on_device, state
 
-# These behave as NumPy's do, on device arrays.
-LIKE_NUMPY = "arange argsort broadcast_to concatenate cumsum isfinite moveaxis sort stack where"
+# These behave as NumPy's do, on device arrays, and take these keywords.
+LIKE_NUMPY = {
+    "arange": "dtype",
+    "argsort": "axis kind",
+    "broadcast_to": "",
+    "concatenate": "axis",
+    "cumsum": "axis dtype",
+    "isfinite": "",
+    "moveaxis": "",
+    "sort": "axis kind",
+    "stack": "axis",
+    "where": "",
+    "take": "",
+    "tensordot": "",
+    "transpose": "",
+}
 
 
 def empty(shape, dtype=float):
@@ -99,7 +113,7 @@ def device_properties(device):
 
 cupy = ModuleType("cupy")
 vars(cupy).update(
-    {name: on_device(getattr(np, name)) for name in LIKE_NUMPY.split()},
+    {name: on_device(getattr(np, name), allowed) for name, allowed in LIKE_NUMPY.items()},
     __spec__=ModuleSpec("cupy", None),
     __version__="14.0.0+stand.in",
     ndarray=ndarray,
@@ -144,7 +158,3 @@ def installed(**settings):
     finally:
         sys.modules.pop("cupy", None)
         sys.modules.update(before)
-
-
-def dask_setup(worker):
-    install()
