@@ -1,13 +1,11 @@
 from collections import Counter
+from inspect import getmodule
 from itertools import pairwise
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-
-from gpu_eeg.kernels.backends import get_kernels
-from gpu_eeg.kernels.cpu import word_hashing
 
 
 def assert_naive(words, codes, word_length, step):
@@ -45,15 +43,26 @@ def test_ids_and_edges_equal_the_reference(kernels, word_length, step):
 
 
 @given(st.lists(st.integers(-1, 1), min_size=6, max_size=80), st.integers(1, 6), st.integers(1, 7))
-def test_any_series_equals_the_reference(codes, word_length, step):
-    assert_naive(get_kernels("cpu").words, np.array([codes]), word_length, step)
+def test_any_series_equals_the_reference(kernels, codes, word_length, step):
+    assert_naive(kernels.words, np.array([codes]), word_length, step)
 
 
-@pytest.mark.parametrize("base", [0, 1], ids=["hash is the last sample", "hash is the sum"])
-@pytest.mark.parametrize(("word_length", "step"), [(2, 1), (9, 1), (9, 3), (4, 6)])
-def test_forced_collisions_give_the_same_graph(monkeypatch, base, word_length, step):
-    monkeypatch.setattr(word_hashing, "_BASE", base)
-    assert_naive(word_hashing.words, varied_codes(), word_length, step)
+@pytest.mark.parametrize("base", [0, 1], ids=["hash is one sample at most", "hash is the sum"])
+@pytest.mark.parametrize(("word_length", "step"), [(1, 1), (2, 1), (8, 1), (9, 1), (9, 3), (4, 6)])
+def test_forced_collisions_give_the_same_graph(kernels, monkeypatch, base, word_length, step):
+    monkeypatch.setattr(getmodule(kernels.words), "_BASE", base)
+    assert_naive(kernels.words, varied_codes(), word_length, step)
+
+
+@given(st.lists(st.integers(0, 1), min_size=8, max_size=14), st.integers(2, 6), st.integers(1, 3))
+def test_a_lone_collision_is_noticed(kernels, codes, word_length, step):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(getmodule(kernels.words), "_BASE", 1)
+        assert_naive(kernels.words, np.array([codes]), word_length, step)
+
+
+def test_equal_series_do_not_share_their_words(kernels):
+    assert_naive(kernels.words, np.array([[1, 2, 1, 2, 3], [3, 1, 2, 1, 2]] * 2), 2, 1)
 
 
 def test_words_that_collide_under_every_odd_base_stay_apart(kernels):

@@ -72,7 +72,6 @@ def in_batches(count: int, bytes_each: int, work: Callable[[slice], Result]) -> 
     `bytes_each` estimates the device memory that one item needs. A slice that runs out of memory
     all the same is tried again in halves, so `work` must be safe to repeat.
     """
-    cupy = library()
     size = max(1, min(MAX_BATCH, int(free_bytes() * MEMORY_SHARE / max(bytes_each, 1))))
     results: list[Result] = []
     start = 0
@@ -80,7 +79,8 @@ def in_batches(count: int, bytes_each: int, work: Callable[[slice], Result]) -> 
         stop = min(start + size, count)
         try:
             results.append(work(slice(start, stop)))
-        except cupy.cuda.memory.OutOfMemoryError as error:
+        # CuPy's OutOfMemoryError is one, and its sorts raise a plain one for their working space.
+        except MemoryError as error:
             if stop - start == 1:
                 raise MemoryError(
                     f"One series needs about {bytes_each / 1e6:,.1f} MB and does not fit in the "
