@@ -1,5 +1,6 @@
-"""Recognise what a user passed, and reduce it to a NumPy, Dask or xarray array of real numbers."""
+"""Recognise what a user passed, and reduce it to a NumPy, CuPy, Dask or xarray array."""
 
+import importlib
 import sys
 from typing import Any
 
@@ -21,9 +22,37 @@ def is_lazy(value: object) -> bool:
     return is_instance(value, "dask.array", "Array")
 
 
+def on_device(value: Any) -> bool:
+    """Tell whether `value` is a CuPy array, or a DataArray or Dask array of them."""
+    if type(value) is np.ndarray:
+        return False
+    if is_labelled(value):
+        return on_device(value.data)
+    return on_device(value._meta) if is_lazy(value) else is_instance(value, "cupy", "ndarray")
+
+
+def array_library(device: bool) -> Any:
+    """Return CuPy or NumPy. CuPy is imported here for a Dask worker that has yet to meet it."""
+    return importlib.import_module("cupy") if device else np
+
+
+def to_host(value: Any) -> Any:
+    """Copy what is on a device to NumPy, which synchronises. Anything else is left as it is."""
+    if isinstance(value, list | tuple):
+        return [to_host(item) for item in value]
+    if not on_device(value):
+        return value
+    plain = value.data if is_labelled(value) else value
+    return (plain.compute() if is_lazy(plain) else plain).get()
+
+
 def as_numbers(value: Any, name: str) -> Any:
     """Return `value` as an array of a real dtype. Nothing lazy is computed."""
-    if not (type(value) is np.ndarray or is_labelled(value) or is_lazy(value)):
+    if _lists_device_arrays(value):
+        value = array_library(True).asarray(unmasked(as_numbers(to_host(value), name)))
+    elif not (
+        type(value) is np.ndarray or is_labelled(value) or is_lazy(value) or on_device(value)
+    ):
         value = _as_numpy(value, name)
     if value.dtype.kind == "c":
         raise UsageError(f"{name} is complex. Pass its real part or its magnitude.")
@@ -58,6 +87,19 @@ def time_labels(signal: Any, count: int) -> Any:
     if is_labelled(signal) and time_dimension(signal) in signal.coords:
         return signal[time_dimension(signal)].values[:count]
     return None
+
+
+def unmasked(array: Any) -> Any:
+    """Put NaN in the place of each masked sample."""
+    if not isinstance(array, np.ma.MaskedArray):
+        return array
+    return np.where(array.mask, np.nan, array.data) if array.mask.any() else array.data
+
+
+def _lists_device_arrays(value: Any) -> bool:
+    if not (isinstance(value, list | tuple) and value):
+        return False
+    return on_device(value[0]) or _lists_device_arrays(value[0])
 
 
 def _as_numpy(value: Any, name: str) -> Any:

@@ -30,7 +30,7 @@ def correlation_sum(
 
     Parameters
     ----------
-    x : array_like, Dask array, DataArray, or MNE Raw or Epochs
+    x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
         Time is the last axis, or the ``time`` dimension. Other axes are a batch.
     radius, tolerance : float or sequence of float
         The thresholds, in any order; give at most one kind. `radius` is in the signal's unit
@@ -64,12 +64,12 @@ def correlation_sum(
     signal = as_signal(x)
     correlation.pair_totals(sample_count(signal), dimensions, delay, theiler)
 
-    def compute(values: Any) -> list[Any]:
+    def compute(values: Any, backend: str) -> list[Any]:
         scaled = thresholds.scale(values, backend)
         radii = scaled.radii(kind, grid[None])
         return [correlation.correlation_sum(scaled.series, radii, dimensions, delay, theiler, norm)]
 
-    return apply(compute, [signal], [Output("correlation_sum", axes)])
+    return apply(compute, [signal], [Output("correlation_sum", axes)], backend=backend)
 
 
 def correlation_dimension(
@@ -139,7 +139,7 @@ def correlation_dimension(
         *(Output(name, axes[:1]) for name in ("slope", "stretch_start", "stretch_stop")),
     ][: None if details else 1]
 
-    def compute(values: Any) -> list[Any]:
+    def compute(values: Any, backend: str) -> list[Any]:
         scaled = thresholds.scale(values, backend)
         radii = np.broadcast_to(scaled.radii(kind, grid[None]), (len(values), len(grid)))
         results: Any = [
@@ -156,7 +156,7 @@ def correlation_dimension(
                 result[rows] = part
         return results
 
-    return apply(compute, [signal], outputs)
+    return apply(compute, [signal], outputs, backend=backend)
 
 
 def _grids(

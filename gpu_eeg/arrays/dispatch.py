@@ -1,23 +1,37 @@
 """Run a function of plain (series, time) blocks on any kind of array, and return the same kind.
 
-xarray unwraps to Dask or NumPy, Dask maps over NumPy chunks, and NumPy is cut into blocks.
+xarray unwraps to what it holds, Dask maps over its chunks, and NumPy and CuPy are cut into blocks.
+A block of CuPy samples is copied to the host, where the linear-time steps round alike for both
+back ends. Results are gathered where the input was.
 """
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.arrays.containers import is_labelled, is_lazy, time_dimension
+from gpu_eeg.arrays.containers import (
+    array_library,
+    is_labelled,
+    is_lazy,
+    on_device,
+    time_dimension,
+    to_host,
+    unmasked,
+)
 from gpu_eeg.errors import UsageError
+from gpu_eeg.kernels.backends import resolve_backend
 
 # Working memory is a few times a block, however large the batch.
 BLOCK_SAMPLES = 2**19
 CHUNK_SAMPLES = 2**24
 
-Compute = Callable[..., Sequence[NDArray[Any]]]
+Compute = Callable[..., Sequence[Any]]
+# Takes arrays in memory, signals then settings, and returns an array for each output.
+Run = Callable[[Sequence[Any]], list[Any]]
 
 
 class Axis(NamedTuple):
@@ -35,31 +49,39 @@ class Output(NamedTuple):
     axes: tuple[Axis, ...] = ()
     dtype: type = np.float64
 
+    def library(self, device: bool) -> Any:
+        """Return NumPy or CuPy, whichever holds this result. A device holds no Python objects."""
+        return array_library(device and self.dtype is not object)
+
 
 def apply(
     compute: Compute,
     signals: Sequence[Any],
     outputs: Sequence[Output],
     settings: Sequence[Any] = (),
+    *,
+    backend: str,
 ) -> Any:
     """Return one array for one output; for several, a dict, or a Dataset if there are labels.
 
     `signals` come from `as_signal`. `settings` are arrays with a value for each series and no time
     axis. The batches of all broadcast together. `compute` takes the signals as finite, contiguous
-    float64 (S, N) with S >= 1, then the settings as (S, 1), and returns an (S, ...) array for each
-    output. An output whose only axis is named "time" keeps the first signal's time and attributes.
+    float64 (S, N) with S >= 1, then the settings as (S, 1), all on the host, then `backend`, which
+    is "cpu" or "gpu" by then. It returns an (S, ...) array for each output, on the host or device.
+    An output whose only axis is named "time" keeps the first signal's time and attributes.
     """
+    run = partial(_apply_blocks, compute, outputs, backend)
     if any(map(is_labelled, signals)):
-        return _apply_labelled(compute, signals, outputs, settings)
+        return _apply_labelled(run, signals, outputs, settings)
     plain = [setting.data if is_labelled(setting) else setting for setting in settings]
-    results = _apply_plain(compute, signals, outputs, plain)
+    results = _apply_plain(run, signals, outputs, plain)
     if len(outputs) == 1:
         return results[0]
     return {output.name: result for output, result in zip(outputs, results, strict=True)}
 
 
 def _apply_labelled(
-    compute: Compute, signals: Sequence[Any], outputs: Sequence[Output], settings: Sequence[Any]
+    run: Run, signals: Sequence[Any], outputs: Sequence[Output], settings: Sequence[Any]
 ) -> Any:
     import xarray as xr
 
@@ -81,8 +103,8 @@ def _apply_labelled(
     }
 
     def unlabelled(*arrays: Any) -> Any:
-        results = _apply_plain(compute, arrays[: len(signals)], outputs, arrays[len(signals) :])
-        shape = np.shape(results[0])
+        results = _apply_plain(run, arrays[: len(signals)], outputs, arrays[len(signals) :])
+        shape = getattr(results[0], "shape", ())
         batch = shape[: len(shape) - len(outputs[0].axes)]
         if batch != tuple(sizes.values()):
             raise UsageError(
@@ -125,12 +147,12 @@ def _check_labels(operands: Sequence[Any], time_names: set[Any], new_names: set[
 
 
 def _apply_plain(
-    compute: Compute, signals: Sequence[Any], outputs: Sequence[Output], settings: Sequence[Any]
+    run: Run, signals: Sequence[Any], outputs: Sequence[Output], settings: Sequence[Any]
 ) -> Sequence[Any]:
     operands = [*signals, *(setting[..., None] for setting in settings)]
     if any(map(is_lazy, operands)):
-        return _apply_lazy(compute, operands, outputs)
-    return [result[()] for result in _apply_numpy(compute, operands, outputs)]
+        return _apply_lazy(run, operands, outputs)
+    return [result[()] for result in run(operands)]
 
 
 def _batch_shape(operands: Sequence[Any]) -> tuple[int, ...]:
@@ -144,9 +166,7 @@ def _batch_shape(operands: Sequence[Any]) -> tuple[int, ...]:
         ) from None
 
 
-def _apply_lazy(
-    compute: Compute, operands: Sequence[Any], outputs: Sequence[Output]
-) -> Sequence[Any]:
+def _apply_lazy(run: Run, operands: Sequence[Any], outputs: Sequence[Output]) -> Sequence[Any]:
     import dask.array as da
 
     batch = _batch_shape(operands)
@@ -159,13 +179,14 @@ def _apply_lazy(
         chunks = leader.rechunk((*["auto"] * len(batch), -1), block_size_limit=limit).chunks[:-1]
 
     def task(*blocks: Any) -> Any:
-        results = _apply_numpy(compute, blocks, outputs)
+        results = run(blocks)
         return tuple(results) if len(outputs) > 1 else results[0]
 
     task.__name__ = outputs[0].name
     inputs = ",".join(f"(input{index})" for index in range(len(operands)))
     returns = ",".join(f"({','.join(axis.name for axis in output.axes)})" for output in outputs)
-    metas: Any = tuple(np.empty((0,), output.dtype) for output in outputs)
+    device = any(map(on_device, operands))
+    metas: Any = tuple(output.library(device).empty((0,), output.dtype) for output in outputs)
     results = da.apply_gufunc(
         task,
         f"{inputs}->{returns}",
@@ -176,20 +197,24 @@ def _apply_lazy(
     return results if len(outputs) > 1 else [results]
 
 
-def _apply_numpy(
-    compute: Compute, operands: Sequence[Any], outputs: Sequence[Output]
-) -> list[NDArray[Any]]:
+def _apply_blocks(
+    compute: Compute, outputs: Sequence[Output], backend: str, operands: Sequence[Any]
+) -> list[Any]:
+    # Resolved here, where a chunk is computed: the client of a cluster needs no GPU.
+    device = any(map(on_device, operands))
+    backend = resolve_backend("gpu" if device and backend == "auto" else backend)
     batch = _batch_shape(operands)
     count = math.prod(batch)
     tables = [_as_rows(operand, batch) for operand in operands]
-    results: list[NDArray[Any]] = [
-        np.empty((count, *(axis.size for axis in output.axes)), output.dtype) for output in outputs
+    results = [
+        output.library(device).empty((count, *(axis.size for axis in output.axes)), output.dtype)
+        for output in outputs
     ]
     largest = max(math.prod(array.shape[1:]) for array in (*tables, *results))
     step = max(BLOCK_SAMPLES // max(largest, 1), 1)
     for start in range(0, count, step):
         rows: Any = slice(start, start + step)
-        blocks = [_widen(table[rows]) for table in tables]
+        blocks = [_widen(to_host(table[rows])) for table in tables]
         if not all(np.isfinite(block).all() for block in blocks):
             finite = np.all([np.isfinite(block).all(axis=-1) for block in blocks], axis=0)
             for result in results:
@@ -197,9 +222,17 @@ def _apply_numpy(
             if not finite.any():
                 continue
             rows, blocks = start + np.flatnonzero(finite), [block[finite] for block in blocks]
-        for result, part in zip(results, compute(*blocks), strict=True):
-            result[rows] = part
+        for result, part in zip(results, compute(*blocks, backend), strict=True):
+            _store(result, rows, part)
     return [result.reshape(batch + result.shape[1:]) for result in results]
+
+
+def _store(result: Any, rows: Any, part: Any) -> None:
+    if on_device(result):
+        cupy = array_library(True)
+        result[rows if isinstance(rows, slice) else cupy.asarray(rows)] = cupy.asarray(part)
+    else:
+        result[rows] = to_host(part)
 
 
 def _widen(rows: NDArray[Any]) -> NDArray[np.float64]:
@@ -210,12 +243,10 @@ def _widen(rows: NDArray[Any]) -> NDArray[np.float64]:
     return block
 
 
-def _as_rows(operand: Any, batch: tuple[int, ...]) -> NDArray[Any]:
-    if isinstance(operand, np.ma.MaskedArray):
-        operand = (
-            np.where(operand.mask, np.nan, operand.data) if operand.mask.any() else operand.data
-        )
+def _as_rows(operand: Any, batch: tuple[int, ...]) -> Any:
+    library = array_library(on_device(operand))
+    operand = unmasked(operand)
     samples = operand.shape[-1]
     if operand.shape[:-1] != batch:
-        operand = np.broadcast_to(operand, (*batch, samples))
-    return np.asarray(operand).reshape(math.prod(batch), samples)
+        operand = library.broadcast_to(operand, (*batch, samples))
+    return library.asarray(operand).reshape(math.prod(batch), samples)

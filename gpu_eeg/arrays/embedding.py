@@ -20,7 +20,7 @@ def estimate_delay(
 
     Parameters
     ----------
-    x : array_like, Dask array, DataArray, or MNE Raw or Epochs
+    x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
         Time is the last axis, or the ``time`` dimension. Other axes are a batch.
     max_delay : int, optional
         The longest delay to try. By default a tenth of the series, and at most 1,000.
@@ -49,10 +49,10 @@ def estimate_delay(
     longest = default if max_delay is None else whole("max_delay", max_delay)
     delays.check_length(samples, longest, bins)
 
-    def compute(values: Any) -> list[Any]:
+    def compute(values: Any, backend: str) -> list[Any]:
         return [delays.mutual_information_delay(scale(values, backend).series, longest, bins)]
 
-    return apply(compute, [signal], [Output("delay")])
+    return apply(compute, [signal], [Output("delay")], backend=backend)
 
 
 def estimate_dimension(
@@ -70,7 +70,7 @@ def estimate_dimension(
 
     Parameters
     ----------
-    x : array_like, Dask array, DataArray, or MNE Raw or Epochs
+    x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
         Time is the last axis, or the ``time`` dimension. Other axes are a batch.
     delay : int, optional
         By default each series has its own: the lag at which its autocorrelation has fallen by 1/e.
@@ -101,7 +101,7 @@ def estimate_dimension(
     false_neighbours.check_length(samples, max_dimension, delay or 1, theiler or delay or 1)
     longest = (samples - 2 * (theiler or 0)) // (2 * (max_dimension + 2))
 
-    def compute(values: Any) -> list[Any]:
+    def compute(values: Any, backend: str) -> list[Any]:
         found = np.empty(len(values))
         scaled = scale(values, backend)
         for lag, rows, series in delays.groups_by_delay(scaled.series, delay, longest):
@@ -110,4 +110,4 @@ def estimate_dimension(
             )
         return [found]
 
-    return apply(compute, [signal], [Output("embedding_dimension")])
+    return apply(compute, [signal], [Output("embedding_dimension")], backend=backend)

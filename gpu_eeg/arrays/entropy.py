@@ -26,7 +26,7 @@ def approximate_entropy(
 
     Parameters
     ----------
-    x : array_like, Dask array, DataArray, or MNE Raw or Epochs
+    x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
         Time is the last axis, or the ``time`` dimension. Other axes are a batch.
     dimension, delay : int
         The length m of a template, and the samples between its values.
@@ -106,9 +106,9 @@ def _entropy(
     signal = as_signal(x)
     entropy.check_length(sample_count(signal), dimension, delay)
 
-    def compute(values: Any, threshold: Any) -> list[Any]:
+    def compute(values: Any, threshold: Any, backend: str) -> list[Any]:
         scaled = thresholds.scale(values, backend)
         radii = scaled.radius(kind, threshold, dimension, delay, norm)
         return [measure(scaled.series, radii, dimension, delay, norm)]
 
-    return apply(compute, [signal], [Output(measure.__name__)], [setting])
+    return apply(compute, [signal], [Output(measure.__name__)], [setting], backend=backend)

@@ -29,7 +29,7 @@ def fft_filter(
 
     Parameters
     ----------
-    x : array_like, Dask array, DataArray, or MNE Raw or Epochs
+    x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
         Time is the last axis, or the ``time`` dimension. Other axes are a batch.
     sfreq : float, optional
         The sampling rate in Hz. By default, that of an MNE object, or ``x.attrs["sfreq"]``.
@@ -61,12 +61,14 @@ def fft_filter(
     rate, samples = _sampling_rate(signal, sfreq), sample_count(signal)
     filtering.passband(samples, rate, *band)
 
-    def compute(values: Any) -> list[Any]:
+    def compute(values: Any, backend: str) -> list[Any]:
         scaled = scale(values, backend)
         filtered = filtering.fft_filter(scaled.series.values, rate, *band)
         return [filtered if scaled.shift is None else np.ldexp(filtered, -scaled.shift)]
 
-    return apply(compute, [signal], [Output("fft_filter", (Axis("time", samples),))])
+    return apply(
+        compute, [signal], [Output("fft_filter", (Axis("time", samples),))], backend=backend
+    )
 
 
 def _sampling_rate(signal: Any, sfreq: float | None) -> float:

@@ -22,7 +22,7 @@ def hurst_exponent(
 
     Parameters
     ----------
-    x : array_like, Dask array, DataArray, or MNE Raw or Epochs
+    x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
         Time is the last axis, or the ``time`` dimension. Other axes are a batch.
     method : {"fit", "single"}
         "fit" is the slope of log R/S over window sizes, with the Anis-Lloyd correction.
@@ -50,7 +50,7 @@ def hurst_exponent(
     signal = as_signal(x)
     sizes = hurst.window_sizes(sample_count(signal), method, asked)
 
-    def compute(values: Any) -> list[Any]:
+    def compute(values: Any, backend: str) -> list[Any]:
         return [hurst.hurst_exponent(scale(values, backend).series, method, windows=sizes)]
 
-    return apply(compute, [signal], [Output("hurst_exponent")])
+    return apply(compute, [signal], [Output("hurst_exponent")], backend=backend)

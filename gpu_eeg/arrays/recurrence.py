@@ -37,7 +37,7 @@ def rqa(
 
     Parameters
     ----------
-    x : array_like, Dask array, DataArray, or MNE Raw or Epochs
+    x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
         Time is the last axis, or the ``time`` dimension. Other axes are a batch.
     radius, tolerance, recurrence_rate : float
         The threshold; give at most one. `radius` is in the signal's unit (volts for MNE's EEG) and
@@ -76,7 +76,7 @@ def rqa(
     signal = as_signal(x)
     quantification.check_length(sample_count(signal), dimension, delay, theiler)
 
-    def compute(values: Any, threshold: Any) -> list[Any]:
+    def compute(values: Any, threshold: Any, backend: str) -> list[Any]:
         scaled = thresholds.scale(values, backend)
         radii = scaled.radius(kind, threshold, dimension, delay, norm)
         found = quantification.rqa(
@@ -84,7 +84,7 @@ def rqa(
         )
         return list(found.values())
 
-    return apply(compute, [signal], RQA_OUTPUTS, [setting])
+    return apply(compute, [signal], RQA_OUTPUTS, [setting], backend=backend)
 
 
 def recurrence_matrix(
@@ -104,7 +104,7 @@ def recurrence_matrix(
 
     Parameters
     ----------
-    x : array_like, Dask array, DataArray, or MNE Raw or Epochs
+    x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
         Time is the last axis, or the ``time`` dimension. Other axes are a batch.
     y : like `x`, optional
         A second series. Its batch broadcasts against that of `x`.
@@ -143,18 +143,20 @@ def recurrence_matrix(
         matrix = rows.kernels.recurrence_matrix(
             rows.batch, columns.batch, usable_radii(radii), dimension, delay, norm
         )
-        matrix[np.isnan(radii)] = False
+        # One by one, because the matrix may be on a device.
+        for index in np.flatnonzero(np.isnan(radii)).tolist():
+            matrix[index] = False
         return matrix
 
-    def alone(values: Any, threshold: Any) -> list[Any]:
+    def alone(values: Any, threshold: Any, backend: str) -> list[Any]:
         scaled = thresholds.scale(values, backend)
         radii = scaled.radius(unit, threshold, dimension, delay, norm)
         return [compare(scaled.series, scaled.series, radii)]
 
-    def joint(first: Any, second: Any, threshold: Any) -> list[Any]:
-        return [alone(first, threshold)[0] & alone(second, threshold)[0]]
+    def joint(first: Any, second: Any, threshold: Any, backend: str) -> list[Any]:
+        return [alone(first, threshold, backend)[0] & alone(second, threshold, backend)[0]]
 
-    def cross(first: Any, second: Any, threshold: Any) -> list[Any]:
+    def cross(first: Any, second: Any, threshold: Any, backend: str) -> list[Any]:
         pooled = thresholds.scale(np.hstack([first, second]), backend)
         rows, columns = (
             Series(np.ascontiguousarray(part), backend)
@@ -171,8 +173,8 @@ def recurrence_matrix(
         axes.append(Axis(name, count, time_labels(signal, count)))
     output = Output("recurrence_matrix", tuple(axes), np.bool_)
     if y is None:
-        return apply(alone, signals, [output], [setting])
-    return apply(joint if kind == "joint" else cross, signals, [output], [setting])
+        return apply(alone, signals, [output], [setting], backend=backend)
+    return apply(joint if kind == "joint" else cross, signals, [output], [setting], backend=backend)
 
 
 def _threshold(radius: Any, tolerance: Any, recurrence_rate: float | None) -> tuple[str, Any]:

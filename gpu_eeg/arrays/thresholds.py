@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.arrays.containers import as_numbers, is_labelled, is_lazy
+from gpu_eeg.arrays.containers import as_numbers, is_labelled, is_lazy, to_host
 from gpu_eeg.arrays.parameters import number, several
 from gpu_eeg.errors import UsageError
 from gpu_eeg.kernels.interface import Norm
@@ -85,7 +85,8 @@ def per_series(kind: str, value: Any) -> Any:
         return values
     if values.ndim == 0:
         values = np.array(number(kind, value))
-    _check_sign(kind, np.ma.filled(values, 0) if np.ma.isMA(values) else np.asarray(values))
+    plain = to_host(values)
+    _check_sign(kind, np.ma.filled(plain, 0) if np.ma.isMA(plain) else np.asarray(plain))
     return values
 
 

@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.arrays.containers import as_signal, is_instance, is_labelled, is_lazy, sample_count
+from gpu_eeg.arrays.containers import (
+    array_library,
+    as_signal,
+    is_instance,
+    is_labelled,
+    is_lazy,
+    on_device,
+    sample_count,
+    to_host,
+)
 from gpu_eeg.arrays.dispatch import Output, apply
 from gpu_eeg.arrays.parameters import check_choices, whole
 from gpu_eeg.errors import UsageError
@@ -37,6 +46,8 @@ class WordGraphBatch:
 
     _graphs: Any
     """An array of objects. Whatever is not a `WordGraph` stands for a series without one."""
+    _device: bool
+    """Whether the series were CuPy arrays, as the numbers then are. The graphs are on the host."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -62,11 +73,13 @@ class WordGraphBatch:
         """Choose graphs by label, as in ``graphs.sel(channel="O1")``."""
         if not is_labelled(self._graphs):
             raise UsageError("These graphs came from an array without labels. Index by position.")
-        return _wrap(self._graphs.sel(labels))
+        return _wrap(self._graphs.sel(labels), self._device)
 
     def compute(self) -> Any:
         """Build the graphs of a Dask array once, and keep them in memory."""
-        return _wrap(self._graphs.compute()) if hasattr(self._graphs, "compute") else self
+        if not hasattr(self._graphs, "compute"):
+            return self
+        return _wrap(self._graphs.compute(), self._device)
 
     def to_networkx(self) -> Any:
         """Convert a batch of no dimensions, computing it if it is lazy."""
@@ -78,7 +91,7 @@ class WordGraphBatch:
         return graph.to_networkx()
 
     def __getitem__(self, index: Any) -> Any:
-        return _wrap(self._graphs[index])
+        return _wrap(self._graphs[to_host(index) if on_device(index) else index], self._device)
 
     def __len__(self) -> int:
         return len(self._graphs)
@@ -93,7 +106,7 @@ class WordGraphBatch:
         def read(graph: Any) -> list[float]:
             return [getattr(graph, name, np.nan)]
 
-        return _map(read, self._graphs, [Output(name)])[0]
+        return _map(read, self._graphs, [Output(name)], self._device)[0]
 
 
 def word_graph(
@@ -110,7 +123,7 @@ def word_graph(
 
     Parameters
     ----------
-    x : array_like, Dask array, DataArray, or MNE Raw or Epochs
+    x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
         Time is the last axis, or the ``time`` dimension. Other axes are a batch.
     decimals : int
         The decimals L that each sample keeps, of the numbers as given. A step of 10 uV is 5 for
@@ -145,13 +158,14 @@ def word_graph(
     check_words(sample_count(signal), word_length, step, directed)
     dtype = signal.dtype.newbyteorder("=")
 
-    def compute(values: NDArray[np.float64]) -> list[Any]:
+    def compute(values: NDArray[np.float64], backend: str) -> list[Any]:
         # The input's own precision decides what lies on a decimal boundary.
         codes = coarsen(values.astype(dtype, copy=False), decimals, rounding)
         graphs = word_graphs(codes, word_length, step, directed, backend)
         return [np.fromiter(graphs, object, len(graphs))]
 
-    return _wrap(apply(compute, [signal], [Output("word_graph", dtype=object)]))
+    graphs = apply(compute, [signal], [Output("word_graph", dtype=object)], backend=backend)
+    return _wrap(graphs, on_device(signal))
 
 
 def count_cycles(graph: Any, budget: int = DEFAULT_BUDGET, seed: int = 0) -> CycleCount:
@@ -198,7 +212,7 @@ def count_cycles(graph: Any, budget: int = DEFAULT_BUDGET, seed: int = 0) -> Cyc
 
     dtypes = {"exact": np.bool_, "work": np.int64}
     outputs = [Output(f.name, dtype=dtypes.get(f.name, np.float64)) for f in fields(CycleCount)]
-    return CycleCount(*_map(count, graph._graphs, outputs))
+    return CycleCount(*_map(count, graph._graphs, outputs, graph._device))
 
 
 def _count_networkx(graph: Any, budget: int, seed: int) -> CycleCount:
@@ -218,35 +232,36 @@ def _count_networkx(graph: Any, budget: int, seed: int) -> CycleCount:
     return replace(found, count=found.count + int(np.sum((copies > 1) & (sources != targets))))
 
 
-def _wrap(graphs: Any) -> Any:
+def _wrap(graphs: Any, device: bool) -> Any:
     """Return the graph itself where there is just one, in memory; else a batch."""
     data = graphs.data if is_labelled(graphs) else graphs
     if is_lazy(data):
-        return WordGraphBatch(graphs)
+        return WordGraphBatch(graphs, device)
     data = np.asarray(data, object)
     if data.ndim == 0 and isinstance(data.item(), WordGraph):
         return data.item()
-    return WordGraphBatch(graphs if is_labelled(graphs) else data)
+    return WordGraphBatch(graphs if is_labelled(graphs) else data, device)
 
 
 def _map(
-    function: Callable[[Any], Sequence[float]], graphs: Any, outputs: Sequence[Output]
+    function: Callable[[Any], Sequence[float]], graphs: Any, outputs: Sequence[Output], device: bool
 ) -> list[Any]:
     """Call `function` on each graph, and return an array like `graphs` for each output."""
     if is_labelled(graphs):
-        parts = zip(outputs, _map(function, graphs.data, outputs), strict=True)
+        parts = zip(outputs, _map(function, graphs.data, outputs, device), strict=True)
         return [graphs.copy(deep=False, data=part).rename(output.name) for output, part in parts]
 
-    def each(block: Any) -> NDArray[np.float64]:
+    def each(block: Any) -> Any:
         block = np.asarray(block, object)
         table = np.array([function(graph) for graph in block.flat], np.float64)
-        return table.reshape(*block.shape, len(outputs))
+        return array_library(device).asarray(table.reshape(*block.shape, len(outputs)))
 
     if not is_lazy(graphs):
         table = each(graphs)
         return [table[..., k].astype(output.dtype)[()] for k, output in enumerate(outputs)]
     each.__name__ = outputs[0].name
+    meta = array_library(device).empty(0)
     lazy = graphs.map_blocks(
-        each, new_axis=graphs.ndim, chunks=(*graphs.chunks, len(outputs)), meta=np.empty(0)
+        each, new_axis=graphs.ndim, chunks=(*graphs.chunks, len(outputs)), meta=meta
     )
     return [lazy[..., k].astype(output.dtype) for k, output in enumerate(outputs)]
