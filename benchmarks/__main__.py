@@ -6,7 +6,8 @@ Exits with 1 if a target is missed, and stops at once if a peer's numbers differ
 import argparse
 import os
 import sys
-from pathlib import Path
+
+from benchmarks.arguments import add_data_argument
 
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 TABLES = ("peers", "pipeline", "memory")
@@ -14,13 +15,7 @@ TABLES = ("peers", "pipeline", "memory")
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument(
-        "data",
-        nargs="?",
-        type=Path,
-        default=Path("..", "shared", "data"),
-        help="the folder that holds eegmat/ (default: %(default)s)",
-    )
+    add_data_argument(parser)
     parser.add_argument("--only", choices=TABLES, help="print one table")
     parser.add_argument("--rounds", type=int, default=3, help="turns that each call is timed in")
     options = parser.parse_args()
@@ -31,11 +26,7 @@ def main() -> int:
     os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
     from benchmarks import epochs, tables
 
-    if not (options.data / epochs.RECORDING).is_file():
-        parser.error(
-            f"{options.data} has no {epochs.RECORDING}. Give the folder that holds PhysioNet's "
-            '"EEG During Mental Arithmetic Tasks" as eegmat/.'
-        )
+    epochs.require_recording(parser, options.data)
     chosen = [options.only] if options.only else TABLES
     if "peers" in chosen and (missing := tables.missing_peers()):
         parser.error(f"missing {', '.join(missing)}. Run: pip install -e '.[benchmark]'")

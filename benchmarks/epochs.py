@@ -1,5 +1,6 @@
 """Real EEG to time on: public recordings from PhysioNet, filtered as the pipeline filters them."""
 
+import argparse
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,15 @@ import gpu_eeg as ge
 RECORDING = Path("eegmat", "Subject00_1.edf")
 CHANNELS = ("Fp1", "Cz", "O1")
 SFREQ = 500
+SECONDS = 170
+
+
+def require_recording(parser: argparse.ArgumentParser, data: Path) -> None:
+    if not (data / RECORDING).is_file():
+        parser.error(
+            f"{data} has no {RECORDING}. Give the folder that holds PhysioNet's "
+            '"EEG During Mental Arithmetic Tasks" as eegmat/.'
+        )
 
 
 def read_signals(data: Path) -> np.ndarray:
@@ -16,7 +26,7 @@ def read_signals(data: Path) -> np.ndarray:
     import mne
 
     raw = mne.io.read_raw_edf(data / RECORDING, verbose="error")
-    signals = raw.get_data([f"EEG {name}" for name in CHANNELS], stop=170 * SFREQ, units="uV")
+    signals = raw.get_data([f"EEG {name}" for name in CHANNELS], stop=SECONDS * SFREQ, units="uV")
     return ge.fft_filter(signals, sfreq=SFREQ)
 
 

@@ -55,7 +55,7 @@ def describe_machine() -> str:
 def print_peers(signals: np.ndarray, rounds: int) -> bool:
     """Return whether every target is met."""
     epochs = cut_epochs(signals, 3000)
-    _header("3,000 samples", "gpu_eeg, ms", "peer", "peer, ms", "ratio", "target")
+    header("3,000 samples", "gpu_eeg, ms", "peer", "peer, ms", "ratio", "target")
     met = True
     for work, peer, compare, target in COMPARISONS:
         ours, theirs = np.array(best_times(*compare(epochs), rounds=rounds)) / len(epochs)
@@ -63,29 +63,29 @@ def print_peers(signals: np.ndarray, rounds: int) -> bool:
         met &= target is None or ratio >= target
         verdict = "" if target is None else _verdict(f"{target}x", ratio >= target)
         name = f"{peer} {version(peer)}"
-        _row(work, f"{ours * 1e3:.2f}", name, f"{theirs * 1e3:,.1f}", f"{ratio:.0f}x", verdict)
+        row(work, f"{ours * 1e3:.2f}", name, f"{theirs * 1e3:,.1f}", f"{ratio:.0f}x", verdict)
     return bool(met)
 
 
 def print_pipeline(signals: np.ndarray, rounds: int) -> None:
     epochs = cut_epochs(signals, 15_000)
-    _header("15,000 samples", "ms an epoch")
+    header("15,000 samples", "ms an epoch")
     for work, measure in MEASURES.items():
         measure(epochs[:, :1000])
         (seconds,) = best_times(partial(measure, epochs), rounds=rounds)
-        _row(work, f"{seconds / len(epochs) * 1e3:.1f}")
+        row(work, f"{seconds / len(epochs) * 1e3:.1f}")
 
 
 def print_memory(signals: np.ndarray) -> bool:
     """Return whether every peak is under the target. The series is channels joined end to end."""
     x = signals.ravel()[:200_000]
-    _header(f"{x.size:,} samples", "seconds", "peak, MB", "target")
+    header(f"{x.size:,} samples", "seconds", "peak, MB", "target")
     met = True
     for work, measure in LONG_MEASURES.items():
         peak, seconds = peak_memory(measure, x)
         met &= peak < MEMORY_TARGET_MB
         verdict = _verdict(f"{MEMORY_TARGET_MB} MB", peak < MEMORY_TARGET_MB)
-        _row(work, f"{seconds:.1f}", f"{peak:.0f}", verdict)
+        row(work, f"{seconds:.1f}", f"{peak:.0f}", verdict)
     return met
 
 
@@ -93,11 +93,11 @@ def _verdict(target: str, met: bool) -> str:
     return f"{target}: {'met' if met else 'MISSED'}"
 
 
-def _header(*names: str) -> None:
+def header(*names: str) -> None:
     print()
-    _row(*names)
+    row(*names)
     print("|---" * len(names) + "|")
 
 
-def _row(*cells: str) -> None:
+def row(*cells: str) -> None:
     print(f"| {' | '.join(cells)} |", flush=True)

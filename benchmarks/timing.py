@@ -7,16 +7,18 @@ from typing import Any
 _TURN_SECONDS = 0.03
 
 
-def best_times(*calls: Callable[[], Any], rounds: int) -> list[float]:
-    """Return each call's least CPU time, over every thread. A quick call repeats in its turn."""
+def best_times(
+    *calls: Callable[[], Any], rounds: int, clock: Callable[[], float] = time.process_time
+) -> list[float]:
+    """Return each call's least time, by default CPU time. A quick call repeats in its turn."""
     best = [float("inf")] * len(calls)
     for _ in range(rounds):
         for index, call in enumerate(calls):
             spent = 0.0
             while spent < _TURN_SECONDS:
-                began = time.process_time()
+                began = clock()
                 call()
-                seconds = time.process_time() - began
+                seconds = clock() - began
                 best[index] = min(best[index], seconds)
                 spent += seconds
     return best
