@@ -24,7 +24,7 @@ def nvrtc():
             pytest.skip(f"this version of NVRTC does not know sm_{architecture}")
         # CuPy adds the first two to the options of every RawModule.
         options = *device.OPTIONS, "-ftz=true", "--device-as-default-execution-space"
-        options += f"-arch=sm_{architecture}", "--ptxas-options=-v", "-Wno-deprecated-gpu-targets"
+        options += f"-arch=sm_{architecture}", "--ptxas-options=-v"
         # Where there is a driver, a cached result would come with no report.
         options += ("--no-cache",) if compiler.nvrtc.getVersion() >= (12, 9) else ()
         log = io.StringIO()
@@ -50,7 +50,8 @@ def resources(report):
 @pytest.mark.parametrize("source", sources.SOURCES)
 def test_kernels_compile_without_spills_within_shared_memory(nvrtc, source, architecture):
     report = nvrtc(architecture, device.source_text(source))
-    assert "warning" not in report.lower()
+    # NVRTC itself warns that it will drop sm_70, which says nothing about the source.
+    assert not re.search(r"(?m)^(?!nvrtc:).*warning", report), report
     used = resources(report)
     assert used
     if not building.why_unavailable():
