@@ -8,12 +8,13 @@ from gpu_eeg.version import __version__
 
 if TYPE_CHECKING:
     from gpu_eeg.arrays.correlation import correlation_dimension, correlation_sum
+    from gpu_eeg.arrays.cycles import count_cycles
     from gpu_eeg.arrays.embedding import estimate_delay, estimate_dimension
     from gpu_eeg.arrays.entropy import approximate_entropy, sample_entropy
     from gpu_eeg.arrays.filtering import fft_filter
     from gpu_eeg.arrays.hurst import hurst_exponent
     from gpu_eeg.arrays.recurrence import recurrence_matrix, rqa
-    from gpu_eeg.arrays.word_graph import count_cycles, word_graph
+    from gpu_eeg.arrays.word_graph import word_graph
     from gpu_eeg.pipeline.jobs import analyze, ingest
     from gpu_eeg.store.study import open_study
 
@@ -23,7 +24,7 @@ _MODULES = {
     "approximate_entropy": "arrays.entropy",
     "correlation_dimension": "arrays.correlation",
     "correlation_sum": "arrays.correlation",
-    "count_cycles": "arrays.word_graph",
+    "count_cycles": "arrays.cycles",
     "estimate_delay": "arrays.embedding",
     "estimate_dimension": "arrays.embedding",
     "fft_filter": "arrays.filtering",
