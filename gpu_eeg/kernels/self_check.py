@@ -21,6 +21,8 @@ def sample_calls(series: int = 3, samples: int = 700) -> dict[str, Call]:
     # Tenths tie with each other and with the radii, where a wrong rounding would show.
     values = smooth.round(1)
     codes = (values / 3).astype(np.int64)
+    # The two halves of this sequence have the same polynomial hash, modulo 2^64.
+    thue_morse = np.bitwise_count(np.arange(2048))[None].astype(np.int64) % 2
     radius = np.full(series, 0.8)
     radii = np.tile(np.geomspace(0.2, 8, 16).round(1), (series, 1))
 
@@ -41,6 +43,7 @@ def sample_calls(series: int = 3, samples: int = 700) -> dict[str, Call]:
         **recurrence("chebyshev"),
         **recurrence("euclidean"),
         "words": lambda k: k.words(codes, 6, 1),
+        "colliding words": lambda k: k.words(thue_morse, 1024, 1024),
     }
 
 

@@ -17,8 +17,6 @@ pytestmark = pytest.mark.usefixtures("emulated_gpu")
 i4 = np.int32
 WALK = np.random.default_rng(0).normal(size=(2, 150)).cumsum(axis=1).round(1)
 RADIUS = np.array([1.5, 99.0])
-# The halves of this sequence have the same hash under every odd base.
-THUE_MORSE = np.array([i.bit_count() % 2 for i in range(2048)], np.int64)
 
 
 def recurrence_calls(values, dimension, delay, norm):
@@ -37,7 +35,6 @@ CALLS = [
     *recurrence_calls(WALK, 20, 7, "euclidean"),
     *recurrence_calls(WALK[:, :2], 1, 1, "chebyshev"),
     *recurrence_calls(WALK[:, :2], 1, 1, "euclidean"),
-    lambda k: k.words(THUE_MORSE[None], 1024, 1024),
 ]
 
 
