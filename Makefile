@@ -17,13 +17,18 @@ lint: .venv/installed-test
 benchmark: .venv/installed-benchmark
 	$(BIN)/python -m benchmarks
 
-$(BIN)/pip:
+$(BIN)/uv:
 	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet uv
 
-.venv/installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+# uv is several times faster. pip is tried next, since only it knows a mirror in pip.conf.
+install = $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --editable $(1) \
+	|| $(BIN)/pip install --quiet --editable $(1)
+
+.venv/installed: pyproject.toml | $(BIN)/uv
+	$(call install,.)
 	touch $@
 
-.venv/installed-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[$*]'
+.venv/installed-%: pyproject.toml | $(BIN)/uv
+	$(call install,'.[$*]')
 	touch $@ .venv/installed
