@@ -3,6 +3,8 @@
 The method is that of Aristov, Kubryak and Stepanyan (2023), doi:10.18500/0869-6632-003051.
 """
 
+import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Literal, get_args
@@ -12,8 +14,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpu_eeg.errors import UsageError, unknown_choice
 from gpu_eeg.kernels.backends import get_kernels
+from gpu_eeg.kernels.interface import Words
 
 Rounding = Literal["truncate", "round", "floor"]
+Multichannel = Literal["each", "interleaved", "joint"]
+_WordsKernel = Callable[[NDArray[np.int64], int, int], Words]
 
 # A gain and an offset leave an error in proportion to the recorder's range, not to the value.
 # This fraction of a step covers it, and is far finer than any recorder resolves.
@@ -68,6 +73,12 @@ class WordGraph:
         )
         return graph
 
+    def to_graphml(self, path: str | os.PathLike[str]) -> None:
+        """Write GraphML, with a ``weight`` on each node and edge. A ``.gz`` name is compressed."""
+        import networkx as nx
+
+        nx.write_graphml(self.to_networkx(), os.path.expanduser(path))
+
     def __repr__(self) -> str:
         return (
             f"WordGraph(node_count={self.node_count}, edge_count={self.edge_count}, "
@@ -103,6 +114,25 @@ def check_words(samples: int, word_length: int, step: int, directed: bool) -> No
         )
     if samples >= 2**29:
         raise UsageError(f"A word graph takes under 2^29 samples, not {samples}. Cut epochs.")
+
+
+def check_multichannel(multichannel: str, shape: tuple[int, ...]) -> None:
+    """Refuse a form that `word_graphs` cannot use on (..., channel, time) of this shape."""
+    if multichannel not in get_args(Multichannel):
+        raise unknown_choice("multichannel", multichannel, get_args(Multichannel))
+    if multichannel == "each":
+        return
+    if len(shape) < 2 or not shape[-2]:
+        raise UsageError(
+            f"multichannel={multichannel!r} needs channels on the axis before time, and the shape "
+            f"is {shape}. Pass (channel, time), or leave multichannel at 'each'."
+        )
+    # Half of the limit on one series, since interleaving may pad a channel to twice its length.
+    if shape[-2] * shape[-1] >= 2**28:
+        raise UsageError(
+            f"A graph of several channels takes under 2^28 samples in all, not {shape[-2]} x "
+            f"{shape[-1]}. Cut epochs."
+        )
 
 
 def coarsen(values: ArrayLike, decimals: int, rounding: Rounding = "truncate") -> NDArray[np.int64]:
@@ -197,14 +227,27 @@ def word_graphs(
     step: int = 1,
     directed: bool = True,
     backend: str = "auto",
+    multichannel: Multichannel = "each",
 ) -> list[WordGraph]:
-    """Build the graph of each row of (S, N) coarsened samples.
+    """Build S graphs from (S, N) coarsened samples, or from (S, channel, N) unless "each".
+
+    "interleaved" reads the word of every channel in turn at one position, then moves on by `step`.
+    A "joint" word holds the same `word_length` samples of all channels.
 
     >>> word_graphs(np.array([[1, 2, 1, 2, 3]]), word_length=2)
     [WordGraph(node_count=3, edge_count=3, euler_number=0, directed=True)]
     """
-    check_words(codes.shape[1], word_length, step, directed)
-    ids, (offsets, *edges) = get_kernels(backend).words(codes, int(word_length), int(step))
+    check_multichannel(multichannel, codes.shape)
+    if codes.ndim != (2 if multichannel == "each" else 3):
+        raise UsageError(f"multichannel={multichannel!r} cannot take codes of shape {codes.shape}.")
+    check_words(codes.shape[-1], word_length, step, directed)
+    word_length, step = int(word_length), min(int(step), codes.shape[-1])
+    words = get_kernels(backend).words
+    if multichannel == "interleaved":
+        codes, word_length, step = _interleave(words, codes, word_length, step), 1, 1
+    elif multichannel == "joint":
+        codes = _join(words, codes)
+    ids, (offsets, *edges) = words(codes, word_length, step)
     graphs = []
     for row, first, last in zip(ids, offsets[:-1], offsets[1:], strict=True):
         # Copies, so that one graph does not keep its whole batch in memory.
@@ -214,6 +257,28 @@ def word_graphs(
         occurrences = np.bincount(row).astype(np.int32)
         graphs.append(WordGraph(occurrences, sources, targets, weights, bool(directed)))
     return graphs
+
+
+def _interleave(
+    words: _WordsKernel, codes: NDArray[np.int64], word_length: int, step: int
+) -> NDArray[np.int64]:
+    """Return (S, word) ids in reading order. Equal words of different channels share an id."""
+    series, channels, samples = codes.shape
+    # Laid end to end, each channel starts on a multiple of the step. The words that reach into
+    # padding or into the next channel are never read.
+    slots = -(-samples // step)
+    padded = np.pad(codes, [(0, 0), (0, 0), (0, slots * step - samples)])
+    ids = words(padded.reshape(series, channels * slots * step), word_length, step).ids
+    positions = np.arange(1 + (samples - word_length) // step)
+    order = positions[:, None] + slots * np.arange(channels)
+    return ids[:, order.ravel()].astype(np.int64, order="C")
+
+
+def _join(words: _WordsKernel, codes: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Return (S, N) ids, equal at two instants just when every channel is."""
+    series, channels, samples = codes.shape
+    by_instant = np.ascontiguousarray(codes.swapaxes(1, 2)).reshape(series, samples * channels)
+    return words(by_instant, channels, channels).ids.astype(np.int64)
 
 
 def _forget_direction(

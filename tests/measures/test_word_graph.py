@@ -1,6 +1,7 @@
 import pickle
 from collections import Counter
 from decimal import ROUND_DOWN, ROUND_FLOOR, ROUND_HALF_UP, Decimal
+from inspect import getmodule
 from itertools import pairwise
 
 import networkx as nx
@@ -8,10 +9,12 @@ import numpy as np
 import pytest
 
 from gpu_eeg.errors import UsageError
+from gpu_eeg.kernels.backends import get_kernels
 from gpu_eeg.measures.word_graph import coarsen, word_graphs
 
 MODES = {"truncate": ROUND_DOWN, "round": ROUND_HALF_UP, "floor": ROUND_FLOOR}
 every_rounding = pytest.mark.parametrize("rounding", MODES)
+every_form = pytest.mark.parametrize("multichannel", ["each", "interleaved", "joint"])
 
 
 def as_written(numbers, exponent, rounding):
@@ -83,22 +86,91 @@ def test_what_cannot_be_coarsened_is_refused(arguments, message):
         coarsen(*arguments)
 
 
-@pytest.mark.parametrize("directed", [True, False])
-@pytest.mark.parametrize(("word_length", "step"), [(1, 1), (3, 1), (4, 2), (2, 5), (200, 1)])
-def test_graphs_equal_networkx(directed, word_length, step):
-    codes = np.random.default_rng(0).integers(-1, 2, (4, 200)).cumsum(axis=1) // 2
-    graphs = word_graphs(codes, word_length, step, directed)
-    for row, graph in zip(codes.tolist(), graphs, strict=True):
-        words = [tuple(row[i : i + word_length]) for i in range(0, 201 - word_length, step)]
-        expected = nx.DiGraph() if directed else nx.Graph()
-        expected.add_nodes_from((word, {"weight": n}) for word, n in Counter(words).items())
-        for a, b in pairwise(words):
-            expected.add_edge(a, b, weight=expected.get_edge_data(a, b, {}).get("weight", 0) + 1)
-        expected = nx.convert_node_labels_to_integers(expected)
+def naive_words(channels, word_length, step, multichannel):
+    starts = range(0, len(channels[0]) - word_length + 1, step)
+    positions = [tuple(tuple(row[i : i + word_length]) for row in channels) for i in starts]
+    if multichannel == "interleaved":
+        return [word for position in positions for word in position]
+    return positions
 
-        graph = pickle.loads(pickle.dumps(graph))
-        assert nx.utils.graphs_equal(graph.to_networkx(), expected)
-        assert graph.to_networkx().is_directed() == directed
-        assert (graph.node_count, graph.edge_count) == (len(expected), expected.size())
-        assert graph.euler_number == expected.size() - len(expected)
-        assert graph.weighted_euler_number == len(words) - 1 - len(expected)
+
+def assert_naive(graph, words, directed):
+    expected = nx.DiGraph() if directed else nx.Graph()
+    expected.add_nodes_from((word, {"weight": n}) for word, n in Counter(words).items())
+    for a, b in pairwise(words):
+        expected.add_edge(a, b, weight=expected.get_edge_data(a, b, {}).get("weight", 0) + 1)
+    expected = nx.convert_node_labels_to_integers(expected)
+
+    graph = pickle.loads(pickle.dumps(graph))
+    assert nx.utils.graphs_equal(graph.to_networkx(), expected)
+    assert graph.to_networkx().is_directed() == directed
+    assert (graph.node_count, graph.edge_count) == (len(expected), expected.size())
+    assert graph.euler_number == expected.size() - len(expected)
+    assert graph.weighted_euler_number == len(words) - 1 - len(expected)
+
+
+def assert_form_is_naive(multichannel, word_length, step, directed, backend):
+    # Zeros are common, as in the padding between channels.
+    codes = np.random.default_rng(0).integers(-1, 2, (2, 3, 200)).cumsum(axis=-1) // 3 % 3 - 1
+    codes = codes[:, :1] if multichannel == "each" else codes
+    given = codes[:, 0] if multichannel == "each" else codes
+    graphs = word_graphs(given, word_length, step, directed, backend, multichannel)
+    for channels, graph in zip(codes.tolist(), graphs, strict=True):
+        assert_naive(graph, naive_words(channels, word_length, step, multichannel), directed)
+
+
+@pytest.fixture(params=["cpu", "stand_in", pytest.param("gpu", marks=pytest.mark.gpu)])
+def backend(request):
+    if request.param == "stand_in":
+        request.getfixturevalue("emulated_gpu")
+    return "cpu" if request.param == "cpu" else "gpu"
+
+
+@every_form
+@pytest.mark.parametrize(
+    ("word_length", "step"), [(1, 1), (3, 1), (4, 2), (5, 3), (2, 7), (200, 1), (3, 10**12)]
+)
+def test_graphs_equal_networkx(backend, multichannel, word_length, step):
+    for directed in (True, False):
+        assert_form_is_naive(multichannel, word_length, step, directed, backend)
+
+
+@every_form
+@pytest.mark.parametrize("base", [0, 1])
+def test_forced_collisions_give_the_same_graph(backend, monkeypatch, multichannel, base):
+    monkeypatch.setattr(getmodule(get_kernels(backend).words), "_BASE", base)
+    assert_form_is_naive(multichannel, 5, 3, True, backend)
+
+
+def test_interleaving_shares_words_between_channels():
+    (graph,) = word_graphs(np.array([[[1, 2, 3], [2, 3, 1]]]), 2, multichannel="interleaved")
+    # The words are 12, 23, 23 and 31.
+    assert list(graph.to_networkx().edges) == [(0, 1), (1, 1), (1, 2)]
+
+
+@pytest.mark.parametrize(
+    ("shape", "multichannel", "message"),
+    [
+        ((1, 2, 9), "jiont", "joint"),
+        ((1, 2, 9), "each", "shape"),
+        ((2, 9), "joint", "shape"),
+        ((1, 0, 9), "joint", "needs channels"),
+        ((1, 9, 2), "interleaved", "at least 3 samples"),
+        ((1, 64, 2**22), "interleaved", "Cut epochs"),
+    ],
+)
+def test_channels_that_make_no_graph_are_refused(shape, multichannel, message):
+    with pytest.raises(UsageError, match=message):
+        word_graphs(np.broadcast_to(np.int64(0), shape), 3, multichannel=multichannel)
+
+
+@pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.parametrize("name", ["words.graphml", "words.graphml.gz"])
+def test_graphml_is_read_back_with_its_weights(tmp_path, directed, name):
+    (graph,) = word_graphs(np.array([[1, 2, 1, 2, 2, 3, 1]]), 1, directed=directed)
+    graph.to_graphml(tmp_path / name)
+    read = nx.read_graphml(tmp_path / name, node_type=int)
+    assert read.is_directed() == directed
+    assert dict(read.nodes(data="weight")) == {0: 3, 1: 3, 2: 1}
+    assert read.adj == graph.to_networkx().adj
+    assert read[0][1]["weight"] == (2 if directed else 3)
