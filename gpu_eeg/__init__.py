@@ -7,8 +7,9 @@ from gpu_eeg.errors import RecordingError, UsageError
 from gpu_eeg.version import __version__
 
 if TYPE_CHECKING:
+    from gpu_eeg import plot
     from gpu_eeg.arrays.correlation import correlation_dimension, correlation_sum
-    from gpu_eeg.arrays.cycles import count_cycles
+    from gpu_eeg.arrays.cycles import count_cycles, count_paths, list_cycles
     from gpu_eeg.arrays.embedding import estimate_delay, estimate_dimension
     from gpu_eeg.arrays.entropy import approximate_entropy, sample_entropy
     from gpu_eeg.arrays.filtering import fft_filter
@@ -25,11 +26,13 @@ _MODULES = {
     "correlation_dimension": "arrays.correlation",
     "correlation_sum": "arrays.correlation",
     "count_cycles": "arrays.cycles",
+    "count_paths": "arrays.cycles",
     "estimate_delay": "arrays.embedding",
     "estimate_dimension": "arrays.embedding",
     "fft_filter": "arrays.filtering",
     "hurst_exponent": "arrays.hurst",
     "ingest": "pipeline.jobs",
+    "list_cycles": "arrays.cycles",
     "open_study": "store.study",
     "recurrence_matrix": "arrays.recurrence",
     "rqa": "arrays.recurrence",
@@ -46,12 +49,15 @@ __all__ = [
     "correlation_dimension",
     "correlation_sum",
     "count_cycles",
+    "count_paths",
     "estimate_delay",
     "estimate_dimension",
     "fft_filter",
     "hurst_exponent",
     "ingest",
+    "list_cycles",
     "open_study",
+    "plot",
     "recurrence_matrix",
     "rqa",
     "sample_entropy",
@@ -67,6 +73,8 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        if name == "plot":
+            return import_module(f"{__name__}.plot")
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         function = getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

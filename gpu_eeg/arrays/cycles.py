@@ -1,24 +1,37 @@
-"""The cycles of word graphs, of batches of them, and of networkx graphs."""
+"""The cycles and paths of word graphs, of batches of them, and of networkx graphs."""
 
+from collections.abc import Callable
 from dataclasses import astuple, fields, replace
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpu_eeg.arrays.containers import is_instance
 from gpu_eeg.arrays.dispatch import Output
 from gpu_eeg.arrays.parameters import whole
 from gpu_eeg.arrays.word_graph import WordGraphBatch, map_graphs
-from gpu_eeg.errors import UsageError
-from gpu_eeg.measures import cycles
-from gpu_eeg.measures.cycles import DEFAULT_BUDGET, CycleCount
+from gpu_eeg.errors import UsageError, unknown_choice
+from gpu_eeg.measures import enumeration
+from gpu_eeg.measures.cycles import DEFAULT_BUDGET, CycleCount, count_edge_cycles
+from gpu_eeg.measures.enumeration import DEFAULT_LIMIT
+from gpu_eeg.measures.paths import count_edge_paths
 from gpu_eeg.measures.word_graph import WordGraph
+
+Method = Literal["count", "enumerate"]
 
 _NO_COUNT = CycleCount(np.nan, False, np.nan, 0.0, 0)
 
 
-def count_cycles(graph: Any, budget: int = DEFAULT_BUDGET, seed: int = 0) -> CycleCount:
-    """Count a graph's simple cycles, without listing them. A loop is one cycle.
+def count_cycles(
+    graph: Any,
+    budget: int = DEFAULT_BUDGET,
+    seed: int = 0,
+    *,
+    method: Method = "count",
+    limit: int | None = None,
+) -> CycleCount:
+    """Count a graph's simple cycles. A loop is one cycle.
 
     Parameters
     ----------
@@ -29,6 +42,10 @@ def count_cycles(graph: Any, budget: int = DEFAULT_BUDGET, seed: int = 0) -> Cyc
         The default takes about two seconds at most.
     seed : int
         The seed of the estimate.
+    method : {"count", "enumerate"}
+        Count without listing, or list every cycle with networkx, which is far slower.
+    limit : int, optional
+        The most cycles that "enumerate" lists: 10,000 by default. With more, the count is NaN.
 
     Returns
     -------
@@ -45,37 +62,120 @@ def count_cycles(graph: Any, budget: int = DEFAULT_BUDGET, seed: int = 0) -> Cyc
     (119481284, True)
     """
     budget, seed = whole("budget", budget), whole("seed", seed, 0)
-    if isinstance(graph, WordGraph):
-        return cycles.count_cycles(graph, budget, seed)
-    if is_instance(graph, "networkx", "Graph"):
-        return _count_networkx(graph, budget, seed)
-    if not isinstance(graph, WordGraphBatch):
+    if method not in get_args(Method):
+        raise unknown_choice("method", method, get_args(Method))
+    if method == "enumerate":
+        if budget != DEFAULT_BUDGET:
+            raise UsageError('method="enumerate" takes no budget. Bound it with limit.')
+        most = whole("limit", DEFAULT_LIMIT if limit is None else limit)
+        return _each("count_cycles", lambda one: enumeration.enumerate_cycles(one, most), graph)
+    if limit is not None:
+        raise UsageError('limit belongs to method="enumerate". Bound a count with budget.')
+
+    def count(one: Any) -> CycleCount:
+        found = count_edge_cycles(*_edges(one), budget, seed)
+        pairs = _parallel_pairs(one)
+        return replace(found, count=found.count + pairs) if pairs else found
+
+    return _each("count_cycles", count, graph)
+
+
+def count_paths(graph: Any, budget: int = DEFAULT_BUDGET, seed: int = 0) -> CycleCount:
+    """Count a graph's simple paths: sequences of two or more distinct vertices, joined by edges.
+
+    An undirected path is counted once. Weights, loops and parallel edges play no part.
+
+    Parameters
+    ----------
+    graph, budget, seed
+        As for `count_cycles`.
+
+    Returns
+    -------
+    CycleCount
+        With the fields that `count_cycles` gives, here of paths.
+
+    Examples
+    --------
+    >>> import networkx as nx, gpu_eeg as ge
+    >>> paths = ge.count_paths(nx.cycle_graph(1000))
+    >>> paths.count, paths.exact
+    (999000, True)
+    """
+    budget, seed = whole("budget", budget), whole("seed", seed, 0)
+    return _each("count_paths", lambda one: count_edge_paths(*_edges(one), budget, seed), graph)
+
+
+def list_cycles(graph: Any, limit: int = DEFAULT_LIMIT) -> list[list[Any]]:
+    """List all the simple cycles of one graph, with networkx.
+
+    Parameters
+    ----------
+    graph : a word graph, or a networkx graph
+    limit : int
+        The most cycles to hold. A graph with more is refused, so the list is always complete.
+
+    Returns
+    -------
+    list of lists
+        Each cycle's vertices in order, without the first one repeated.
+
+    Examples
+    --------
+    >>> import gpu_eeg as ge
+    >>> graph = ge.word_graph([1, 2, 3, 1, 1], decimals=0, word_length=1)
+    >>> sorted(sorted(cycle) for cycle in ge.list_cycles(graph))
+    [[0], [0, 1, 2]]
+    """
+    limit = whole("limit", limit)
+    _check_graph("list_cycles", graph)
+    one = graph.to_networkx() if isinstance(graph, WordGraphBatch) else graph
+    return enumeration.list_cycles(one, limit)
+
+
+def _check_graph(name: str, graph: Any) -> None:
+    if not (
+        isinstance(graph, WordGraph | WordGraphBatch) or is_instance(graph, "networkx", "Graph")
+    ):
         raise UsageError(
-            f"count_cycles takes a word graph or a networkx graph, not {type(graph).__name__}. "
+            f"{name} takes a word graph or a networkx graph, not {type(graph).__name__}. "
             "For a signal, pass word_graph(x)."
         )
 
-    def count(one: Any) -> tuple[float, ...]:
-        found = cycles.count_cycles(one, budget, seed) if isinstance(one, WordGraph) else _NO_COUNT
-        return astuple(found)
+
+def _each(name: str, count: Callable[[Any], CycleCount], graph: Any) -> CycleCount:
+    """Count one graph, or each of a batch."""
+    _check_graph(name, graph)
+    if not isinstance(graph, WordGraphBatch):
+        return count(graph)
+
+    def row(one: Any) -> tuple[float, ...]:
+        return astuple(count(one) if isinstance(one, WordGraph) else _NO_COUNT)
 
     dtypes = {"exact": np.bool_, "work": np.int64}
     outputs = [Output(f.name, dtype=dtypes.get(f.name, np.float64)) for f in fields(CycleCount)]
-    return CycleCount(*map_graphs(count, graph, outputs))
+    return CycleCount(*map_graphs(row, graph, outputs))
 
 
-def _count_networkx(graph: Any, budget: int, seed: int) -> CycleCount:
+def _edges(graph: Any) -> tuple[int, NDArray[np.int32], NDArray[np.int32], bool]:
+    """Return the number of vertices, the two ends of each distinct edge, and if it is directed."""
+    if isinstance(graph, WordGraph):
+        return graph.node_count, graph.sources, graph.targets, graph.directed
     directed = graph.is_directed()
     numbers = {node: number for number, node in enumerate(graph)}
     edges = [
-        (source, numbers[neighbour], len(links) if graph.is_multigraph() else 1)
+        (source, numbers[neighbour])
         for node, source in numbers.items()
-        for neighbour, links in graph.adj[node].items()
+        for neighbour in graph.adj[node]
         if directed or source <= numbers[neighbour]
     ]
-    sources, targets, copies = np.array(edges, np.int32).reshape(-1, 3).T
-    found = cycles.count_edge_cycles(len(numbers), sources, targets, directed, budget, seed)
-    if directed:
-        return found
-    # As in networkx, a cycle is a sequence of vertices, and parallel undirected edges close one.
-    return replace(found, count=found.count + int(np.sum((copies > 1) & (sources != targets))))
+    sources, targets = np.array(edges, np.int32).reshape(-1, 2).T
+    return len(numbers), sources, targets, directed
+
+
+def _parallel_pairs(graph: Any) -> int:
+    """Count the pairs joined by parallel undirected edges: each is a cycle, as in networkx."""
+    if isinstance(graph, WordGraph) or graph.is_directed() or not graph.is_multigraph():
+        return 0
+    ends = ((u, v, links) for u, row in graph.adj.items() for v, links in row.items())
+    return sum(u != v and len(links) > 1 for u, v, links in ends) // 2

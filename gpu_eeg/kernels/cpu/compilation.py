@@ -24,6 +24,7 @@ SOURCES = (
     "lines",
     "sweeps",
     "cycles_thinning",
+    "sweep_states",
 )
 
 
