@@ -1,12 +1,14 @@
 """What an analysis declares: its parameters, its variables and its steps."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Any
 
-from gpu_eeg.analyses.parameters import Cutting
+from gpu_eeg.analyses.parameters import Cutting, validate
 from gpu_eeg.measures.filtering import passband
 from gpu_eeg.measures.quality import Quality
+from gpu_eeg.measures.series import Series
 from gpu_eeg.store.metrics import Layout
 from gpu_eeg.store.variables import CELL, Variable
 
@@ -39,13 +41,23 @@ class Step:
     """Whether it calls the array kernels, and so belongs on a GPU where there is one."""
 
 
+@dataclass(frozen=True)
+class Tuner:
+    """Chooses the `keys` that are "auto", once for a study: ``choose(sample, parameters)``."""
+
+    keys: tuple[str, ...]
+    choose: Callable[[Sequence[Series], Any], dict[str, Any]]
+    ignores: tuple[str, ...]
+    """The parameters that may change without a new choice."""
+
+
 def _no_axes(parameters: Any) -> dict[Variable, list[Any]]:
     return {}
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """Measures of each epoch of each channel."""
+    """Measures of each epoch of each channel. It is `ANALYSIS` in the module of its name."""
 
     name: str
     definition: int
@@ -58,6 +70,21 @@ class Analysis:
     headline: tuple[str, ...]
     """The variables that a summary shows."""
     axes: Callable[[Any], dict[Variable, list[Any]]] = _no_axes
+    tuner: Tuner | None = None
+    weight: Callable[[Any], int] = lambda parameters: 1
+    """By how much its blocks are smaller than others', since each epoch is more work."""
+    tally: Callable[[Mapping[str, Any]], dict[str, int]] = lambda results: {}
+    """Counts of interest in one recording's results."""
+    review: Callable[[Mapping[str, int], Any], list[str]] = lambda tally, parameters: []
+    """``review(tally, parameters)``: what to warn of, given the tallies' sum."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Every task names its analysis, and workers have the same modules.
+        return _declared, (self.name,)
+
+
+def _declared(name: str) -> Analysis:
+    return import_module(f"{__package__}.{name}").ANALYSIS
 
 
 @dataclass(frozen=True)
@@ -66,10 +93,24 @@ class Request:
 
     analysis: Analysis
     parameters: Cutting
+    automatic: tuple[str, ...] = ()
+    """The parameters that were chosen by the analysis's tuner."""
+    pooled_channels: list[str] | None = None
+    """The user's choice of channels, where they are measured as one and so shape each result."""
 
     @property
     def name(self) -> str:
         return self.analysis.name
+
+    @property
+    def undecided(self) -> tuple[str, ...]:
+        keys = self.analysis.tuner.keys if self.analysis.tuner else ()
+        return tuple(key for key in keys if getattr(self.parameters, key) == "auto")
+
+    def decided(self, values: Mapping[str, Any]) -> "Request":
+        given = self.parameters.model_dump() | dict(values)
+        parameters = validate(self.analysis.parameters, self.name, given)
+        return replace(self, parameters=parameters, automatic=tuple(values))
 
     @property
     def layout(self) -> Layout:
@@ -80,6 +121,8 @@ class Request:
             self.parameters.model_dump(mode="json"),
             (*self.analysis.variables(self.parameters), SFREQ, QUALITY),
             self.analysis.axes(self.parameters),
+            self.automatic,
+            self.pooled_channels,
         )
 
     def epoch_samples(self, sfreq: float) -> int:

@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from gpu_eeg.analyses import complexity, rqa, word_graph
+from gpu_eeg.analyses import complexity, rqa, sweep, word_graph
 from gpu_eeg.analyses.analysis import Request
 from gpu_eeg.analyses.parameters import merge, validate
 from gpu_eeg.errors import UsageError, unknown_choice
 from gpu_eeg.store import metrics
 
 ANALYSES = {
-    analysis.name: analysis for analysis in (complexity.ANALYSIS, rqa.ANALYSIS, word_graph.ANALYSIS)
+    module.ANALYSIS.name: module.ANALYSIS for module in (complexity, rqa, word_graph, sweep)
 }
 DEFAULT_ANALYSES = ("complexity", "rqa", "word_graph")
 

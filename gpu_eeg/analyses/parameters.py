@@ -79,11 +79,17 @@ class Cutting(Section):
     epoch_seconds: Positive = 30.0
     filter: Filter | None = Filter()
     measure_flagged: bool = False
+    max_epochs: Annotated[Count | None, Optional] = None
 
     @field_validator("filter", mode="before")
     @classmethod
     def _switch(cls, value: Any) -> Any:
         return {} if value is True else _none_if_false(value)
+
+    @property
+    def pool(self) -> str | None:
+        """Where all channels are measured as one, the name that the result is stored under."""
+        return None
 
     @property
     def cutting(self) -> "Cutting":

@@ -18,8 +18,6 @@ from gpu_eeg.store.study import open_study
 
 _PREFIX = "simulated-"
 _CHANNELS = ["O1", "O2"]
-# At 128 Hz the default word of 150 samples never repeats, and every graph would be a chain.
-_PARAMETERS = {"word_graph": {"word_length": 14, "budget": 3_000_000}}
 
 
 def run_demo(out: str, backend: str, workers: int | None) -> int:
@@ -32,7 +30,7 @@ def run_demo(out: str, backend: str, workers: int | None) -> int:
     with tempfile.TemporaryDirectory() as folder:
         write_cohort(Path(folder))
         inputs = Inputs(folder, pattern=_PREFIX + "{subject}_{condition}")
-        status = work(out, inputs, Analyses(parameters=_PARAMETERS, backend=backend), None, workers)
+        status = work(out, inputs, Analyses(backend=backend), None, workers)
     if status == 0:
         _show_findings(out)
     return status

@@ -92,6 +92,8 @@ def _analysis(
         yield _field("computed", f"by {attributes['gpu_eeg_version']}, on {attributes['backend']}")
     for row, line in enumerate(_parameters(attributes["parameters"])):
         yield _field("" if row else "parameters", line)
+    if attributes["automatic"]:
+        yield _field("automatic", ", ".join(attributes["automatic"]))
 
 
 def _parameters(parameters: dict[str, Any]) -> Iterator[str]:

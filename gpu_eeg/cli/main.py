@@ -99,6 +99,42 @@ def analyze(
 
 
 @app.command()
+def sweep(
+    study: options.Study,
+    decimals: Annotated[
+        str | None, typer.Option(metavar="4,5,6", help="L; by default three that suit the signal.")
+    ] = None,
+    word_length: Annotated[
+        str | None, typer.Option(metavar="32,64", help="N; by default nine, from 8 to 150.")
+    ] = None,
+    step: Annotated[str | None, typer.Option(metavar="1,2", help="K; by default 1.")] = None,
+    out: Annotated[
+        str | None, typer.Option(metavar="FIGURE.png", help="By default beside the study.")
+    ] = None,
+    config: options.Config = None,
+    assignments: options.Assignments = None,
+    channels: options.Channels = None,
+    backend: options.Backend = "auto",
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Compute word graphs over a grid of L, N and K, draw them, and name the best setting."""
+    from gpu_eeg.analyses.parameters import merge
+    from gpu_eeg.analyses.settings import parse_assignments
+    from gpu_eeg.cli.sweep import figure_path, parse_grid, present
+    from gpu_eeg.cli.work import work
+    from gpu_eeg.pipeline.jobs import Analyses
+
+    figure = figure_path(study, out)
+    grid = parse_grid(decimals=decimals, word_length=word_length, step=step)
+    parameters = merge(parse_assignments(assignments or ()), grid)
+    wanted = Analyses("sweep", parameters, config, channels, backend)
+    status = work(study, None, wanted, scheduler, workers)
+    present(study, figure)
+    raise typer.Exit(status)
+
+
+@app.command()
 def info(study: options.Study) -> None:
     """Describe a study: its recordings, analyses, parameters and failures."""
     from gpu_eeg.cli.info import describe_study

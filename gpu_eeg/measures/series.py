@@ -11,7 +11,10 @@ from gpu_eeg.kernels.interface import Kernels
 
 
 class Series:
-    """Finite float64 `values`, (series, time), and the back end that measures them."""
+    """Finite float64 `values`, (series, time), and the back end that measures them.
+
+    For a multichannel word graph, which uses nothing else here, they are (series, channel, time).
+    """
 
     def __init__(self, values: NDArray[np.float64], backend: str) -> None:
         self.values = values

@@ -1,6 +1,8 @@
 """Stored recordings to stored metrics: find what is missing, and compute that."""
 
+import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, partial
 
 from gpu_eeg.analyses.analysis import Request
@@ -11,7 +13,9 @@ from gpu_eeg.pipeline.console import Console, counted, some
 from gpu_eeg.pipeline.epochs import count_epochs
 from gpu_eeg.pipeline.graph import Work, compute
 from gpu_eeg.pipeline.selection import Lead, obstacle, select, stored_leads
-from gpu_eeg.store.metrics import Ledger, create_metrics
+from gpu_eeg.pipeline.tuning import settle
+from gpu_eeg.readers.channels import canonical_name
+from gpu_eeg.store.metrics import Ledger, create_metrics, note_automatic
 from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.recordings import StoredRecording, list_recordings
 from gpu_eeg.store.root import record_failures
@@ -33,14 +37,11 @@ def analyze_study(
     for request in requests:
         usable, failures[request.name] = _usable(request, recordings, chosen, console)
         if usable:
+            if request.parameters.pool and channels:
+                request = replace(request, pooled_channels=sorted(map(canonical_name, channels)))
+            request = settle(nodes, request, recordings, usable, cluster, console)
             ledger = _open_ledger(nodes, request, recordings, usable, console)
-            missing = {
-                recording.name: tuple(name for name in usable[recording.name] if name not in done)
-                for recording in recordings
-                if recording.name in usable
-                for done in [ledger.finished_channels(recording)]
-            }
-            missing = {name: channels for name, channels in missing.items() if channels}
+            missing = _missing(request, ledger, recordings, usable)
             done = len(usable) - len(missing)
             works.append(
                 Work(request, request.layout, ledger, missing, done, failures[request.name])
@@ -56,6 +57,8 @@ def analyze_study(
         record_failures(nodes, name, set(chosen), failed)
     for work in works:
         console.say(_summary(work))
+        for remark in work.request.analysis.review(work.tally, work.request.parameters):
+            console.warn(remark)
     return {name: failed for name, failed in failures.items() if failed}
 
 
@@ -100,9 +103,15 @@ def _usable(
     usable, failures, short = {}, {}, {}
     for recording in recordings:
         leads = chosen[recording.name]
-        if leads and not count_epochs(recording, seconds):
+        if leads and not count_epochs(recording, request.parameters):
             longest = max(segment.duration for segment in recording.segments)
             short[recording.name] = f"{recording.name} ({longest:g} s)"
+            continue
+        if request.parameters.pool and len({lead.sfreq for lead in leads}) > 1:
+            failures[recording.name] = (
+                "Its channels differ in rate, so they cannot share words. Choose those of one "
+                "rate with --channels."
+            )
             continue
         if why := next(filter(None, (obstacle_at(lead.sfreq) for lead in leads)), None):
             failures[recording.name] = why
@@ -130,22 +139,40 @@ def _open_ledger(
     usable: dict[str, list[str]],
     console: Console,
 ) -> Ledger:
-    layout, seconds = request.layout, request.parameters.epoch_seconds
-    channels = list(dict.fromkeys(name for names in usable.values() for name in names))
-    epochs = max(count_epochs(r, seconds) for r in recordings if r.name in usable)
+    layout, pool = request.layout, request.parameters.pool
+    channels = [pool] if pool else list(dict.fromkeys(itertools.chain(*usable.values())))
+    epochs = max(count_epochs(r, request.parameters) for r in recordings if r.name in usable)
     stored = nodes.attributes(layout.path)
     if not layout.describes(stored):
         if stored is not None:
-            old, new = flatten(stored["parameters"]), flatten(layout.parameters)
+            old, new = (
+                flatten(identity["parameters"]) | {"channels": identity["pooled_channels"]}
+                for identity in (stored, layout.identity)
+            )
             changes = [
                 f"{k} {old.get(k)} -> {new.get(k)}" for k in old | new if old.get(k) != new.get(k)
             ]
             why = some(changes) or "this version defines it differently"
             console.say(f"{layout.name} is computed anew: {why}.")
         create_metrics(nodes, layout, len(channels), epochs)
+    note_automatic(nodes, layout)
     ledger = Ledger(nodes, layout.name)
     ledger.align(recordings, channels, epochs)
     return ledger
+
+
+def _missing(
+    request: Request,
+    ledger: Ledger,
+    recordings: Sequence[StoredRecording],
+    usable: dict[str, list[str]],
+) -> dict[str, tuple[str, ...]]:
+    missing, pool = {}, request.parameters.pool
+    for recording in recordings:
+        done = ledger.finished_channels(recording)
+        if names := tuple(n for n in usable.get(recording.name, ()) if (pool or n) not in done):
+            missing[recording.name] = names
+    return missing
 
 
 def _summary(work: Work) -> str:

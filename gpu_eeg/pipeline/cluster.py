@@ -48,6 +48,7 @@ class Cluster(ExitStack):
         self._given = client if given else _current_client()
         self._client: Client | None = None
         self._backend = "cpu"
+        self._placement: Placement | None = None
         self.is_local = self._given is None and not scheduler
 
     @property
@@ -77,7 +78,9 @@ class Cluster(ExitStack):
         """Settle the back end, and say which it is."""
         from gpu_eeg.pipeline.placement import Placement
 
-        placement = self.enter_context(Placement(self.client, self._backend))
+        if self._placement:
+            return self._placement
+        placement = self._placement = self.enter_context(Placement(self.client, self._backend))
         why = ""
         if placement.backend == "gpu":
             why = f", on {counted(len(placement.gpu_workers), 'worker')}"

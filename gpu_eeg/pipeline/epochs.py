@@ -35,6 +35,12 @@ class Block:
     first_epoch: int
     starts: NDArray[np.int64]
     """Each epoch's first sample."""
+    pool: str | None
+    """The name of the one result, where the channels are measured together."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (self.pool,) if self.pool else self.channels
 
 
 @dataclass(frozen=True)
@@ -43,9 +49,9 @@ class Cells:
 
     block: Block
     quality: NDArray[np.uint8]
-    """(channel, epoch)."""
+    """(column, epoch)."""
     measured: NDArray[np.bool_]
-    """(channel, epoch): the cells that `content` has a row for, in this order."""
+    """(column, epoch): the cells that `content` has a row for, in this order."""
     content: object
 
     def __sizeof__(self) -> int:
@@ -55,57 +61,68 @@ class Cells:
         return _RESULT_BYTES * self.measured.size
 
 
-def _epochs_by_segment(recording: StoredRecording, seconds: float) -> list[int]:
-    return [math.floor(segment.duration / seconds + _SLACK) for segment in recording.segments]
+def _epochs_by_segment(recording: StoredRecording, cutting: Cutting) -> list[int]:
+    whole = [math.floor(s.duration / cutting.epoch_seconds + _SLACK) for s in recording.segments]
+    ends = np.minimum(np.cumsum(whole), cutting.max_epochs or sum(whole))
+    return np.diff(ends, prepend=0).tolist()
 
 
-def count_epochs(recording: StoredRecording, seconds: float) -> int:
+def count_epochs(recording: StoredRecording, cutting: Cutting) -> int:
     """Epochs start anew at each segment, so none spans a gap. A remainder is left out."""
-    return sum(_epochs_by_segment(recording, seconds))
+    return sum(_epochs_by_segment(recording, cutting))
 
 
-def epoch_times(recording: StoredRecording, seconds: float) -> NDArray[np.float64]:
+def epoch_times(recording: StoredRecording, cutting: Cutting) -> NDArray[np.float64]:
     """When each epoch starts."""
-    counts = zip(recording.segments, _epochs_by_segment(recording, seconds), strict=True)
-    return np.concatenate([segment.start + seconds * np.arange(n) for segment, n in counts])
+    counts = zip(recording.segments, _epochs_by_segment(recording, cutting), strict=True)
+    return np.concatenate([s.start + cutting.epoch_seconds * np.arange(n) for s, n in counts])
 
 
-def _first_samples(recording: StoredRecording, seconds: float, sfreq: float) -> NDArray[np.int64]:
+def _first_samples(recording: StoredRecording, cutting: Cutting, sfreq: float) -> NDArray[np.int64]:
     bounds = itertools.pairwise(segment_bounds(recording.segments, sfreq))
-    length = round(seconds * sfreq)
+    samples = cutting.epoch_seconds * sfreq
     starts = [
         # Each start is rounded on its own, so that epochs keep time over a whole night.
-        np.minimum(first + np.rint(np.arange(count) * seconds * sfreq), end - length)
-        for (first, end), count in zip(bounds, _epochs_by_segment(recording, seconds), strict=True)
+        np.minimum(first + np.rint(np.arange(count) * samples), end - round(samples))
+        for (first, end), count in zip(bounds, _epochs_by_segment(recording, cutting), strict=True)
     ]
     return np.concatenate(starts).astype(np.int64)
 
 
 def cut_blocks(
-    recording: StoredRecording, channels: Sequence[str], seconds: float
+    recording: StoredRecording,
+    channels: Sequence[str],
+    cutting: Cutting,
+    pool: str | None = None,
+    weight: int = 1,
 ) -> Iterator[Block]:
-    """Cover every epoch of `channels` once. A block reads from one row of chunks."""
+    """Cover every epoch of `channels` once, in blocks that are `weight` times smaller than usual.
+
+    A block reads from one row of chunks, unless it is a `pool`, which needs all its channels.
+    """
     wanted = set(channels)
     for signals in recording.signals:
         chosen = np.flatnonzero([name in wanted for name in signals.channels])
         if not chosen.size:
             continue
-        starts = _first_samples(recording, seconds, signals.sfreq)
-        most = max(1, BLOCK_SAMPLES // round(seconds * signals.sfreq))
+        starts = _first_samples(recording, cutting, signals.sfreq)
+        most = max(1, BLOCK_SAMPLES // weight // round(cutting.epoch_seconds * signals.sfreq))
         chunk_rows = chosen // signals.chunk_channels
-        for row in (chosen[chunk_rows == number] for number in np.unique(chunk_rows)):
-            for indices in np.array_split(row, math.ceil(len(row) / most)):
-                pieces = math.ceil(len(starts) / (most // len(indices)))
-                for epochs in np.array_split(np.arange(len(starts)), pieces):
-                    yield Block(
-                        recording.name,
-                        signals.group,
-                        signals.sfreq,
-                        tuple(indices.tolist()),
-                        tuple(signals.channels[index] for index in indices),
-                        int(epochs[0]),
-                        starts[epochs],
-                    )
+        rows = [chosen[chunk_rows == number] for number in np.unique(chunk_rows)]
+        groups = [part for row in rows for part in np.array_split(row, math.ceil(len(row) / most))]
+        for indices in [chosen] if pool else groups:
+            pieces = math.ceil(len(starts) / max(1, most // len(indices)))
+            for epochs in np.array_split(np.arange(len(starts)), pieces):
+                yield Block(
+                    recording.name,
+                    signals.group,
+                    signals.sfreq,
+                    tuple(indices.tolist()),
+                    tuple(signals.channels[index] for index in indices),
+                    int(epochs[0]),
+                    starts[epochs],
+                    pool,
+                )
 
 
 def read_block(nodes: Nodes, block: Block, cutting: Cutting, backend: str) -> Cells:
@@ -116,6 +133,9 @@ def read_block(nodes: Nodes, block: Block, cutting: Cutting, backend: str) -> Ce
     windows = np.lib.stride_tricks.sliding_window_view(samples, length, axis=-1)
     epochs = windows[:, block.starts - first]
     quality = assess(epochs.reshape(-1, length), block.sfreq).reshape(epochs.shape[:2])
+    if block.pool:
+        quality = np.bitwise_or.reduce(quality, keepdims=True)
+        epochs = epochs.swapaxes(0, 1)[None]
     tolerated = Quality.CLIPPED | Quality.PADDED if cutting.measure_flagged else Quality(0)
     measured = quality | tolerated.value == tolerated.value
     values = epochs[measured]

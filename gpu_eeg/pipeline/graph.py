@@ -41,6 +41,18 @@ class Work:
     failures: dict[str, str]
     stored: int = 0
     qualities: Counter[int] = field(default_factory=Counter)
+    tally: Counter[str] = field(default_factory=Counter)
+
+    def columns(self, recording: str) -> tuple[str, ...]:
+        """What the results of the missing channels are stored under."""
+        pool, channels = self.request.parameters.pool, self.missing.get(recording, ())
+        return (pool,) if pool and channels else channels
+
+    @property
+    def reading(self) -> tuple[Cutting, str | None, int]:
+        """Works that agree in this can share their blocks."""
+        parameters = self.request.parameters
+        return parameters.cutting, parameters.pool, self.request.analysis.weight(parameters)
 
 
 def compute(
@@ -56,8 +68,7 @@ def compute(
     for work in works:
         work.ledger.credit(placement.backend)
     total = sum(
-        len(work.missing.get(recording.name, ()))
-        * count_epochs(recording, work.request.parameters.epoch_seconds)
+        len(work.columns(recording.name)) * count_epochs(recording, work.request.parameters)
         for work in works
         for recording in recordings
     )
@@ -65,12 +76,12 @@ def compute(
     with console.bar("Analyse", total) as advance, window:
         graph = _Graph(nodes, window, placement, advance)
         for recording in recordings:
-            sharing: dict[tuple[Cutting, tuple[str, ...]], list[Work]] = {}
+            sharing: dict[object, list[Work]] = {}
             for work in works:
                 if channels := work.missing.get(recording.name):
-                    sharing.setdefault((work.request.parameters.cutting, channels), []).append(work)
-            for (cutting, channels), sharers in sharing.items():
-                graph.add(recording, channels, cutting, sharers)
+                    sharing.setdefault((work.reading, channels), []).append(work)
+            for sharers in sharing.values():
+                graph.add(recording, sharers)
 
 
 def _prepare(
@@ -113,24 +124,20 @@ class _Graph:
         self._placement = placement
         self._saved: dict[Work, float] = {}
 
-    def add(
-        self,
-        recording: StoredRecording,
-        channels: tuple[str, ...],
-        cutting: Cutting,
-        works: list[Work],
-    ) -> None:
+    def add(self, recording: StoredRecording, works: list[Work]) -> None:
+        """Submit the tasks of `works`, which read the same blocks of `recording`."""
+        cutting, pool, weight = works[0].reading
         window, name = self._window, recording.name
         parts: dict[Work, list[Future]] = {work: [] for work in works}
-        for block in cut_blocks(recording, channels, cutting.epoch_seconds):
+        for block in cut_blocks(recording, works[0].missing[name], cutting, pool, weight):
             window.make_room()
             for work, future in self._measure(block, cutting, works).items():
                 parts[work].append(future)
-        times = epoch_times(recording, cutting.epoch_seconds)
+        times = epoch_times(recording, cutting)
         for work in works:
-            columns = {channel: work.ledger.columns[channel] for channel in channels}
+            columns = {channel: work.ledger.columns[channel] for channel in work.columns(name)}
             row = work.ledger.rows[name]
-            task = partial(tasks.store_row, self._nodes, work.layout, row, columns, times)
+            task = partial(tasks.store_row, self._nodes, work.request, row, columns, times)
             future = window.submit("store", name, task, *parts.pop(work), **self._placement.others)
             window.watch(future, partial(self._stored, work, name))
 
@@ -155,7 +162,7 @@ class _Graph:
                 last[work] = first
                 for step in work.request.analysis.steps[1:]:
                     last[work] = submit([(work.request, step)], last[work])
-                ends[last[work]] += len(block.channels) * len(block.starts)
+                ends[last[work]] += len(block.columns) * len(block.starts)
             for future, cells in ends.items():
                 window.watch(future, partial(self._measured, cells))
         return last
@@ -169,9 +176,11 @@ class _Graph:
         if why := failure(future):
             work.failures[name] = why
             return
-        work.qualities.update(future.result())
+        qualities, tally = future.result()
+        work.qualities.update(qualities)
+        work.tally.update(tally)
         work.stored += 1
-        work.ledger.mark_finished(name, work.missing[name])
+        work.ledger.mark_finished(name, work.columns(name))
         if time.monotonic() > self._saved.get(work, 0) + _SAVE_SECONDS:
             work.ledger.save()
             self._saved[work] = time.monotonic()

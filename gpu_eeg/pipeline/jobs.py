@@ -16,7 +16,7 @@ from gpu_eeg.pipeline.console import Console
 from gpu_eeg.pipeline.ingestion import Cohort, PathLike, find_cohort, ingest_cohort
 from gpu_eeg.pipeline.selection import Lead, check_call, stored_leads
 from gpu_eeg.readers.formats import open_recording
-from gpu_eeg.store.metrics import list_analyses
+from gpu_eeg.store.metrics import given_parameters, list_analyses
 from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.recordings import list_recordings
 from gpu_eeg.store.root import check_destination, open_root, writing
@@ -63,7 +63,7 @@ def run_job(
     """
     nodes = check_destination(study) if inputs else open_root(study)
     if analyses:
-        stored = {} if inputs else {n: a["parameters"] for n, a in list_analyses(nodes).items()}
+        stored = {} if inputs else {n: given_parameters(a) for n, a in list_analyses(nodes).items()}
         requests = choose(analyses.names, gather(analyses.config, analyses.parameters), stored)
         channels = None if analyses.channels is None else split_names(analyses.channels, "channels")
         check_backend(analyses.backend)

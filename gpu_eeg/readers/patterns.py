@@ -45,7 +45,8 @@ def compile_pattern(text: str, reserved: Collection[str] = ()) -> Pattern:
     for position, (field, literal) in enumerate(zip(fields, pieces[2::2], strict=True)):
         if not field.isidentifier() or field.startswith("_"):
             raise UsageError(
-                f"{{{field}}} in --pattern is not a name. Use letters, digits and _, as in {_EXAMPLE}."
+                f"{{{field}}} in --pattern is not a name. Use letters, digits and _, "
+                f"as in {_EXAMPLE}."
             )
         if field.casefold() in reserved:
             raise UsageError(f"The store itself uses the name {{{field}}}. Rename it in --pattern.")

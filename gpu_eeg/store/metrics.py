@@ -51,6 +51,8 @@ class Layout:
     parameters: dict[str, Any]
     variables: tuple[Variable, ...]
     axes: dict[Variable, list[Any]]
+    automatic: tuple[str, ...] = ()
+    pooled_channels: list[str] | None = None
 
     @property
     def path(self) -> str:
@@ -58,10 +60,27 @@ class Layout:
 
     @property
     def identity(self) -> Metadata:
-        return {"definition": self.definition, "parameters": self.parameters}
+        return {
+            "definition": self.definition,
+            "parameters": self.parameters,
+            "pooled_channels": self.pooled_channels,
+        }
 
     def describes(self, attributes: Metadata | None) -> bool:
         return attributes is not None and all(attributes[k] == v for k, v in self.identity.items())
+
+
+def given_parameters(attributes: Metadata) -> dict[str, Any]:
+    """A stored analysis's parameters as the user gave them: "auto" where they were chosen."""
+    return attributes["parameters"] | dict.fromkeys(attributes["automatic"], "auto")
+
+
+def note_automatic(nodes: Nodes, layout: Layout) -> None:
+    """Record which parameters were chosen, where that alone has changed."""
+    attributes = nodes.attributes(layout.path) or {}
+    if attributes["automatic"] != list(layout.automatic):
+        begin_change(nodes)
+        nodes.publish_group(layout.path, attributes | {"automatic": list(layout.automatic)})
 
 
 def list_analyses(nodes: Nodes) -> dict[str, Metadata]:
@@ -210,7 +229,9 @@ def create_metrics(nodes: Nodes, layout: Layout, channels: int, epochs: int) -> 
         nodes.write_whole(layout.path, variable, values)
     for variable in (RECORDING, CHANNEL, EPOCH, REVISION, FINISHED):
         nodes.write_whole(layout.path, variable, np.empty((0,) * len(variable.dimensions)))
-    nodes.publish_group(layout.path, layout.identity | {"coordinates": ""})
+    nodes.publish_group(
+        layout.path, layout.identity | {"automatic": list(layout.automatic), "coordinates": ""}
+    )
 
 
 def write_row(

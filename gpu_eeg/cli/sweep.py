@@ -1,0 +1,61 @@
+"""``gpu-eeg sweep``: compute a grid of word graphs, draw it, and name the best settings."""
+
+import re
+from pathlib import Path
+
+from gpu_eeg.analyses.sweep import choose_settings
+from gpu_eeg.errors import UsageError
+from gpu_eeg.store.study import open_study
+
+_FORMATS = (".png", ".svg", ".pdf")
+
+
+def parse_grid(**lists: str | None) -> dict[str, dict[str, list[int]]]:
+    """Turn the options that were given into the parameters of `sweep`."""
+    grid = {}
+    for key, text in lists.items():
+        if text is not None:
+            try:
+                grid[key] = [int(item) for item in re.split(r"[\s,;]+", text.strip("[] ,;"))]
+            except ValueError:
+                option = f"--{key.replace('_', '-')}"
+                raise UsageError(
+                    f"{option} takes whole numbers with commas between, as in 4,5,6; got {text!r}."
+                ) from None
+    return {"sweep": grid}
+
+
+def figure_path(study: str, out: str | None) -> Path:
+    """Check where the figure goes: by default, beside the study."""
+    location = Path(open_study(study))
+    path = Path(out) if out else location.with_name(f"{location.stem}-sweep.png")
+    if path.suffix.lower() not in _FORMATS or not path.parent.is_dir():
+        raise UsageError(
+            f"--out is the figure: a {', '.join(_FORMATS)} file in a folder that exists, not {out}."
+        )
+    return path
+
+
+def present(study: str, path: Path) -> None:
+    from gpu_eeg.report.sweep import sweep
+
+    opened = open_study(study)
+    if "sweep" not in opened.analyses:
+        return
+    metrics = opened.metrics("sweep").load()
+    choices = choose_settings(metrics)
+    if not choices:
+        print("Every epoch is flagged, so there is nothing to draw. Try --set sweep.max_epochs=5.")
+        return
+    print("\nThe quality functional chooses:")
+    for form, setting in choices.items():
+        chosen = metrics.sel(setting)
+        options = " ".join(f"--set word_graph.{key}={value}" for key, value in setting.items())
+        medians = ", ".join(
+            f"{letter} {float(chosen[name].median()):.4g}"
+            for letter, name in {"E": "euler_number", "C": "cycle_count", "T": "path_count"}.items()
+            if name in chosen and chosen[name].notnull().any()
+        )
+        print(f"  {form + ':':<16}{options}  (median {medians})")
+    sweep(metrics, choices=choices).savefig(path)
+    print(f"Figure: {path}")

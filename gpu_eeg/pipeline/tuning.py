@@ -1,0 +1,89 @@
+"""Settle "auto" parameters: as the study has frozen them, or else on a sample of the cohort."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gpu_eeg.analyses.analysis import Request
+from gpu_eeg.errors import UsageError
+from gpu_eeg.pipeline import tasks
+from gpu_eeg.pipeline.cluster import Cluster
+from gpu_eeg.pipeline.console import Console
+from gpu_eeg.pipeline.epochs import Block, count_epochs, cut_blocks
+from gpu_eeg.pipeline.window import Window, failure
+from gpu_eeg.store.nodes import Metadata, Nodes
+from gpu_eeg.store.recordings import StoredRecording
+
+SAMPLE_SERIES = 72
+SAMPLE_CHANNELS = 6
+# Each pooled epoch is as costly as all its channels.
+SAMPLE_POOLS = 12
+
+
+def settle(
+    nodes: Nodes,
+    request: Request,
+    recordings: Sequence[StoredRecording],
+    usable: Mapping[str, Sequence[str]],
+    cluster: Cluster,
+    console: Console,
+) -> Request:
+    """Return `request` with a value for each parameter."""
+    keys = request.undecided
+    if not keys:
+        return request
+    if frozen := _frozen(request, nodes.attributes(f"metrics/{request.name}")):
+        return request.decided(frozen)
+
+    placement = cluster.placement()
+    console.say(f"{request.name}: choosing {' and '.join(keys)} on a sample of the cohort.")
+    blocks = list(_sample([r for r in recordings if r.name in usable], usable, request))
+    with Window(placement.client, placement.tend) as window:
+        task = partial(tasks.tune, nodes, request, blocks, placement.backend)
+        future = window.submit("tune", request.name, task, **placement.arrays)
+        window.watch(future, failure)
+    if why := failure(future):
+        raise UsageError(f"{request.name} cannot choose {' and '.join(keys)}: {why} Use --set.")
+    chosen = {key: future.result()[key] for key in keys}
+    values = ", ".join(f"{key}={value}" for key, value in chosen.items())
+    console.say(f"{request.name}: chose {values}. Recordings added later get the same.")
+    return request.decided(chosen)
+
+
+def _frozen(request: Request, stored: Metadata | None) -> dict[str, Any] | None:
+    """The stored choice, if it was made under the parameters that bear on it now."""
+    tuner = request.analysis.tuner
+    if not (tuner and stored and set(request.undecided) <= set(stored["automatic"])):
+        return None
+    if stored["pooled_channels"] != request.pooled_channels:
+        return None
+    wanted = request.parameters.model_dump(mode="json")
+    bearing = set(wanted) - {*request.undecided, *tuner.ignores}
+    if any(stored["parameters"].get(key) != wanted[key] for key in bearing):
+        return None
+    return {key: stored["parameters"][key] for key in request.undecided}
+
+
+def _sample(
+    recordings: Sequence[StoredRecording], usable: Mapping[str, Sequence[str]], request: Request
+) -> Iterator[Block]:
+    """Single epochs at even intervals through the cohort, each with other channels."""
+    cutting, pool = request.parameters, request.parameters.pool
+    ends = np.cumsum([count_epochs(recording, cutting) for recording in recordings])
+    width = min(SAMPLE_CHANNELS, max(map(len, usable.values())))
+    count = min(SAMPLE_POOLS if pool else SAMPLE_SERIES // width, ends[-1])
+    for turn in range(count):
+        position = (2 * turn + 1) * ends[-1] // (2 * count)
+        index = int(np.searchsorted(ends, position, side="right"))
+        recording, epoch = recordings[index], int(position - (ends[index - 1] if index else 0))
+        names = usable[recording.name]
+        if not pool:
+            names = [names[(turn + k * len(names) // width) % len(names)] for k in range(width)]
+        # As a pool, so that the channels come as one block whichever chunks they are in.
+        for block in cut_blocks(recording, names, cutting, pool="sample"):
+            if 0 <= (offset := epoch - block.first_epoch) < len(block.starts):
+                yield replace(block, starts=block.starts[offset : offset + 1], pool=pool)
+                break
