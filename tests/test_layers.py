@@ -7,7 +7,8 @@ import gpu_eeg
 
 PACKAGE = Path(gpu_eeg.__file__).parent
 LAYERS = (
-    "version errors kernels measures arrays readers store analyses pipeline report cli __main__"
+    "version errors kernels measures arrays readers store analyses pipeline report plot cli "
+    "__main__"
 )
 RANK = {layer: rank for rank, layer in enumerate(LAYERS.split())}
 FOREIGN = {

@@ -1,5 +1,6 @@
 """Word graphs of any kind of array."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,17 +15,20 @@ from gpu_eeg.arrays.containers import (
     is_lazy,
     on_device,
     sample_count,
+    time_dimension,
     to_host,
 )
-from gpu_eeg.arrays.dispatch import Output, apply
+from gpu_eeg.arrays.dispatch import CHUNK_SAMPLES, Output, apply
 from gpu_eeg.arrays.parameters import check_choices, whole
 from gpu_eeg.errors import UsageError
 from gpu_eeg.kernels.backends import Backend
 from gpu_eeg.measures.word_graph import (
     MAX_DECIMALS,
+    Multichannel,
     Rounding,
     WordGraph,
     check_coarsening,
+    check_multichannel,
     check_words,
     coarsen,
     word_graphs,
@@ -78,12 +82,11 @@ class WordGraphBatch:
 
     def to_networkx(self) -> Any:
         """Convert a batch of no dimensions, computing it if it is lazy."""
-        if self.shape:
-            raise UsageError(f"This is a batch of shape {self.shape}. Index it for one graph.")
-        graph = self.compute()
-        if not isinstance(graph, WordGraph):
-            raise UsageError("This series holds NaN or infinity, so it has no graph.")
-        return graph.to_networkx()
+        return single_graph(self).to_networkx()
+
+    def to_graphml(self, path: str | os.PathLike[str]) -> None:
+        """Write a batch of no dimensions as GraphML, computing it if it is lazy."""
+        single_graph(self).to_graphml(path)
 
     def __getitem__(self, index: Any) -> Any:
         return _wrap(self._graphs[to_host(index) if on_device(index) else index], self._device)
@@ -113,6 +116,7 @@ def word_graph(
     backend: Backend = "auto",
     *,
     rounding: Rounding = "truncate",
+    multichannel: Multichannel = "each",
 ) -> Any:
     """Build the graph whose vertices are a series' distinct words, each joined to the next.
 
@@ -129,6 +133,10 @@ def word_graph(
     backend : {"auto", "cpu", "gpu"}
     rounding : {"truncate", "round", "floor"}
         Toward zero, to the nearest with halves away from zero, or downward.
+    multichannel : {"each", "interleaved", "joint"}
+        A graph for each channel; or one for all, in which each next word comes from the next
+        channel, or a word holds every channel. Channels are the ``channel`` dimension, or the axis
+        before time. One channel with NaN leaves the last two forms without a graph.
 
     Returns
     -------
@@ -144,6 +152,8 @@ def word_graph(
     WordGraph(node_count=3, edge_count=3, euler_number=0, directed=True)
     >>> ge.word_graph([[1, 2, 3, 4], [1, 2, 1, 1]], decimals=0, word_length=1).euler_number
     array([-1.,  1.])
+    >>> ge.word_graph([[1, 2, 1, 2], [5, 5, 5, 6]], 0, word_length=1, multichannel="joint")
+    WordGraph(node_count=3, edge_count=3, euler_number=0, directed=True)
     """
     decimals = whole("decimals", decimals, -MAX_DECIMALS)
     word_length, step = whole("word_length", word_length), whole("step", step)
@@ -152,11 +162,16 @@ def word_graph(
     signal = as_signal(x)
     check_words(sample_count(signal), word_length, step, directed)
     dtype = signal.dtype.newbyteorder("=")
+    shape: tuple[int, ...] = (sample_count(signal),)
+    if multichannel != "each":
+        signal, shape = _channels_end_to_end(signal, multichannel)
 
     def compute(values: NDArray[np.float64], backend: str) -> list[Any]:
         # The input's own precision decides what lies on a decimal boundary.
         codes = coarsen(values.astype(dtype, copy=False), decimals, rounding)
-        graphs = word_graphs(codes, word_length, step, directed, backend)
+        graphs = word_graphs(
+            codes.reshape(-1, *shape), word_length, step, directed, backend, multichannel
+        )
         return [np.fromiter(graphs, object, len(graphs))]
 
     graphs = apply(compute, [signal], [Output("word_graph", dtype=object)], backend=backend)
@@ -168,6 +183,44 @@ def map_graphs(
 ) -> list[Any]:
     """Call `function` on each entry of a batch, and return an array of its kind for each output."""
     return _map(function, batch._graphs, outputs, batch._device)
+
+
+def single_graph(graph: Any) -> WordGraph:
+    """Return the one graph that a result of `word_graph` holds, or say why there is not one."""
+    if isinstance(graph, WordGraphBatch):
+        if graph.shape:
+            raise UsageError(f"This is a batch of shape {graph.shape}. Index it for one graph.")
+        graph = graph.compute()
+        if not isinstance(graph, WordGraph):
+            raise UsageError("This series holds NaN or infinity, so it has no graph.")
+    if not isinstance(graph, WordGraph):
+        raise UsageError(f"Pass the result of word_graph, not a {type(graph).__name__}.")
+    return graph
+
+
+def _channels_end_to_end(signal: Any, multichannel: str) -> tuple[Any, tuple[int, ...]]:
+    """Return one long series for each set of channels, and the (channel, time) shape it had."""
+    if is_labelled(signal):
+        import xarray as xr
+
+        time = time_dimension(signal)
+        others = [name for name in signal.dims if name != time]
+        channel = ["channel"] if "channel" in others else others[-1:]
+        signal = signal.transpose(..., *channel, time)
+        data, shape = _channels_end_to_end(signal.data, multichannel)
+        merged = {*channel, time}
+        kept = signal.drop_vars([k for k, c in signal.coords.items() if merged & set(c.dims)])
+        return xr.DataArray(data, kept.coords, (*signal.dims[:-2], time)), shape
+
+    check_multichannel(multichannel, signal.shape)
+    *batch, channels, samples = signal.shape
+    if is_lazy(signal):
+        chunks = signal.chunks[:-2]
+        if np.prod(signal.chunksize[:-2]) * channels * samples > CHUNK_SAMPLES:
+            chunks = ("auto",) * len(batch)
+        limit = CHUNK_SAMPLES * signal.dtype.itemsize
+        signal = signal.rechunk((*chunks, -1, -1), block_size_limit=limit)
+    return signal.reshape(*batch, channels * samples), (channels, samples)
 
 
 def _wrap(graphs: Any, device: bool) -> Any:

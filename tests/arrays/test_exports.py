@@ -24,7 +24,7 @@ def test_numpy_input_loads_no_other_container():
 @pytest.mark.parametrize("name", sorted(set(ge.__all__) - {"__version__"}))
 def test_each_export_is_there_and_documented(name):
     assert name in dir(ge)
-    assert getattr(ge, name).__name__ == name
+    assert getattr(ge, name).__name__.removeprefix("gpu_eeg.") == name
     assert getattr(ge, name).__doc__
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import gpu_eeg as ge
+from tests.measures.test_word_graph import naive_words
 
 NUMBERS = ("node_count", "edge_count", "euler_number", "weighted_euler_number")
 WALKS = np.random.default_rng(0).integers(-1, 2, (2, 3, 120)).cumsum(axis=-1) // 2 + 40
@@ -141,3 +142,46 @@ def test_bad_parameters_are_refused_before_any_work(options, message):
 def test_misuse_names_its_remedy(call, message):
     with pytest.raises(ge.UsageError, match=message):
         call()
+
+
+@pytest.mark.parametrize("multichannel", ["interleaved", "joint"])
+def test_every_container_gives_one_graph_for_its_channels(emulated_gpu, multichannel):
+    import cupy
+
+    def nodes(x):
+        return ge.word_graph(x, 0, 3, step=2, multichannel=multichannel).node_count
+
+    expected = [len(set(naive_words(x.tolist(), 3, 2, multichannel))) for x in WALKS]
+    coordinates = {"epoch": [7, 9], "channel": ["O1", "O2", "Cz"], "time": np.arange(120) / 10}
+    labelled = xr.DataArray(WALKS, coordinates, list(coordinates))
+    turned = labelled.transpose("channel", "time", "epoch")
+    info = mne.create_info(coordinates["channel"], 10.0, "eeg")
+    assert nodes(WALKS[0].tolist()) == expected[0]
+    assert nodes(mne.io.RawArray(WALKS[1], info, verbose="error")) == expected[1]
+    assert_array_equal(nodes(cupy.asarray(WALKS)).get(), expected)
+    for x in WALKS, labelled.rename(channel="lead"), mne.EpochsArray(WALKS, info, verbose="error"):
+        assert_array_equal(nodes(x), expected)
+    with dask.config.set(scheduler=refuse_to_compute):
+        lazy = [nodes(da.from_array(WALKS, (1, 2, 50))), nodes(turned.chunk(channel=1, time=50))]
+    for result in lazy:
+        assert_array_equal(result.compute(), expected)
+    assert nodes(turned).identical(
+        labelled[:, 0, 0].reset_coords(drop=True).copy(data=expected).rename("node_count")
+    )
+    masked = np.ma.masked_array(WALKS, False)
+    masked[0, 2, 5] = np.ma.masked
+    assert_array_equal(nodes(masked), [np.nan, expected[1]])
+
+
+@pytest.mark.parametrize("x", [WALKS[0, 0], xr.DataArray(WALKS[0, 0]), WALKS[:, :0]])
+def test_a_form_of_several_channels_needs_them(x):
+    with pytest.raises(ge.UsageError, match="needs channels"):
+        ge.word_graph(x, 0, 3, multichannel="joint")
+
+
+def test_a_lazy_graph_is_written_as_graphml(tmp_path):
+    build(da.from_array(WALKS[0, 0])).to_graphml(tmp_path / "words.graphml")
+    read = nx.read_graphml(tmp_path / "words.graphml", node_type=int)
+    assert read.adj == build(WALKS[0, 0]).to_networkx().adj
+    with pytest.raises(ge.UsageError, match="Index it"):
+        build(WALKS).to_graphml(tmp_path / "batch.graphml")

@@ -1,0 +1,14 @@
+"""Figures. Each function returns a Matplotlib Figure, which pyplot knows nothing of.
+
+Save one with its `savefig`, or leave it as the last line of a notebook cell.
+"""
+
+from gpu_eeg.report.sweep import sweep
+from gpu_eeg.report.tangle import tangle
+from gpu_eeg.report.traces import coarsened_traces
+
+__all__ = ["coarsened_traces", "sweep", "tangle"]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Figures of signals, graphs and stored metrics."""
