@@ -99,17 +99,14 @@ def _minimise_stress(size: int, links: NDArray[Any], lengths: NDArray[Any]) -> N
     stands_for = np.clip(distances / 2, 1, size / len(pivots))
     weights = np.divide(stands_for, distances**2, np.zeros_like(distances), where=distances > 0)
     link_weights = lengths**-2.0
-    if size > len(pivots):
-        # The pairs left out would push against the links, so weaken those of crowded points.
-        degrees = np.bincount(here)
-        link_weights /= np.maximum(np.minimum(degrees[here], degrees[there]) / 2, 1) ** 2
     total = weights.sum(axis=1) + np.bincount(here, link_weights)
     weights, reach = weights.astype(np.float32), (weights * distances).astype(np.float32)
     velocity = np.zeros_like(points)
     # Blocks whose temporaries stay in the cache.
     height = max(2**14 // len(pivots), 1)
     blocks = [slice(start, start + height) for start in range(0, size, height)]
-    for _ in range(_ROUNDS):
+    # A dense skeleton has no fine detail to settle, and its rounds are the dear ones.
+    for _ in range(_ROUNDS if len(links) < 1.5 * size or size == len(pivots) else _ROUNDS // 3):
         x, y = points.real.astype(np.float32), points.imag.astype(np.float32)
         pivot_x, pivot_y = x[pivots], y[pivots]
         apart = points[here] - points[there]

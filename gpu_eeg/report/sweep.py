@@ -155,9 +155,11 @@ def _draw_panel(axes: Axes, summary: Any, parameter: str, colours: Mapping[int, 
         for chosen, face, name in [(~estimated, colour, "exact"), (estimated, "white", "estimate")]:
             axes.plot(x[chosen], y[chosen], "o", ms=3.8, mew=0.9, mec=colour, mfc=face, label=name)
         past = x[part.lacking.values]
-        top = np.full(len(past), 0.975 - 0.035 * rank * (parameter != "decimals"))
+        # Above the frame, so that a triangle is not read as a value.
+        top = np.full(len(past), 1.03 + 0.035 * rank * (parameter != "decimals"))
         place = axes.get_xaxis_transform()
-        axes.plot(past, top, "^", ms=3.8, color=colour, transform=place, label="lacking")
+        (marks,) = axes.plot(past, top, "^", ms=3.8, color=colour, transform=place, label="lacking")
+        marks.set_clip_on(not past.size)
     axes.grid(axis="y", color=style.FAINT, linewidth=0.5)
     axes.set_axisbelow(True)
 
