@@ -19,13 +19,14 @@ Tally = tuple[float, float | None, int]
 _MAX_BUDGET = 2**62
 _REPEATS = 16
 _MIN_REPEATS = 8
-_PILOT_WIDTH = 16
 # Wider sweeps can outgrow the memory for states.
 _MAX_WIDTH = 50_000
-# Narrower sweeps, or repeats that disagree more, mostly miss the paths that carry the count.
-# They are then too low far more often than their spread admits.
-_MIN_WIDTH = 16
+_MIN_WIDTH = 4
+# Repeats that disagree more mostly miss the paths that carry the count, and are then too low far
+# more often than their spread admits. Narrow sweeps miss them sooner, so they must agree better.
 _MAX_RELATIVE_ERROR = 0.4
+_NARROW_WIDTH = 16
+_MAX_NARROW_ERROR = 0.25
 
 
 @dataclass(frozen=True)
@@ -75,14 +76,21 @@ def estimate(
 
     `sweep` takes a budget, a width and the generator.
     """
-    # The pilot only prices a sweep. Its count is dropped, as the width depends on it.
-    pilot = sweep(budget // _REPEATS, _PILOT_WIDTH, random)
-    work = pilot.work
-    width = int(0.8 * _PILOT_WIDTH * (budget - work) / (_REPEATS * work))
-    if not math.isfinite(pilot.total) or width < _MIN_WIDTH:
+    # Pilots only price a sweep. Their counts are dropped, as the width depends on them.
+    work, width, trial = 0, 0, _MIN_WIDTH
+    while True:
+        pilot = sweep((budget - work) // _REPEATS, trial, random)
+        work += pilot.work
+        if not math.isfinite(pilot.total):
+            break
+        width = min(int(0.9 * trial * (budget - work) / (_REPEATS * pilot.work)), _MAX_WIDTH)
+        if width < 32 * trial:
+            break
+        trial = width // 4
+    if width < _MIN_WIDTH:
         return math.nan, math.nan, work
 
-    width, counts = min(width, _MAX_WIDTH), []
+    counts = []
     for _ in range(_REPEATS):
         found, _, spent = sweep(budget - work, width, random)
         work += spent
@@ -96,4 +104,7 @@ def estimate(
     spread = math.hypot(*(found - mean for found in counts))
     # Repeats can agree and all miss the paths that carry less than one kept state's share.
     unseen = mean / (width * len(counts))
-    return mean, max(spread / math.sqrt(len(counts) * (len(counts) - 1)), unseen), work
+    error = max(spread / math.sqrt(len(counts) * (len(counts) - 1)), unseen)
+    if width < _NARROW_WIDTH and error > _MAX_NARROW_ERROR * mean:
+        return math.nan, math.nan, work
+    return mean, error, work

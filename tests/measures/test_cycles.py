@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from gpu_eeg.kernels.cpu.cycles_sweep import sweep, tabulate
 from gpu_eeg.kernels.cpu.graph_reduction import reduce_graph
+from gpu_eeg.kernels.cpu.sweep_states import MAX_CORE
 from gpu_eeg.measures.cycles import DEFAULT_BUDGET, count_cycles, count_edge_cycles
 from gpu_eeg.measures.word_graph import coarsen, word_graphs
 
@@ -65,6 +66,15 @@ def test_counts_of_dense_graphs_joined_in_a_row_equal_networkx(directed):
         graph = nx.disjoint_union_all(parts)
         graph.add_edges_from([(0, 7), (8, 14), (9, 15)][: 3 if directed else 2])
         assert count(graph).count == listed(graph)
+
+
+@both_kinds
+def test_dense_graphs_that_share_single_vertices_are_counted_apart(directed):
+    block = nx.complete_graph(5, nx.DiGraph if directed else nx.Graph)
+    graph = nx.compose_all(nx.convert_node_labels_to_integers(block, 4 * k) for k in range(600))
+    found = count(graph)
+    assert len(graph) > MAX_CORE
+    assert (found.count, found.exact) == (600 * listed(block), True)
 
 
 @pytest.mark.parametrize("size", range(1, 16))
@@ -129,9 +139,17 @@ def test_work_and_estimates_repeat_and_follow_the_seed():
     assert abs(first.count - complete_digraph_cycles(22)) < 4 * first.standard_error
 
 
+@pytest.mark.parametrize("size", [40, 60])
+def test_large_complete_digraphs_are_estimated_near_the_closed_form(size):
+    found = count(nx.complete_graph(size, nx.DiGraph), budget=10**8 * size // 30)
+    miss = abs(found.count - complete_digraph_cycles(size))
+    assert miss < 4 * found.standard_error < 0.1 * found.count
+
+
 @both_kinds
-def test_thinning_is_unbiased(directed):
-    graph = nx.gnm_random_graph(18, 60 if directed else 36, 1, directed)
+@pytest.mark.parametrize(("size", "arcs"), [(18, 60), (13, 110)])
+def test_thinning_is_unbiased(directed, size, arcs):
+    graph = nx.gnm_random_graph(size, arcs if directed else arcs * 3 // 5, 1, directed)
     (core,) = reduce_graph(*edge_list(graph), DEFAULT_BUDGET).cores
     tables, random = tabulate(core, directed, for_thinning=True), np.random.default_rng(0)
     sweeps = [sweep(tables, 10**6, 4, random) for _ in range(3000)]

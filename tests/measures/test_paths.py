@@ -75,7 +75,10 @@ def test_too_many_paths_for_a_float_are_never_exact():
     assert 0 < found.standard_error < 1e-10 * found.count
     assert found.count == pytest.approx(2**54 - 55, rel=1e-14)
     assert not paths(ring_of_diamonds(60)).exact
-    assert math.isnan(paths(nx.DiGraph(list(nx.complete_graph(1100).edges))).count)
+    beyond_floats = ring_of_diamonds(1100)
+    assert math.isnan(paths(beyond_floats, budget=10**6).count)
+    beyond_floats.remove_node(0)
+    assert math.isnan(paths(beyond_floats).count)
 
 
 def test_paths_are_exact_just_when_their_work_fits_the_budget():

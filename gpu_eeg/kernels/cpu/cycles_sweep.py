@@ -55,7 +55,7 @@ def tabulate(core: Core, directed: bool, for_thinning: bool = False) -> Tables:
     multiplicities[rank[sources], rank[targets]] = core.multiplicities
     if not directed:
         multiplicities[rank[targets], rank[sources]] = core.multiplicities
-    guide = make_guide(multiplicities) if for_thinning else NO_GUIDE
+    guide = make_guide(multiplicities, directed) if for_thinning else NO_GUIDE
     return Tables(multiplicities, pack_neighbours(multiplicities > 0), bool(directed), guide)
 
 

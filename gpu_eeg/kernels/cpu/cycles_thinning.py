@@ -2,8 +2,9 @@
 
 A state's priority is its weight times a guess at the ways to close its paths. The guess is the
 permanent of ``multiplicities + identity`` over its useful vertices (a vertex is either passed
-through or left out), approximated by one Sinkhorn step from the scaling of the whole core. A poor
-guess widens the error and never biases the count.
+through or left out), approximated by one Sinkhorn step from the scaling of the whole core. That
+step overrates rows with many entries, so a directed guess adds each row's sum of squared shares, as
+Bethe's approximation roughly does. A poor guess widens the error and never biases the count.
 
 Layout: vertex v has the entries ``offsets[v]:offsets[v + 1]`` of `targets` and `scaled`.
 """
@@ -26,9 +27,11 @@ class Guide(NamedTuple):
     targets: NDArray[np.uint32]
     scaled: NDArray[np.float64]
     scale: NDArray[np.float64]
+    bethe: float
+    """1 if directed. Undirected, the term widens the error, and this is 0."""
 
 
-def make_guide(multiplicities: NDArray[np.float64]) -> Guide:
+def make_guide(multiplicities: NDArray[np.float64], directed: bool) -> Guide:
     """Balance the rows and columns of a core."""
     size = len(multiplicities)
     sources, targets = np.nonzero(multiplicities)
@@ -40,7 +43,8 @@ def make_guide(multiplicities: NDArray[np.float64]) -> Guide:
         rows = 1 / (scale + np.bincount(sources, entries * scale[targets], size))
         scale = 1 / (rows + np.bincount(targets, entries * rows[sources], size))
     offsets = np.searchsorted(sources, np.arange(size + 1)).astype(np.uint32)
-    return Guide(offsets, targets.astype(np.uint32), entries * scale[targets], scale)
+    scaled = entries * scale[targets]
+    return Guide(offsets, targets.astype(np.uint32), scaled, scale, float(directed))
 
 
 @step
@@ -60,10 +64,12 @@ def log_completions(
         vertex = np.uint32(vertices[i])
         first, last = guide.offsets[vertex], guide.offsets[vertex + 1]
         stay = guide.scale[vertex] if i < count else 0.0
-        row = stay
+        row, squares = stay, stay * stay
         for edge in range(first, last):
-            row += guide.scaled[edge] * sums[0, guide.targets[edge]]
+            entry = guide.scaled[edge] * sums[0, guide.targets[edge]]
+            row, squares = row + entry, squares + entry * entry
         share = 1.0 / row
+        logarithm += guide.bethe * squares * share * share
         sums[1, vertex] += stay * share
         for edge in range(first, last):
             sums[1, guide.targets[edge]] += guide.scaled[edge] * share

@@ -24,6 +24,8 @@ _HEAD, _DEGREE, _QUEUED = 0, 1, 2
 _EDGE_WORK = 8
 # The work of setting up one component, here and for its sweep.
 _PART_WORK = 100_000
+# SciPy's depth-first search rereads a vertex's edges each time it comes back to it.
+_MAX_REREADS = 10**8
 
 
 class Core(NamedTuple):
@@ -82,17 +84,48 @@ def _renumber(ends: NDArray[np.int32], multiplicities: NDArray[np.float64]) -> C
 
 
 def _split(graph: Core, directed: bool) -> Iterator[Core]:
-    """Yield the strongly connected components that have edges. No cycle leaves one."""
+    """Yield the blocks of each strongly connected component. No cycle leaves one."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
     size, ends, multiplicities = _renumber(graph.ends, graph.multiplicities)
     matrix = csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(size, size))
-    labels = connected_components(matrix, directed=directed, connection="strong")[1][ends]
-    inside = np.flatnonzero(labels[:, 0] == labels[:, 1])
-    inside = inside[np.argsort(labels[inside, 0], kind="stable")]
-    parts = np.split(inside, np.flatnonzero(np.diff(labels[inside, 0])) + 1)
-    return (_renumber(ends[part], multiplicities[part]) for part in parts if part.size)
+    components = connected_components(matrix, directed=directed, connection="strong")[1]
+    inside = np.flatnonzero(components[ends[:, 0]] == components[ends[:, 1]])
+    labels = _blocks(components, ends[inside])
+    order = np.argsort(labels, kind="stable")
+    parts = np.split(inside[order], np.flatnonzero(np.diff(labels[order])) + 1)
+    # One edge alone is a bridge.
+    return (_renumber(ends[part], multiplicities[part]) for part in parts if part.size > 1)
+
+
+def _blocks(components: NDArray[np.int32], ends: NDArray[np.int32]) -> NDArray[np.int32]:
+    """Label each edge by its biconnected component, or just its component if that costs less."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import depth_first_order
+
+    # One more vertex, the root, leads to each component.
+    root, firsts = components.size, np.unique(components, return_index=True)[1].astype(np.int32)
+    near = np.concatenate([*ends.T, np.full(firsts.size, root, np.int32)])
+    far = np.concatenate([*ends.T[::-1], firsts])
+    if root * int(np.bincount(near).max()) > _MAX_REREADS:
+        return components[ends[:, 0]]
+    matrix = csr_array((np.ones(near.size), (near, far)), shape=(root + 1, root + 1))
+    order, parents = depth_first_order(matrix, root)
+
+    # From here on a vertex is its place in the search. `low` is the earliest that it, or any
+    # descendant, is joined to. A vertex that reaches no higher than its parent opens a block.
+    place = np.argsort(order)
+    above = [0, *place[parents[order[1:]]].tolist()]
+    nearest = np.arange(root + 1)
+    np.minimum.at(nearest, place[near], place[far])
+    low, labels = nearest.tolist(), list(range(root + 1))
+    for vertex in range(root, 0, -1):
+        low[above[vertex]] = min(low[above[vertex]], low[vertex])
+    for vertex in range(1, root + 1):
+        if low[vertex] < above[vertex]:
+            labels[vertex] = labels[above[vertex]]
+    return np.array(labels, np.int32)[place[ends].max(axis=1)]
 
 
 def _contract(graph: Core, directed: bool, budget: int) -> tuple[float, Core, int]:

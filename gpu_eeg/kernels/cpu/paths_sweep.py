@@ -59,7 +59,7 @@ def tabulate(junctions: Junctions, for_thinning: bool = False) -> Tables:
         arcs,
         np.searchsorted(arcs.tails, np.arange(size + 1)),
         pack_neighbours(closed[:size, :size] > 0),
-        make_guide(closed) if for_thinning else NO_GUIDE,
+        make_guide(closed, directed=arcs.twins[0] < 0) if for_thinning else NO_GUIDE,
     )
 
 

@@ -21,7 +21,7 @@ MAX_CORE = 2048
 
 STATE_WORK = 24
 ONE = np.uint64(1)
-NO_GUIDE = Guide(np.empty(0, np.uint32), np.empty(0, np.uint32), np.empty(0), np.empty(0))
+NO_GUIDE = Guide(np.empty(0, np.uint32), np.empty(0, np.uint32), np.empty(0), np.empty(0), 0.0)
 
 _STATE_BYTES = 192 << 20
 # About how many ways on a state follows, in a sweep that has thinned.
