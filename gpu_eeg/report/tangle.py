@@ -48,7 +48,7 @@ def tangle(graph: Any) -> Figure:
     repeated = int(np.sum(graph.vertex_weights > 1))
     largest = smallest + float(np.clip(75 / np.sqrt(repeated + 1), 1.0, min(3 * smallest, 7.0)))
     diameters = _logistic_size(graph.vertex_weights, smallest, largest)
-    thinnest = (smallest / 7 + 0.4) * min(1, 8000 / max(graph.edge_count, 1))
+    thinnest = (smallest / 7 + 0.4) * min(1, np.sqrt(500 / max(len(chains), 1)))
 
     height = max(float(np.ptp(points.imag)), 0.15) + 0.14
     figure = style.new_figure(0.7 + height * _POINTS / 72)
