@@ -11,7 +11,7 @@ TIMINGS = ["cycle_seconds"]
 QUICK = {
     "complexity": {"epoch_seconds": 4},
     "rqa": {"epoch_seconds": 4},
-    "word_graph": {"epoch_seconds": 4, "word_length": 10},
+    "word_graph": {"epoch_seconds": 4, "decimals": 5, "word_length": 10},
 }
 
 

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from gpu_eeg.analyses import sweep
 from gpu_eeg.analyses.catalogue import ANALYSES, choose
 from gpu_eeg.analyses.parameters import flatten
 from gpu_eeg.store import metrics, recordings
@@ -14,7 +15,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def test_every_variable_has_its_declared_row():
     declared = [*recordings.VARIABLES, *metrics.VARIABLES]
-    for request in choose(ANALYSES, {}, {}):
+    # A sweep has the variables of `word_graph`, with three more dimensions.
+    declared += sweep.AXES
+    for request in choose(set(ANALYSES) - {"sweep"}, {"word_graph": {"paths": True}}, {}):
         declared += [*request.layout.variables, *request.layout.axes]
     page = (ROOT / "docs/store.md").read_text()
     assert [row for row in markdown_table(declared).splitlines() if row not in page] == []

@@ -57,7 +57,8 @@ def choose_scale(sample: Sequence[Series], settings: Any) -> dict[str, Any]:
             table, is_hopeless = _measure(sample, settings, decimals, length)
             tried.append({"decimals": decimals, "word_length": length})
             tables.append(table)
-            if is_hopeless:
+            # A signal that coarsens to one level is one word at every length.
+            if is_hopeless or np.nanmax(table[0]) == 1:
                 break
     nodes, euler, cycles = np.stack(tables, axis=1)
     merits = merit(nodes, euler, cycles)

@@ -22,7 +22,7 @@ def sample_calls(series: int = 3, samples: int = 700) -> dict[str, Call]:
     values = smooth.round(1)
     codes = (values / 3).astype(np.int64)
     # The two halves of this sequence have the same polynomial hash, modulo 2^64.
-    thue_morse = np.bitwise_count(np.arange(2048))[None].astype(np.int64) % 2
+    thue_morse = np.tile(np.bitwise_count(np.arange(2048)).astype(np.int64) % 2, (series, 1))
     radius = np.full(series, 0.8)
     radii = np.tile(np.geomspace(0.2, 8, 16).round(1), (series, 1))
 

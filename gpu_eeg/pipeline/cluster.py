@@ -2,6 +2,7 @@
 
 import logging
 import os
+import socket
 import sys
 import warnings
 from collections.abc import Iterator
@@ -118,14 +119,14 @@ class Cluster(ExitStack):
         cpu_workers = self._workers or max(1, CPU_COUNT - len(devices))
         self.enter_context(_workers_skip_main())
         with warnings.catch_warnings():
-            # Dask then takes a free port, and the address that is printed is the right one.
+            # If the port was taken this instant Dask finds another, and that one is printed.
             warnings.filterwarnings("ignore", "Port 8787 is already in use")
             cluster = LocalCluster(
                 n_workers=cpu_workers,
                 memory_limit=1 / (cpu_workers + len(devices)),
                 threads_per_worker=1,
                 host="127.0.0.1",
-                dashboard_address="127.0.0.1:8787",
+                dashboard_address=f"127.0.0.1:{_dashboard_port()}",
                 worker_dashboard_address="127.0.0.1:0",
                 # A task's error is reported once, by the client, with its recording's name.
                 silence_logs=logging.CRITICAL,
@@ -141,6 +142,15 @@ class Cluster(ExitStack):
             cluster.scale(len(cluster.worker_spec))
             client.wait_for_workers(len(cluster.worker_spec), timeout=_START_SECONDS)
         return client
+
+
+def _dashboard_port() -> int:
+    """Dask's usual port, which users forward over SSH; or any, if that is taken."""
+    try:
+        socket.create_server(("127.0.0.1", 8787)).close()
+    except OSError:
+        return 0
+    return 8787
 
 
 def _visible_devices() -> list[str]:

@@ -47,6 +47,9 @@ class Nodes:
 
     def read_many(self, paths: Iterable[str]) -> list[Metadata | None]:
         """Each node's metadata, or None where none is published."""
+        # Zarr makes a store's folder on first use, and a call that is refused must leave none.
+        if not os.path.isdir(self.location):
+            return [None for _ in paths]
         prototype = default_buffer_prototype()
 
         async def documents() -> list[Any]:

@@ -51,9 +51,11 @@ def _is_empty(path: Path) -> bool:
 
 
 def _is_study(nodes: Nodes) -> bool:
+    if not os.path.isdir(nodes.location):
+        return False
     try:
         attributes = nodes.attributes("") or {}
-    except (json.JSONDecodeError, UnicodeDecodeError, AttributeError, NotADirectoryError):
+    except (json.JSONDecodeError, UnicodeDecodeError, AttributeError):
         return False
     if attributes.get("format") != FORMAT:
         return False

@@ -44,7 +44,7 @@ def test_stored_metrics_equal_the_array_functions(run, tmp_path):
 
 def test_real_recording_gives_the_known_cycle_count(data, client, tmp_path):
     study = ge.ingest(data / "eegmat/Subject00_1.edf", tmp_path / "s.zarr", client=client)
-    settings = {"word_graph.word_length": 48}
+    settings = {"word_graph": {"decimals": 5, "word_length": 48}}
     ge.analyze(study, "word_graph", parameters=settings, channels="EEG O1", client=client)
     cell = metrics(study, "word_graph").sel(recording="Subject00_1", channel="O1", epoch=0)
     assert (cell.node_count, cell.euler_number, cell.cycle_count) == (6965, 48, 224167)
