@@ -42,7 +42,8 @@ def plain_graph(codes: np.ndarray, word_length: int) -> nx.DiGraph:
 
 
 def list_with_rustworkx(graph: nx.DiGraph) -> int:
-    return sum(1 for _ in rustworkx.simple_cycles(rustworkx.networkx_converter(graph)))
+    converted: Any = rustworkx.networkx_converter(graph)
+    return sum(1 for _ in rustworkx.simple_cycles(converted))
 
 
 def verdict(line: str, met: bool = True) -> bool:

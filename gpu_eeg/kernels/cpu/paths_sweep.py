@@ -134,7 +134,7 @@ def _sweep(
         phase = phases[1, bucket]
         for i in range(count):
             state = members[i]
-            origin = np.int64(states[state, limbs] >> np.uint64(32)) - 1
+            origin = int(np.int64(states[state, limbs] >> np.uint64(32))) - 1
             end = np.int64(states[state, limbs]) & 0xFFFFFFFF
             branches, promise = 0, 0.0
             if thinned and weights[state]:
@@ -177,7 +177,7 @@ def _sweep(
                     if not sets[0, tail >> 6] >> np.uint64(tail & 63) & ONE:
                         held, paths = 0, paths * arcs.entries[origin]
                 child = used if free < 0 else free
-                used, free = (used + 1, free) if free < 0 else (used, np.int64(links[free]))
+                used, free = (used + 1, free) if free < 0 else (used, links[free])
                 for k in range(limbs):
                     states[child, k] = sets[0, k]
                 states[child, limbs] = held << 32 | vertex

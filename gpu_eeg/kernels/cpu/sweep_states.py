@@ -23,7 +23,7 @@ STATE_WORK = 24
 ONE = np.uint64(1)
 NO_GUIDE = Guide(np.empty(0, np.uint32), np.empty(0, np.uint32), np.empty(0), np.empty(0), 0.0)
 
-_STATE_BYTES = 192 << 20
+_STATE_BYTES = 128 << 20
 # About how many ways on a state follows, in a sweep that has thinned.
 _BRANCHES = 4
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
