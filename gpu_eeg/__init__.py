@@ -14,13 +14,17 @@ if TYPE_CHECKING:
     from gpu_eeg.arrays.entropy import approximate_entropy, sample_entropy
     from gpu_eeg.arrays.filtering import fft_filter
     from gpu_eeg.arrays.hurst import hurst_exponent
+    from gpu_eeg.arrays.joint_recurrence import joint_recurrence_rate
     from gpu_eeg.arrays.recurrence import recurrence_matrix, rqa
+    from gpu_eeg.arrays.walsh import walsh_clusters, walsh_map, walsh_symbols
+    from gpu_eeg.arrays.walsh_stream import WalshStream
     from gpu_eeg.arrays.word_graph import word_graph
     from gpu_eeg.pipeline.jobs import analyze, ingest
     from gpu_eeg.store.study import open_study
 
 # Each function's module is imported on first use, so that `import gpu_eeg` loads no library.
 _MODULES = {
+    "WalshStream": "arrays.walsh_stream",
     "analyze": "pipeline.jobs",
     "approximate_entropy": "arrays.entropy",
     "correlation_dimension": "arrays.correlation",
@@ -32,17 +36,22 @@ _MODULES = {
     "fft_filter": "arrays.filtering",
     "hurst_exponent": "arrays.hurst",
     "ingest": "pipeline.jobs",
+    "joint_recurrence_rate": "arrays.joint_recurrence",
     "list_cycles": "arrays.cycles",
     "open_study": "store.study",
     "recurrence_matrix": "arrays.recurrence",
     "rqa": "arrays.recurrence",
     "sample_entropy": "arrays.entropy",
+    "walsh_clusters": "arrays.walsh",
+    "walsh_map": "arrays.walsh",
+    "walsh_symbols": "arrays.walsh",
     "word_graph": "arrays.word_graph",
 }
 
 __all__ = [
     "RecordingError",
     "UsageError",
+    "WalshStream",
     "__version__",
     "analyze",
     "approximate_entropy",
@@ -55,12 +64,16 @@ __all__ = [
     "fft_filter",
     "hurst_exponent",
     "ingest",
+    "joint_recurrence_rate",
     "list_cycles",
     "open_study",
     "plot",
     "recurrence_matrix",
     "rqa",
     "sample_entropy",
+    "walsh_clusters",
+    "walsh_map",
+    "walsh_symbols",
     "word_graph",
 ]
 

@@ -106,5 +106,29 @@ class Kernels(Protocol):
     ) -> Any:
         """Compare the vectors of two batches: (S, n of rows, n of columns) booleans."""
 
+    def joint_counts(
+        self,
+        batch: Any,
+        radius: NDArray[np.float64],
+        trials: int,
+        dimension: int,
+        delay: int,
+        norm: Norm,
+    ) -> NDArray[np.int64]:
+        """Count the cells, of all n x n, where two series both recur, for (S,) radii.
+
+        The batch is groups of `trials` successive series. The result is (groups, trials, trials)
+        and symmetric; its diagonal counts each series' own recurrences.
+        """
+
     def words(self, codes: NDArray[np.int64], word_length: int, step: int) -> Words:
         """Cut (S, N) coarsened samples into words, and join each word to the next."""
+
+    def walsh_points(
+        self, codes: NDArray[np.uint16], first: int, count: int, scale: int, step: int, ones: bool
+    ) -> NDArray[np.int64]:
+        """Read N-mers of `scale` symbols from (S, N) codes, in each sub-alphabet: (S, count, 3).
+
+        N-mer p starts at the symbol ``first + p * step``, and all lie within the 8 N symbols. Each
+        gives its count of `ones`; or else its bits as a number, for a scale of at most 63.
+        """

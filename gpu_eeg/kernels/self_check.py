@@ -23,6 +23,7 @@ def sample_calls(series: int = 3, samples: int = 700) -> dict[str, Call]:
     codes = (values / 3).astype(np.int64)
     # The two halves of this sequence have the same polynomial hash, modulo 2^64.
     thue_morse = np.tile(np.bitwise_count(np.arange(2048)).astype(np.int64) % 2, (series, 1))
+    digits = np.random.default_rng(0).integers(2**16, size=values.shape, dtype=np.uint16)
     radius = np.full(series, 0.8)
     radii = np.tile(np.geomspace(0.2, 8, 16).round(1), (series, 1))
 
@@ -34,6 +35,9 @@ def sample_calls(series: int = 3, samples: int = 700) -> dict[str, Call]:
             f"lines, {norm}": lambda k: k.line_histograms(
                 k.load(values), 3 * radius, 3, 2, 5, norm
             ),
+            f"joint counts, {norm}": lambda k: k.joint_counts(
+                k.load(values), 3 * radius, series, 2, 3, norm
+            ),
             f"matrix, {norm}": lambda k: k.recurrence_matrix(
                 k.load(short), k.load(short[:, 20:]), radius, 2, 3, norm
             ),
@@ -42,6 +46,8 @@ def sample_calls(series: int = 3, samples: int = 700) -> dict[str, Call]:
     return {
         **recurrence("chebyshev"),
         **recurrence("euclidean"),
+        "Walsh numbers": lambda k: k.walsh_points(digits, 3, samples // 2, 53, 11, False),
+        "Walsh counts": lambda k: k.walsh_points(digits, 0, 8 * samples - 98, 99, 1, True),
         "words": lambda k: k.words(codes, 6, 1),
         "colliding words": lambda k: k.words(thue_morse, 1024, 1024),
     }

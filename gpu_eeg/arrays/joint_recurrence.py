@@ -1,0 +1,183 @@
+"""The joint recurrence rate of repeated trials, for any kind of array.
+
+The trials of a group are joined end to end, so that `apply` sees the group as one series.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gpu_eeg.arrays import thresholds
+from gpu_eeg.arrays.containers import as_signal, is_labelled, is_lazy, sample_count, time_dimension
+from gpu_eeg.arrays.dispatch import Output, apply
+from gpu_eeg.arrays.parameters import check_choices, whole
+from gpu_eeg.errors import UsageError
+from gpu_eeg.kernels.backends import Backend
+from gpu_eeg.kernels.interface import Norm
+from gpu_eeg.measures.embedding import vector_count
+from gpu_eeg.measures.joint_recurrence import grouped_rates, mean_over_pairs, pooled_deviation
+from gpu_eeg.measures.series import Series
+
+TRIAL_DIMENSIONS = ("trial", "epoch")
+
+
+def joint_recurrence_rate(
+    trials: Any,
+    radius: Any = None,
+    dimension: int = 1,
+    delay: int = 1,
+    norm: Norm = "chebyshev",
+    *,
+    tolerance: Any = None,
+    per_trial: bool = False,
+    backend: Backend = "auto",
+) -> Any:
+    """How often two trials recur at the same pair of times, averaged over all pairs of trials.
+
+    For each pair, the element-wise product of the two recurrence matrices is summed, main diagonal
+    included, and divided by its number of cells. No matrix is stored.
+
+    Parameters
+    ----------
+    trials : array_like, CuPy or Dask array, DataArray, or MNE Epochs
+        (..., trial, time), or labelled with a ``trial`` or ``epoch`` dimension. Other axes, such
+        as channels, are a batch. All the trials are compared, so select one event's first.
+    radius, tolerance : float or array
+        The threshold; give at most one. `radius` is in the signal's unit (volts for MNE's EEG).
+        `tolerance` is in standard deviations, pooled over the trials: the root of their mean
+        variance. An array has a value for each item of the batch. The default is a `tolerance`
+        of 0.2.
+    dimension, delay : int
+        The embedding: values in a vector, and samples between them.
+    norm : {"chebyshev", "euclidean"}
+    per_trial : bool
+        Give each trial its own threshold. A `tolerance` is then of that trial's standard
+        deviation, so that amplitude plays no part, and an array of thresholds is (..., trial).
+    backend : {"auto", "cpu", "gpu"}
+
+    Returns
+    -------
+    float or array, (...)
+        NaN where any trial holds NaN or infinity, or is flat and has no `radius`.
+
+    Examples
+    --------
+    >>> import numpy as np, gpu_eeg as ge
+    >>> float(ge.joint_recurrence_rate([[0, 0, 5, 5], [0, 0, 0, 5]], radius=1))
+    0.375
+    >>> noise = np.random.default_rng(0).normal(size=(12, 500))
+    >>> evoked = noise + 10 * np.sin(np.arange(500) / 20)
+    >>> ge.joint_recurrence_rate([noise, evoked], tolerance=0.2).round(2)
+    array([0.01, 0.07])
+    """
+    dimension, delay = whole("dimension", dimension), whole("delay", delay)
+    kind, value = thresholds.choose(
+        thresholds.DEFAULT_TOLERANCE, radius=radius, tolerance=tolerance
+    )
+    setting = thresholds.per_series(kind, value)
+    check_choices(backend, norm)
+    if not isinstance(per_trial, bool | np.bool_):
+        raise UsageError(f"per_trial must be True or False, not {per_trial!r}.")
+    signal = as_signal(trials, "trials")
+    name, count = trial_axis(signal)
+    samples = sample_count(signal)
+    vector_count(samples, dimension, delay)
+
+    def compute(values: Any, threshold: Any, backend: str) -> list[Any]:
+        each = np.broadcast_to(threshold, (len(values), count)).reshape(-1, 1)
+        series, radii = trial_radii(
+            values.reshape(-1, count, samples), kind, each, per_trial, backend
+        )
+        return [mean_over_pairs(grouped_rates(series, radii, dimension, delay, norm))]
+
+    operands = [_join_trials(signal, name), _by_trial(setting, kind, signal, per_trial)]
+    return apply(compute, operands, [Output("joint_recurrence_rate")], backend=backend)
+
+
+def trial_axis(signal: Any) -> tuple[str | None, int]:
+    """Return the name of the trials' dimension, if there are labels, and how many there are."""
+    name = None
+    if is_labelled(signal):
+        others = [dim for dim in signal.dims if dim != time_dimension(signal)]
+        name = next((name for name in TRIAL_DIMENSIONS if name in others), None)
+        if name is None:
+            raise UsageError(
+                f"trials has the dimensions {signal.dims}, and needs 'trial' or 'epoch' besides "
+                "time. Rename one, or cut the recording into trials first."
+            )
+    elif signal.ndim < 2:
+        raise UsageError("trials is a single series. Pass (..., trial, time).")
+    count = int(signal.shape[-2] if name is None else signal.sizes[name])
+    if count < 2:
+        raise UsageError(f"Joint recurrence needs at least 2 trials; there are {count}.")
+    return name, count
+
+
+def trial_radii(
+    groups: Any, kind: str, threshold: Any, per_trial: bool, backend: str
+) -> tuple[Series, Any]:
+    """For (G, T, N) samples and (G * T, 1) thresholds: the trials, scaled, and (G, T) radii."""
+    shape, rows = groups.shape[:2], groups.reshape(-1, groups.shape[-1])
+    if kind == "radius" or per_trial:
+        scaled = thresholds.scale(rows, backend)
+        return scaled.series, scaled.radius(kind, threshold, 1, 1, "chebyshev").reshape(shape)
+    # Trials that share a deviation must share their scale.
+    joined = thresholds.scale(groups.reshape(len(groups), -1), backend).series.values
+    scaled = thresholds.Scaled(Series(joined.reshape(rows.shape), backend), None)
+    own = scaled.series.deviation.reshape(shape)
+    radii = scaled.radius(kind, threshold, 1, 1, "chebyshev").reshape(shape)
+    with np.errstate(over="ignore", under="ignore"):
+        pooled = threshold.reshape(shape) * pooled_deviation(own)[:, None]
+    return scaled.series, np.where(
+        np.isnan(radii), np.nan, np.minimum(pooled, thresholds.LARGEST_RADIUS)
+    )
+
+
+def _join_trials(signal: Any, name: str | None) -> Any:
+    if name is not None:
+        ordered = signal.transpose(..., name, time_dimension(signal))
+        return _with_time(ordered, ordered.dims[:-2], _join_trials(ordered.data, None))
+    shape = (*signal.shape[:-2], signal.shape[-2] * signal.shape[-1])
+    if is_lazy(signal):
+        from dask.array import concatenate
+
+        # Not reshaped, so that `apply` alone decides how many groups share a chunk.
+        return concatenate([signal[..., trial, :] for trial in range(signal.shape[-2])], axis=-1)
+    return signal.reshape(shape)
+
+
+def _by_trial(setting: Any, kind: str, signal: Any, per_trial: bool) -> Any:
+    """Give thresholds a last axis, with one value for each trial or one for them all."""
+    name, count = trial_axis(signal)
+    if name is None or not is_labelled(setting):
+        plain = setting.data if is_labelled(setting) else setting
+        if not (per_trial and plain.ndim):
+            return plain[..., None]
+        if plain.shape[-1] not in (1, count):
+            raise UsageError(
+                f"With per_trial, the last axis of {kind} is the trials. It has "
+                f"{plain.shape[-1]} values for {count} trials."
+            )
+        return plain
+    if time_dimension(signal) in setting.dims:
+        raise UsageError(f"{kind} must have no time dimension.")
+    if name not in setting.dims:
+        return _with_time(setting, setting.dims, setting.data[..., None])
+    if not per_trial:
+        raise UsageError(f"{kind} has a value for each {name}. Pass per_trial=True to use them.")
+    labelled = name in setting.indexes and name in signal.indexes
+    if setting.sizes[name] != count or (
+        labelled and not setting.indexes[name].equals(signal.indexes[name])
+    ):
+        raise UsageError(f"{kind} and trials differ along {name!r}; align them first.")
+    ordered = setting.transpose(..., name)
+    return _with_time(ordered, ordered.dims[:-1], ordered.data)
+
+
+def _with_time(labelled: Any, batch: tuple[Any, ...], data: Any) -> Any:
+    """Label `data` with the `batch` dimensions of `labelled` and their coordinates, then time."""
+    import xarray as xr
+
+    gone = [name for name, coord in labelled.coords.items() if not set(coord.dims) <= set(batch)]
+    coords = labelled.drop_vars(gone).drop_vars("time", errors="ignore").coords
+    return xr.DataArray(data, dims=(*batch, "time"), coords=coords)
