@@ -5,11 +5,16 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from gpu_eeg.analyses.parameters import Cutting, validate
+from gpu_eeg.analyses.trial_design import Design, Run
 from gpu_eeg.measures.filtering import passband
 from gpu_eeg.measures.quality import Quality
 from gpu_eeg.measures.series import Series
 from gpu_eeg.store.metrics import Layout
+from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.variables import CELL, Variable
 
 QUALITY = Variable(
@@ -36,7 +41,7 @@ class Step:
     """
 
     name: str
-    function: Callable[[Any, float, Any], dict[str, Any]]
+    function: Callable[..., dict[str, Any]]
     uses_backend: bool = True
     """Whether it calls the array kernels, and so belongs on a GPU where there is one."""
 
@@ -49,6 +54,39 @@ class Tuner:
     choose: Callable[[Sequence[Series], Any], dict[str, Any]]
     ignores: tuple[str, ...]
     """The parameters that may change without a new choice."""
+
+
+@dataclass(frozen=True)
+class Borrowing:
+    """Variables of the analysis `source` that the first step takes as keywords, where stored."""
+
+    source: str
+    reusable: Callable[[Any, Mapping[str, Any]], list[str]]
+    """``reusable(parameters, the source's parameters)``: their names."""
+
+
+@dataclass(frozen=True)
+class Row:
+    """The recording whose results are being finished, and when its epochs start."""
+
+    nodes: Nodes
+    recording: str
+    times: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class BySubject:
+    """The parts of an analysis that pools each subject's runs, and cuts trials at their events."""
+
+    check: Callable[[Sequence[Run], Any], None]
+    """Raises UsageError if the parameters name what the whole cohort lacks."""
+    seconds: Callable[[Sequence[Run], Any], float]
+    """Chooses the trials' length."""
+    design: Callable[[Sequence[Run], Any], Design]
+    measure: Callable[..., dict[str, Any]]
+    """``measure(series, sound, sfreq, design, parameters)``, of one channel."""
+    finish: Callable[[dict[str, Any], Design, Any], dict[str, Any]]
+    """From the results of all channels to the variables."""
 
 
 def _no_axes(parameters: Any) -> dict[Variable, list[Any]]:
@@ -71,12 +109,26 @@ class Analysis:
     """The variables that a summary shows."""
     axes: Callable[[Any], dict[Variable, list[Any]]] = _no_axes
     tuner: Tuner | None = None
+    borrowing: Borrowing | None = None
+    prefer: Callable[[Sequence[str]], list[str]] | None = None
+    """Picks among the EEG channels when the user does not. Without it, all are taken."""
+    finish: Callable[[dict[str, Any], Row, Any], list[str]] = lambda results, row, parameters: []
+    """Fills in the variables that need a whole recording, and returns what to warn of."""
+    reads_annotations: bool = False
+    reads_calibration: bool = False
+    """Whether the first step takes `digital_range`: (S, 2) samples at the file's digital limits."""
+    auto_seconds: float | None = None
+    """Where `epoch_seconds` is "auto", it is the shortest recording's length, up to this."""
+    by_subject: BySubject | None = None
+    """Where given, it takes the place of `steps`."""
     weight: Callable[[Any], int] = lambda parameters: 1
     """By how much its blocks are smaller than others', since each epoch is more work."""
     tally: Callable[[Mapping[str, Any]], dict[str, int]] = lambda results: {}
     """Counts of interest in one recording's results."""
     review: Callable[[Mapping[str, int], Any], list[str]] = lambda tally, parameters: []
     """``review(tally, parameters)``: what to warn of, given the tallies' sum."""
+    findings: Callable[[Mapping[str, int], Any], list[str]] = lambda tally, parameters: []
+    """Likewise, what to tell in the closing summary."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Every task names its analysis, and workers have the same modules.
@@ -105,7 +157,9 @@ class Request:
     @property
     def undecided(self) -> tuple[str, ...]:
         keys = self.analysis.tuner.keys if self.analysis.tuner else ()
-        return tuple(key for key in keys if getattr(self.parameters, key) == "auto")
+        return tuple(
+            key for key in ("epoch_seconds", *keys) if getattr(self.parameters, key) == "auto"
+        )
 
     def decided(self, values: Mapping[str, Any]) -> "Request":
         given = self.parameters.model_dump() | dict(values)
@@ -115,14 +169,16 @@ class Request:
     @property
     def layout(self) -> Layout:
         # `quality` is last, so that a cell is flagged absent until all its numbers are written.
+        of_epochs = () if self.analysis.by_subject else (SFREQ, QUALITY)
         return Layout(
             self.name,
             self.analysis.definition,
             self.parameters.model_dump(mode="json"),
-            (*self.analysis.variables(self.parameters), SFREQ, QUALITY),
+            (*self.analysis.variables(self.parameters), *of_epochs),
             self.analysis.axes(self.parameters),
             self.automatic,
             self.pooled_channels,
+            reads_annotations=self.analysis.reads_annotations,
         )
 
     def epoch_samples(self, sfreq: float) -> int:
@@ -130,6 +186,8 @@ class Request:
 
     def check(self, sfreq: float) -> None:
         """Raise UsageError if channels at this rate cannot be analysed."""
+        if "epoch_seconds" in self.undecided:
+            return
         samples = self.epoch_samples(sfreq)
         self.analysis.check(self.parameters, sfreq, samples)
         if band := self.parameters.filter:

@@ -3,14 +3,16 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from gpu_eeg.analyses import complexity, rqa, sweep, word_graph
+from gpu_eeg.analyses import complexity, rqa, sleep, sweep, trials, word_graph
 from gpu_eeg.analyses.analysis import Request
 from gpu_eeg.analyses.parameters import merge, validate
 from gpu_eeg.errors import UsageError, unknown_choice
 from gpu_eeg.store import metrics
+from gpu_eeg.store.subjects import EVENT, OTHER_EVENT
 
 ANALYSES = {
-    module.ANALYSIS.name: module.ANALYSIS for module in (complexity, rqa, word_graph, sweep)
+    module.ANALYSIS.name: module.ANALYSIS
+    for module in (complexity, rqa, word_graph, sweep, sleep, trials)
 }
 DEFAULT_ANALYSES = ("complexity", "rqa", "word_graph")
 
@@ -51,4 +53,4 @@ def reserved_names() -> set[str]:
     """The names in a metrics group, which the cohort's metadata cannot take."""
     layouts = [request.layout for request in choose(ANALYSES, {}, {})]
     variables = [v for layout in layouts for v in (*layout.variables, *layout.axes)]
-    return {variable.name for variable in (*variables, *metrics.VARIABLES)}
+    return {variable.name for variable in (*variables, *metrics.VARIABLES, EVENT, OTHER_EVENT)}

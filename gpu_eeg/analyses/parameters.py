@@ -139,7 +139,7 @@ def validate(model: type[S], name: str, values: Mapping[str, Any]) -> S:
 def _plain(value: Any) -> Any:
     """Python's own types, as TOML would give them, for NumPy's and other containers."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
     return value.tolist() if hasattr(value, "tolist") else value
@@ -174,6 +174,8 @@ def _explain(model: type[Section], name: str, errors: list[Any]) -> UsageError:
     while parts and ".".join(parts) not in keys:
         parts.pop()
     key = ".".join([name, *parts])
+    if isinstance(cause := first.get("ctx", {}).get("error"), UsageError):
+        return cause
     if first["type"] == "value_error":
         return UsageError(f"In {key}, {first['ctx']['error']}.")
     if first["type"] == "model_type":

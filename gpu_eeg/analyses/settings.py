@@ -45,11 +45,12 @@ def _value(text: str) -> Any:
         return float(text) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)", text) else text
 
 
-def _nest(table: Mapping[str, Any]) -> dict[str, Any]:
+def _nest(table: Mapping[str, Any], depth: int = 0) -> dict[str, Any]:
     nested: dict[str, Any] = {}
     for key, value in table.items():
-        value = _nest(value) if isinstance(value, Mapping) else value
-        first, *rest = (part.strip() for part in str(key).split("."))
+        value = _nest(value, depth + 1) if isinstance(value, Mapping) else value
+        # Deeper keys may be a user's own names, such as an event's, with dots in them.
+        first, *rest = (part.strip() for part in str(key).split(".", -1 if depth < 2 else 0))
         for part in reversed(rest):
             value = {part: value}
         # Keys of one table stand side by side, so two thresholds among them must both be seen.

@@ -12,6 +12,7 @@ from gpu_eeg.store.metrics import Ledger, list_analyses
 from gpu_eeg.store.nodes import Metadata, Nodes
 from gpu_eeg.store.recordings import StoredRecording, list_recordings
 from gpu_eeg.store.root import open_root, read_failures
+from gpu_eeg.store.subjects import SubjectLedger, group_by_subject, has_subject_rows
 
 _MOST_LISTED = 24
 
@@ -72,9 +73,14 @@ def _cohort(recordings: Sequence[StoredRecording]) -> Iterator[str]:
 def _analysis(
     nodes: Nodes, name: str, attributes: Metadata, recordings: Sequence[StoredRecording]
 ) -> Iterator[str]:
-    ledger = Ledger(nodes, name)
-    lacking = [r.name for r in recordings if not ledger.finished_channels(r)]
-    yield f"metrics/{name}: {len(recordings) - len(lacking):,} of {len(recordings):,} recordings"
+    if has_subject_rows(attributes):
+        subjects, rows = SubjectLedger(nodes, name), "subjects"
+        done = {s: subjects.is_finished(s, r) for s, r in group_by_subject(recordings).items()}
+    else:
+        ledger, rows = Ledger(nodes, name), "recordings"
+        done = {r.name: bool(ledger.finished_channels(r)) for r in recordings}
+    lacking = [row for row, is_done in done.items() if not is_done]
+    yield f"metrics/{name}: {len(done) - len(lacking):,} of {len(done):,} {rows}"
     if lacking:
         yield _field("lacks", some(lacking))
     children = nodes.children(f"metrics/{name}")

@@ -1,19 +1,21 @@
 """Stored recordings to stored metrics: find what is missing, and compute that."""
 
 import itertools
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
 
 from gpu_eeg.analyses.analysis import Request
-from gpu_eeg.analyses.parameters import flatten
 from gpu_eeg.measures.quality import Quality
 from gpu_eeg.pipeline.cluster import Cluster
 from gpu_eeg.pipeline.console import Console, counted, some
 from gpu_eeg.pipeline.epochs import count_epochs
 from gpu_eeg.pipeline.graph import Work, compute
+from gpu_eeg.pipeline.loans import find_lender
 from gpu_eeg.pipeline.selection import Lead, obstacle, select, stored_leads
-from gpu_eeg.pipeline.tuning import settle
+from gpu_eeg.pipeline.subjects import SubjectWork
+from gpu_eeg.pipeline.tuning import announce_change, settle, settle_duration
 from gpu_eeg.readers.channels import canonical_name
 from gpu_eeg.store.metrics import Ledger, create_metrics, note_automatic
 from gpu_eeg.store.nodes import Nodes
@@ -30,15 +32,24 @@ def analyze_study(
 ) -> dict[str, dict[str, str]]:
     """Compute what is not stored. Return the failures, by analysis and then recording."""
     recordings = list_recordings(nodes)
+    if not recordings:
+        return {}
     chosen = {recording.name: select(stored_leads(recording), channels) for recording in recordings}
     _warn_of_selection(recordings, chosen, channels, console)
     failures = {}
     works = []
-    for request in requests:
-        usable, failures[request.name] = _usable(request, recordings, chosen, console)
+    requests = [_with_channels(request, channels) for request in requests]
+    # Made first, since that checks them against the events before anything is computed.
+    pooled = [
+        SubjectWork(nodes, r, recordings, chosen, console)
+        for r in requests
+        if r.analysis.by_subject
+    ]
+    for request in (r for r in requests if not r.analysis.by_subject):
+        request = settle_duration(nodes, request, recordings, console)
+        leads = chosen if channels else _preferred(request, chosen, console)
+        usable, failures[request.name] = _usable(request, recordings, leads, console)
         if usable:
-            if request.parameters.pool and channels:
-                request = replace(request, pooled_channels=sorted(map(canonical_name, channels)))
             request = settle(nodes, request, recordings, usable, cluster, console)
             ledger = _open_ledger(nodes, request, recordings, usable, console)
             missing = _missing(request, ledger, recordings, usable)
@@ -48,18 +59,34 @@ def analyze_study(
             )
 
     try:
-        if busy := [work for work in works if work.missing]:
-            compute(nodes, recordings, chosen, busy, cluster.placement(), console)
+        # An analysis that reuses another's results waits for them.
+        for borrows in (False, True):
+            busy = [w for w in works if w.missing and bool(w.request.analysis.borrowing) == borrows]
+            for work in busy:
+                work.lender = find_lender(nodes, work.request)
+            if busy:
+                compute(nodes, recordings, chosen, busy, cluster.placement(), console)
+            for work in busy:
+                work.ledger.save()
     finally:
         for work in works:
             work.ledger.save()
     for name, failed in failures.items():
         record_failures(nodes, name, set(chosen), failed)
     for work in works:
-        console.say(_summary(work))
-        for remark in work.request.analysis.review(work.tally, work.request.parameters):
-            console.warn(remark)
+        _close(work, console)
+    for subjects in pooled:
+        subjects.run(cluster)
+        failures[subjects.request.name] = subjects.failures
+        record_failures(nodes, subjects.request.name, subjects.tried, subjects.failures)
     return {name: failed for name, failed in failures.items() if failed}
+
+
+def _with_channels(request: Request, channels: list[str] | None) -> Request:
+    """Make the choice of channels part of an analysis whose every result depends on it."""
+    if channels and (request.parameters.pool or request.analysis.by_subject):
+        return replace(request, pooled_channels=sorted(map(canonical_name, channels)))
+    return request
 
 
 def _warn_of_selection(
@@ -82,6 +109,23 @@ def _warn_of_selection(
             f"The channels differ in rate ({some([f'{rate:g}' for rate in rates])} Hz), and these "
             "measures depend on it. Compare like with like; `sfreq` is stored with the metrics."
         )
+
+
+def _preferred(
+    request: Request, chosen: dict[str, list[Lead]], console: Console
+) -> dict[str, list[Lead]]:
+    """Narrow the EEG to the channels that an analysis takes by default, and say which."""
+    prefer = request.analysis.prefer
+    if prefer is None:
+        return chosen
+    names = {
+        recording: prefer([lead.name for lead in leads]) for recording, leads in chosen.items()
+    }
+    taken = Counter(itertools.chain(*names.values()))
+    if taken:
+        listed = some([f"{name} ({counted(n, 'recording')})" for name, n in taken.most_common()])
+        console.say(f"{request.name} takes the channel {listed}; --channels chooses another.")
+    return {r: [lead for lead in leads if lead.name in names[r]] for r, leads in chosen.items()}
 
 
 def _no_eeg(recording: StoredRecording) -> str:
@@ -144,16 +188,7 @@ def _open_ledger(
     epochs = max(count_epochs(r, request.parameters) for r in recordings if r.name in usable)
     stored = nodes.attributes(layout.path)
     if not layout.describes(stored):
-        if stored is not None:
-            old, new = (
-                flatten(identity["parameters"]) | {"channels": identity["pooled_channels"]}
-                for identity in (stored, layout.identity)
-            )
-            changes = [
-                f"{k} {old.get(k)} -> {new.get(k)}" for k in old | new if old.get(k) != new.get(k)
-            ]
-            why = some(changes) or "this version defines it differently"
-            console.say(f"{layout.name} is computed anew: {why}.")
+        announce_change(layout, stored, console)
         create_metrics(nodes, layout, len(channels), epochs)
     note_automatic(nodes, layout)
     ledger = Ledger(nodes, layout.name)
@@ -173,6 +208,22 @@ def _missing(
         if names := tuple(n for n in usable.get(recording.name, ()) if (pool or n) not in done):
             missing[recording.name] = names
     return missing
+
+
+def _close(work: Work, console: Console) -> None:
+    analysis, parameters = work.request.analysis, work.request.parameters
+    console.say(_summary(work))
+    if work.lender and work.borrowed:
+        console.say(
+            f"  Reused {' and '.join(work.lender.variables)} of {work.lender.analysis} for "
+            f"{counted(len(work.borrowed), 'recording')}."
+        )
+    if work.stored:
+        for line in analysis.findings(work.tally, parameters):
+            console.say(f"  {line}")
+        for remark in analysis.review(work.tally, parameters):
+            console.warn(remark)
+    console.warn_about(work.notes)
 
 
 def _summary(work: Work) -> str:

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,6 +53,8 @@ class Cells:
     measured: NDArray[np.bool_]
     """(column, epoch): the cells that `content` has a row for, in this order."""
     content: object
+    known: dict[str, object] = field(default_factory=dict)
+    """Stored results that the first step may reuse."""
 
     def __sizeof__(self) -> int:
         """Dask weighs by this whether to move a task or its input."""
@@ -136,9 +138,19 @@ def read_block(nodes: Nodes, block: Block, cutting: Cutting, backend: str) -> Ce
     if block.pool:
         quality = np.bitwise_or.reduce(quality, keepdims=True)
         epochs = epochs.swapaxes(0, 1)[None]
+    measured = is_measurable(quality, cutting)
+    series = prepare_series(epochs[measured], block.sfreq, cutting, backend)
+    return Cells(block, quality, measured, series)
+
+
+def is_measurable(quality: NDArray[np.uint8], cutting: Cutting) -> NDArray[np.bool_]:
     tolerated = Quality.CLIPPED | Quality.PADDED if cutting.measure_flagged else Quality(0)
-    measured = quality | tolerated.value == tolerated.value
-    values = epochs[measured]
-    if cutting.filter and len(values):
-        values = fft_filter(values, block.sfreq, **dict(cutting.filter))
-    return Cells(block, quality, measured, Series(values, backend))
+    return quality | tolerated.value == tolerated.value
+
+
+def prepare_series(
+    epochs: NDArray[np.float64], sfreq: float, cutting: Cutting, backend: str
+) -> Series:
+    if cutting.filter and len(epochs):
+        epochs = fft_filter(epochs, sfreq, **dict(cutting.filter))
+    return Series(epochs, backend)

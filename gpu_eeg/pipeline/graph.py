@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING
 
-from gpu_eeg.analyses.analysis import Request, Step
+from gpu_eeg.analyses.analysis import Request, Row, Step
 from gpu_eeg.analyses.parameters import Cutting
 from gpu_eeg.kernels.self_check import require_sound_gpu
 from gpu_eeg.pipeline import tasks
 from gpu_eeg.pipeline.console import Console
-from gpu_eeg.pipeline.epochs import Block, count_epochs, cut_blocks, epoch_times, read_block
+from gpu_eeg.pipeline.epochs import Block, count_epochs, cut_blocks, epoch_times
+from gpu_eeg.pipeline.loans import Lender
 from gpu_eeg.pipeline.selection import Lead
 from gpu_eeg.pipeline.window import Window, failure
 from gpu_eeg.store.metrics import Layout, Ledger
@@ -42,6 +43,11 @@ class Work:
     stored: int = 0
     qualities: Counter[int] = field(default_factory=Counter)
     tally: Counter[str] = field(default_factory=Counter)
+    notes: dict[str, list[str]] = field(default_factory=dict)
+    """The recordings that each warning is about."""
+    lender: Lender | None = None
+    borrowed: set[str] = field(default_factory=set)
+    """The recordings that the lender had results for."""
 
     def columns(self, recording: str) -> tuple[str, ...]:
         """What the results of the missing channels are stored under."""
@@ -66,7 +72,7 @@ def compute(
     """Compute and store what `works` miss."""
     _prepare(works, chosen, placement, console)
     for work in works:
-        work.ledger.credit(placement.backend)
+        work.ledger.table.credit(placement.backend)
     total = sum(
         len(work.columns(recording.name)) * count_epochs(recording, work.request.parameters)
         for work in works
@@ -79,7 +85,10 @@ def compute(
             sharing: dict[object, list[Work]] = {}
             for work in works:
                 if channels := work.missing.get(recording.name):
-                    sharing.setdefault((work.reading, channels), []).append(work)
+                    reads_more = work.lender or work.request.analysis.reads_calibration
+                    sharing.setdefault(work if reads_more else (work.reading, channels), []).append(
+                        work
+                    )
             for sharers in sharing.values():
                 graph.add(recording, sharers)
 
@@ -131,28 +140,34 @@ class _Graph:
         parts: dict[Work, list[Future]] = {work: [] for work in works}
         for block in cut_blocks(recording, works[0].missing[name], cutting, pool, weight):
             window.make_room()
-            for work, future in self._measure(block, cutting, works).items():
+            loan = works[0].lender.lend(recording, block) if works[0].lender else None
+            if loan:
+                works[0].borrowed.add(name)
+            read = partial(
+                tasks.read, self._nodes, block, works[0].request, self._placement.backend, loan
+            )
+            for work, future in self._measure(block, read, works).items():
                 parts[work].append(future)
-        times = epoch_times(recording, cutting)
+        row = Row(self._nodes, name, epoch_times(recording, cutting))
         for work in works:
             columns = {channel: work.ledger.columns[channel] for channel in work.columns(name)}
-            row = work.ledger.rows[name]
-            task = partial(tasks.store_row, self._nodes, work.request, row, columns, times)
+            task = partial(tasks.store_row, work.request, row, work.ledger.rows[name], columns)
             future = window.submit("store", name, task, *parts.pop(work), **self._placement.others)
             window.watch(future, partial(self._stored, work, name))
 
-    def _measure(self, block: Block, cutting: Cutting, works: list[Work]) -> dict[Work, "Future"]:
+    def _measure(
+        self, block: Block, reading: Callable[[], object], works: list[Work]
+    ) -> dict[Work, "Future"]:
         """Submit a block's tasks, and return the last of each analysis."""
         window, placement = self._window, self._placement
 
-        def submit(steps: list[tuple[Request, Step]], previous: "Future") -> "Future":
+        def submit(steps: list[tuple[Request, Row, Step]], previous: "Future") -> "Future":
             where = placement.arrays if steps[0][1].uses_backend else placement.others
             task = partial(tasks.run_steps, steps, placement.backend)
             stage = "+".join(step.name for _, step in steps)
             return window.submit(stage, block.recording, task, previous, **where)
 
-        task = partial(read_block, self._nodes, block, cutting, placement.backend)
-        read = window.submit("read", block.recording, task, **placement.others)
+        read = window.submit("read", block.recording, reading, **placement.others)
         last = {}
         # On a GPU the analyses start in one task, so that the block goes to one device, once.
         for group in [works] if placement.backend == "gpu" else [[work] for work in works]:
@@ -176,7 +191,9 @@ class _Graph:
         if why := failure(future):
             work.failures[name] = why
             return
-        qualities, tally = future.result()
+        qualities, tally, notes = future.result()
+        for note in notes:
+            work.notes.setdefault(note, []).append(name)
         work.qualities.update(qualities)
         work.tally.update(tally)
         work.stored += 1

@@ -15,17 +15,20 @@ from gpu_eeg.pipeline.sources import Match, digest, match_sources
 from gpu_eeg.pipeline.window import Window, failure
 from gpu_eeg.readers.discovery import find_recordings
 from gpu_eeg.readers.formats import check_overrides, open_recording
+from gpu_eeg.readers.hypnograms import read_companions
 from gpu_eeg.readers.patterns import compile_pattern
 from gpu_eeg.store.metrics import Ledger, list_analyses
 from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.recordings import (
-    Source,
+    contents,
     group_path,
     list_recordings,
     relabel_recording,
+    replace_annotations,
     write_recording,
 )
 from gpu_eeg.store.root import begin_change, record_failures
+from gpu_eeg.store.subjects import SubjectLedger, group_by_subject, has_subject_rows
 
 if TYPE_CHECKING:
     from distributed import Future
@@ -83,11 +86,20 @@ def ingest_cohort(
         metadata = cohort.metadata.get(Path(match.source.path), stored.metadata if stored else {})
         if not (stored and match.source.sha256):
             pending.append((match, metadata))
-        elif (stored.source, stored.metadata) != (match.source, metadata):
+            continue
+        companions = match.companions
+        if contents(stored.companions) != contents(companions):
+            pending.append((match, metadata))
+            companions = stored.companions
+        before = stored.source, stored.metadata, stored.companions
+        if before != (match.source, metadata, companions):
             begin_change(nodes)
-            relabel_recording(nodes, match.name, match.source, metadata)
+            relabel_recording(nodes, match.name, match.source, metadata, companions)
             relabelled = True
-    if changed := [match.name for match, _ in pending if match.stored]:
+    unstored = [match for match, _ in pending if not match.source.sha256]
+    if annotated := [match.name for match, _ in pending if match.source.sha256]:
+        console.say(f"Updated, as a hypnogram or table of events has changed: {some(annotated)}.")
+    if changed := [match.name for match in unstored if match.stored]:
         console.say(f"Read again, as the file, --unit or --sfreq has changed: {some(changed)}.")
 
     failures: dict[str, str] = {}
@@ -97,12 +109,16 @@ def ingest_cohort(
     finally:
         if (pending or relabelled) and (analyses := list_analyses(nodes)):
             recordings = list_recordings(nodes)
-            for name in analyses:
-                Ledger(nodes, name).align(recordings)
+            for name, attributes in analyses.items():
+                if has_subject_rows(attributes):
+                    SubjectLedger(nodes, name).align(group_by_subject(recordings))
+                else:
+                    Ledger(nodes, name).align(recordings)
     record_failures(nodes, "ingest", set(map(str, cohort.paths)), failures)
+    written = sum(match.source.path not in failures for match in unstored)
     console.say(
-        f"Recordings: {len(pending) - len(failures):,} stored, "
-        f"{len(cohort.paths) - len(pending):,} already there"
+        f"Recordings: {written:,} stored, "
+        f"{len(cohort.paths) - written - len(failures):,} already there"
         + (f", {counted(len(failures), 'file')} failed." if failures else ".")
     )
     return failures
@@ -130,17 +146,23 @@ def _store_all(
     with console.bar("Ingest", len(pending)) as advance, Window(client) as window:
         for match, metadata in pending:
             window.make_room()
-            task = partial(_store, nodes, match.name, match.source, metadata)
+            task = partial(_store, nodes, match, metadata)
             window.watch(window.submit("ingest", match.name, task), partial(ended, match))
     console.warn_about({note: sorted(names) for note, names in notes.items()})
 
 
-def _store(nodes: Nodes, name: str, source: Source, metadata: Mapping[str, str]) -> tuple[str, ...]:
+def _store(nodes: Nodes, match: Match, metadata: Mapping[str, str]) -> tuple[str, ...]:
+    name, source, companions = match.name, match.source, match.companions
     # Opened first, so that a file which has become unreadable does not cost its stored copy.
     recording = open_recording(Path(source.path), **source.options)
+    annotations = read_companions(Path(source.path), recording, match.beside)
+    if source.sha256:
+        replace_annotations(nodes, name, recording, annotations, companions)
+        return annotations.notes
     source = replace(source, sha256=digest(source.path))
     try:
-        return write_recording(nodes, name, recording, source, metadata).notes
+        stored = write_recording(nodes, name, recording, source, metadata, annotations, companions)
     except Exception:
         nodes.remove(group_path(name))
         raise
+    return stored.notes

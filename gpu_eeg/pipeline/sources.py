@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gpu_eeg.pipeline.naming import name_recordings
+from gpu_eeg.readers.companions import Companions, find_companions
 from gpu_eeg.store.recordings import Source, StoredRecording
 
 
@@ -20,6 +21,9 @@ class Match:
     source: Source
     """Has its digest only where the stored samples are known to be the file's."""
     stored: StoredRecording | None
+    beside: Companions
+    companions: tuple[Source, ...]
+    """The files of `beside` as they are now, with their digests."""
 
 
 def digest(path: str) -> str:
@@ -65,12 +69,27 @@ def match_sources(
 
     new = [path for path, known in zip(paths, found, strict=True) if not known]
     names = iter(name_recordings(new, [recording.name for recording in stored]))
+    beside = find_companions(paths)
     matches = []
-    for source, known in zip(sources, found, strict=True):
+    for path, source, known in zip(paths, sources, found, strict=True):
         is_same = known and (known.source.sha256, known.source.options) == (source.sha256, options)
         name = known.name if known else next(names)
-        matches.append(Match(name, source if is_same else replace(source, sha256=""), known))
+        before = known.companions if known else ()
+        companions = tuple(_identify_companion(file, before) for file in beside[path].paths)
+        checked = source if is_same else replace(source, sha256="")
+        matches.append(Match(name, checked, known, beside[path], companions))
     return matches
+
+
+def _identify_companion(path: Path, stored: Sequence[Source]) -> Source:
+    source = _look_at(path, {})
+    for known in stored:
+        if replace(known, sha256="") == source:
+            return known
+    try:
+        return replace(source, sha256=digest(source.path)) if path.is_file() else source
+    except OSError:
+        return source
 
 
 def _look_at(path: Path, options: dict[str, Any]) -> Source:

@@ -1,5 +1,6 @@
 """Settle "auto" parameters: as the study has frozen them, or else on a sample of the cohort."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from gpu_eeg.analyses.analysis import Request
+from gpu_eeg.analyses.parameters import flatten
 from gpu_eeg.errors import UsageError
 from gpu_eeg.pipeline import tasks
 from gpu_eeg.pipeline.cluster import Cluster
-from gpu_eeg.pipeline.console import Console
+from gpu_eeg.pipeline.console import Console, some
 from gpu_eeg.pipeline.epochs import Block, count_epochs, cut_blocks
 from gpu_eeg.pipeline.window import Window, failure
+from gpu_eeg.store.metrics import Layout
 from gpu_eeg.store.nodes import Metadata, Nodes
 from gpu_eeg.store.recordings import StoredRecording
 
@@ -35,7 +38,7 @@ def settle(
     keys = request.undecided
     if not keys:
         return request
-    if frozen := _frozen(request, nodes.attributes(f"metrics/{request.name}")):
+    if frozen := frozen_choice(request, nodes.attributes(f"metrics/{request.name}")):
         return request.decided(frozen)
 
     placement = cluster.placement()
@@ -53,15 +56,47 @@ def settle(
     return request.decided(chosen)
 
 
-def _frozen(request: Request, stored: Metadata | None) -> dict[str, Any] | None:
+def settle_duration(
+    nodes: Nodes, request: Request, recordings: Sequence[StoredRecording], console: Console
+) -> Request:
+    """Give an "auto" `epoch_seconds` a length that every recording has."""
+    most = request.analysis.auto_seconds
+    if most is None or "epoch_seconds" not in request.undecided:
+        return request
+    if frozen := frozen_choice(request, nodes.attributes(f"metrics/{request.name}")):
+        return request.decided(frozen)
+    longest = [max(segment.duration for segment in r.segments) for r in recordings]
+    # One aborted recording must not cut the whole cohort short.
+    usual = [seconds for seconds in longest if seconds >= min(np.median(longest), most) / 2]
+    shortest = min(most, *usual)
+    seconds = math.floor(shortest + 1e-9) or shortest
+    console.say(f"{request.name}: chose epoch_seconds={seconds:g}, the same for every recording.")
+    return request.decided({"epoch_seconds": seconds})
+
+
+def announce_change(layout: Layout, stored: Metadata | None, console: Console) -> None:
+    """Say why stored results are about to be replaced."""
+    if stored is not None:
+        old, new = (
+            flatten(identity["parameters"]) | {"channels": identity["pooled_channels"]}
+            for identity in (stored, layout.identity)
+        )
+        changes = [
+            f"{k} {old.get(k)} -> {new.get(k)}" for k in old | new if old.get(k) != new.get(k)
+        ]
+        why = some(changes) or "this version defines it differently"
+        console.say(f"{layout.name} is computed anew: {why}.")
+
+
+def frozen_choice(request: Request, stored: Metadata | None) -> dict[str, Any] | None:
     """The stored choice, if it was made under the parameters that bear on it now."""
-    tuner = request.analysis.tuner
-    if not (tuner and stored and set(request.undecided) <= set(stored["automatic"])):
+    if not (stored and set(request.undecided) <= set(stored["automatic"])):
         return None
     if stored["pooled_channels"] != request.pooled_channels:
         return None
     wanted = request.parameters.model_dump(mode="json")
-    bearing = set(wanted) - {*request.undecided, *tuner.ignores}
+    tuner = request.analysis.tuner
+    bearing = set(wanted) - {*request.undecided, *(tuner.ignores if tuner else ())}
     if any(stored["parameters"].get(key) != wanted[key] for key in bearing):
         return None
     return {key: stored["parameters"][key] for key in request.undecided}

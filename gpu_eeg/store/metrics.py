@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from gpu_eeg.store.nodes import Metadata, Nodes
 from gpu_eeg.store.recordings import CHANNEL, StoredRecording
 from gpu_eeg.store.root import begin_change
+from gpu_eeg.store.tables import Table
 from gpu_eeg.store.variables import Variable
-from gpu_eeg.version import __version__
 
 RECORDING = Variable("recording", ("recording",), "string", "", "The recording's name.")
 EPOCH = Variable("epoch", ("epoch",), "int64", "", "The epoch's place in its recording, from 0.")
@@ -53,6 +53,8 @@ class Layout:
     axes: dict[Variable, list[Any]]
     automatic: tuple[str, ...] = ()
     pooled_channels: list[str] | None = None
+    reads_annotations: bool = False
+    """Whether a row is stale once its recording's events or hypnogram change."""
 
     @property
     def path(self) -> str:
@@ -64,6 +66,15 @@ class Layout:
             "definition": self.definition,
             "parameters": self.parameters,
             "pooled_channels": self.pooled_channels,
+        }
+
+    @property
+    def attributes(self) -> Metadata:
+        """Of a new group."""
+        return self.identity | {
+            "automatic": list(self.automatic),
+            "coordinates": "",
+            "reads_annotations": self.reads_annotations,
         }
 
     def describes(self, attributes: Metadata | None) -> bool:
@@ -94,6 +105,7 @@ class Ledger:
 
     def __init__(self, nodes: Nodes, name: str) -> None:
         self._nodes, self._path = nodes, f"metrics/{name}"
+        self.table = Table(nodes, self._path, RECORDING.name)
         self.rows = _positions(nodes.values(f"{self._path}/recording").tolist())
         self.columns = _positions(nodes.values(f"{self._path}/channel").tolist())
         self._epochs: int = nodes.array(f"{self._path}/epoch").shape[0]
@@ -101,6 +113,10 @@ class Ledger:
         self._finished = nodes.values(f"{self._path}/finished")
         self._pad()
         self._unsaved = False
+        self._reads_annotations = (nodes.attributes(self._path) or {}).get("reads_annotations")
+
+    def _revision(self, recording: StoredRecording) -> str:
+        return recording.annotated_revision if self._reads_annotations else recording.revision
 
     def _pad(self) -> None:
         self._revisions += [""] * (len(self.rows) - len(self._revisions))
@@ -110,7 +126,7 @@ class Ledger:
 
     def finished_channels(self, recording: StoredRecording) -> set[str]:
         row = self.rows.get(recording.name)
-        if row is None or self._revisions[row] != recording.revision:
+        if row is None or self._revisions[row] != self._revision(recording):
             return set()
         return {name for name, done in zip(self.columns, self._finished[row], strict=True) if done}
 
@@ -123,16 +139,6 @@ class Ledger:
             self._nodes.write_whole(self._path, FINISHED, self._finished)
             self._unsaved = False
 
-    def credit(self, backend: str) -> None:
-        """Record that this version is about to write results with `backend`."""
-        attributes = self._nodes.attributes(self._path) or {}
-        for key, value in {"backend": backend, "gpu_eeg_version": __version__}.items():
-            attributes[key] = ", ".join(
-                sorted({*attributes.get(key, "").split(", "), value} - {""})
-            )
-        begin_change(self._nodes)
-        self._nodes.publish_group(self._path, attributes)
-
     def align(
         self, recordings: Sequence[StoredRecording], channels: Sequence[str] = (), epochs: int = 0
     ) -> None:
@@ -144,67 +150,25 @@ class Ledger:
         self.columns = _positions([*self.columns, *channels])
         self._epochs = max(self._epochs, epochs)
         self._pad()
-        self._write_changed(RECORDING, list(self.rows))
-        self._write_changed(CHANNEL, list(self.columns))
-        self._write_changed(EPOCH, list(range(self._epochs)))
+        self.table.write(RECORDING, list(self.rows))
+        self.table.write(CHANNEL, list(self.columns))
+        self.table.write(EPOCH, list(range(self._epochs)))
 
         by_name = {recording.name: recording for recording in recordings}
-        revisions = [by_name[name].revision if name in by_name else "" for name in self.rows]
+        revisions = [self._revision(by_name[n]) if n in by_name else "" for n in self.rows]
         stale = [row for row, old in enumerate(self._revisions) if old and old != revisions[row]]
         self._finished[stale] = False
-        self._write_changed(FINISHED, self._finished)
-        self._resize_and_clear(stale)
-        self._revisions = revisions
-        self._write_changed(REVISION, revisions)
-        self._write_metadata(
-            [by_name[name].metadata if name in by_name else {} for name in self.rows]
-        )
-
-    def _write_changed(self, variable: Variable, values: list[Any] | NDArray[Any]) -> None:
-        path = f"{self._path}/{variable.name}"
-        metadata = self._nodes.read(path)
-        if metadata is None or not np.array_equal(self._nodes.array(path, metadata)[...], values):
-            begin_change(self._nodes)
-            self._nodes.write_whole(self._path, variable, values)
-
-    def _resize_and_clear(self, stale: Sequence[int]) -> None:
+        self.table.write(FINISHED, self._finished)
         sizes = {"recording": len(self.rows), "channel": len(self.columns), "epoch": self._epochs}
-        paths = [f"{self._path}/{name}" for name in self._nodes.children(self._path)]
-        for path, metadata in zip(paths, self._nodes.read_many(paths), strict=True):
-            if metadata is None or not _is_result(metadata):
-                continue
-            for row in stale:
-                self._nodes.remove(f"{path}/c/{row}")
-            axes = zip(metadata["dimension_names"], metadata["shape"], strict=True)
-            shape = [sizes.get(dimension, size) for dimension, size in axes]
-            if shape != metadata["shape"]:
-                begin_change(self._nodes)
-                self._nodes.publish(path, metadata | {"shape": shape})
-
-    def _write_metadata(self, rows: Sequence[Mapping[str, str]]) -> None:
-        names = list(dict.fromkeys(name for row in rows for name in row))
-        for name in names:
-            variable = Variable(name, ("recording",), "string", "", "Metadata of the cohort.")
-            self._write_changed(variable, [row.get(name, "") for row in rows])
-        attributes = self._nodes.attributes(self._path) or {}
-        coordinates = [*names, EPOCH_START.name, REVISION.name]
-        if attributes["coordinates"].split() != coordinates:
-            begin_change(self._nodes)
-            for name in set(attributes["coordinates"].split()) - set(coordinates):
-                self._nodes.remove(f"{self._path}/{name}")
-            self._nodes.publish_group(
-                self._path, attributes | {"coordinates": " ".join(coordinates)}
-            )
+        self.table.resize(sizes, stale)
+        self._revisions = revisions
+        self.table.write(REVISION, revisions)
+        metadata = [by_name[name].metadata if name in by_name else {} for name in self.rows]
+        self.table.label(metadata, [EPOCH_START.name, REVISION.name])
 
 
 def _positions(names: Sequence[str]) -> dict[str, int]:
     return {name: position for position, name in enumerate(dict.fromkeys(names))}
-
-
-def _is_result(metadata: Metadata) -> bool:
-    """Whether tasks write this array, a recording to a chunk."""
-    chunks = metadata["chunk_grid"]["configuration"]["chunk_shape"]
-    return metadata["dimension_names"][0] == "recording" and chunks[0] == 1
 
 
 def create_metrics(nodes: Nodes, layout: Layout, channels: int, epochs: int) -> None:
@@ -229,9 +193,7 @@ def create_metrics(nodes: Nodes, layout: Layout, channels: int, epochs: int) -> 
         nodes.write_whole(layout.path, variable, values)
     for variable in (RECORDING, CHANNEL, EPOCH, REVISION, FINISHED):
         nodes.write_whole(layout.path, variable, np.empty((0,) * len(variable.dimensions)))
-    nodes.publish_group(
-        layout.path, layout.identity | {"automatic": list(layout.automatic), "coordinates": ""}
-    )
+    nodes.publish_group(layout.path, layout.attributes)
 
 
 def write_row(
@@ -252,6 +214,6 @@ def write_row(
     for variable in (EPOCH_START, *layout.variables):
         values = results[variable.name]
         selection: list[Any] = [row, *(slice(0, size) for size in values.shape)]
-        if variable.dimensions[1] == "channel":
+        if "channel" in variable.dimensions:
             selection[1], values = channel, values[order]
         nodes.array(f"{layout.path}/{variable.name}").oindex[tuple(selection)] = values

@@ -80,6 +80,11 @@ class Nodes:
         sync(self._store.delete(_key(path)))
         sync(self._store.delete_dir(path))
 
+    def remove_chunks(self, key: str) -> None:
+        """Delete the chunks under `key`; or the one at it, where an array has one dimension."""
+        sync(self._store.delete(key))
+        sync(self._store.delete_dir(key))
+
     def array(self, path: str, metadata: Metadata | None = None) -> zarr.Array:
         """Open an array by its published metadata, or by `metadata` yet to be published."""
         metadata = metadata or self.read(path)

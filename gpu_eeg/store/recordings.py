@@ -1,7 +1,8 @@
-"""``recordings/<name>``: a recording's samples, channels and events."""
+"""``recordings/<name>``: a recording's samples, channels, events and hypnogram."""
 
 import hashlib
 import json
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any
@@ -9,7 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.readers.recording import Calibration, Recording, Segment
+from gpu_eeg.readers.hypnograms import Annotations
+from gpu_eeg.readers.recording import Calibration, Event, Recording, Segment
+from gpu_eeg.readers.stage_labels import Scoring
 from gpu_eeg.store.nodes import Metadata, Nodes
 from gpu_eeg.store.variables import Variable
 
@@ -76,11 +79,21 @@ class StoredRecording:
     segments: tuple[Segment, ...]
     metadata: dict[str, Any]
     notes: tuple[str, ...]
+    companions: tuple[Source, ...] = ()
+    """The hypnograms and tables of events that lay beside the file when it was last looked at."""
 
     @property
     def revision(self) -> str:
         """Changes whenever the stored samples may have."""
         text = json.dumps([self.source.sha256, self.source.options], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    @property
+    def annotated_revision(self) -> str:
+        """Changes whenever the stored samples, events or hypnogram may have."""
+        if not self.companions:
+            return self.revision
+        text = json.dumps([self.revision, contents(self.companions)])
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     @property
@@ -90,6 +103,11 @@ class StoredRecording:
     @property
     def channels(self) -> list[str]:
         return [name for signals in self.signals for name in signals.channels]
+
+
+def contents(companions: Sequence[Source]) -> list[tuple[str, str]]:
+    """What stays the same when companions are only moved or touched."""
+    return [(os.path.basename(source.path), source.sha256) for source in companions]
 
 
 def group_path(name: str, subgroup: str = "") -> str:
@@ -115,6 +133,7 @@ def _describe(name: str, attributes: Metadata) -> StoredRecording:
         tuple(Segment(**segment) for segment in attributes["segments"]),
         attributes["metadata"],
         tuple(attributes["notes"]),
+        tuple(Source(**source) for source in attributes.get("companions", ())),
     )
 
 
@@ -125,17 +144,20 @@ def segment_bounds(segments: Sequence[Segment], sfreq: float) -> NDArray[np.int6
 
 
 def write_recording(
-    nodes: Nodes, name: str, recording: Recording, source: Source, metadata: Mapping[str, Any]
+    nodes: Nodes,
+    name: str,
+    recording: Recording,
+    source: Source,
+    metadata: Mapping[str, Any],
+    annotations: Annotations,
+    companions: Sequence[Source],
 ) -> StoredRecording:
     """Stream `recording` into the study. It can be opened only once it is whole."""
     nodes.remove(group_path(name))
     rates = _split_by_rate(recording)
     for signals, indices in rates:
         _write_signals(nodes, group_path(name, signals.group), recording, signals, indices)
-    for variable in EVENTS:
-        values = [getattr(event, variable.name) for event in recording.events]
-        nodes.write_whole(group_path(name, "events"), variable, values)
-    nodes.publish_group(group_path(name, "events"), {})
+    annotated = _write_annotations(nodes, name, recording, annotations, companions)
     for signals, _ in rates[1:]:
         nodes.publish_group(group_path(name, signals.group), _signal_attributes(signals))
     attributes = _signal_attributes(rates[0][0]) | {
@@ -145,16 +167,82 @@ def write_recording(
         "signals": [asdict(signals) for signals, _ in rates],
         "segments": [asdict(segment) for segment in recording.segments],
         "metadata": dict(metadata),
-        "notes": list(recording.notes),
+        **annotated,
     }
     nodes.publish_group(group_path(name), attributes)
     return _describe(name, attributes)
 
 
-def relabel_recording(nodes: Nodes, name: str, source: Source, metadata: Mapping[str, Any]) -> None:
-    """Record a new place or new metadata for a recording whose samples are the same."""
+def replace_annotations(
+    nodes: Nodes,
+    name: str,
+    recording: Recording,
+    annotations: Annotations,
+    companions: Sequence[Source],
+) -> None:
+    """Store a recording's events and hypnogram anew, and leave its samples alone."""
     attributes = nodes.attributes(group_path(name)) or {}
-    changes = {"source": asdict(source), "metadata": dict(metadata)}
+    # No file matches this companion, so the next run repeats a replacement that broke off.
+    unfinished = {"companions": [asdict(Source("", -1, 0, {}))]}
+    nodes.publish_group(group_path(name), attributes | unfinished)
+    for group in ("events", "hypnogram"):
+        nodes.remove(group_path(name, group))
+    annotated = _write_annotations(nodes, name, recording, annotations, companions)
+    nodes.publish_group(group_path(name), attributes | annotated)
+
+
+def _write_annotations(
+    nodes: Nodes,
+    name: str,
+    recording: Recording,
+    annotations: Annotations,
+    companions: Sequence[Source],
+) -> Metadata:
+    """Return the attributes of the recording that go with them."""
+    _write_events(nodes, group_path(name, "events"), annotations.events, {})
+    if scoring := annotations.scoring:
+        attributes = {"source": scoring.source, "timed": scoring.timed, "mixed": scoring.mixed}
+        _write_events(nodes, group_path(name, "hypnogram"), scoring.events, attributes)
+    return {
+        "notes": [*recording.notes, *annotations.notes],
+        "companions": [asdict(source) for source in companions],
+    }
+
+
+def _write_events(nodes: Nodes, group: str, events: Sequence[Event], attributes: Metadata) -> None:
+    for variable in EVENTS:
+        nodes.write_whole(group, variable, [getattr(event, variable.name) for event in events])
+    nodes.publish_group(group, attributes)
+
+
+def read_events(nodes: Nodes, name: str, group: str = "events") -> tuple[Event, ...]:
+    """A recording's events: those of its BIDS table, or else its own."""
+    path = group_path(name, group)
+    return tuple(map(Event, *(nodes.values(f"{path}/{v.name}").tolist() for v in EVENTS)))
+
+
+def read_scoring(nodes: Nodes, name: str) -> Scoring:
+    """A recording's hypnogram as it was written; or else its events, which may hold one."""
+    attributes = nodes.attributes(group_path(name, "hypnogram"))
+    if attributes is None:
+        return Scoring(events=read_events(nodes, name), mixed=True)
+    return Scoring(events=read_events(nodes, name, "hypnogram"), **attributes)
+
+
+def relabel_recording(
+    nodes: Nodes,
+    name: str,
+    source: Source,
+    metadata: Mapping[str, Any],
+    companions: Sequence[Source],
+) -> None:
+    """Record new places or new metadata for a recording whose content is the same."""
+    attributes = nodes.attributes(group_path(name)) or {}
+    changes = {
+        "source": asdict(source),
+        "metadata": dict(metadata),
+        "companions": [asdict(companion) for companion in companions],
+    }
     nodes.publish_group(group_path(name), attributes | changes)
 
 
