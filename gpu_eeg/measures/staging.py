@@ -1,12 +1,22 @@
-"""A night's features to four hypnograms."""
+"""A night's features to four hypnograms: the paper's three, and `combined`."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpu_eeg.errors import unknown_choice
+from gpu_eeg.measures.combined_stager import stage_combined
+from gpu_eeg.measures.hypnogram import movement_time, stage_by_level
+from gpu_eeg.measures.sleep_features import FEATURES
+from gpu_eeg.measures.stage_sequence import N3
+
 METHODS = ("hurst_exponent", "correlation_dimension", "approximate_entropy", "combined")
 Scheme = Literal["aasm", "rk"]
+ARTEFACT = -1
+STAGE_IV = 5
+# The Hurst exponent rises as sleep deepens, and the other two fall.
+_SIGNS = {"hurst_exponent": -1, "correlation_dimension": 1, "approximate_entropy": 1}
 
 
 def stage_night(
@@ -15,15 +25,31 @@ def stage_night(
     epoch_seconds: float,
     scheme: Scheme = "aasm",
 ) -> tuple[NDArray[np.int8], NDArray[np.float64]]:
-    """Return the stages by each of `METHODS`, (E, 4), and `combined`'s probabilities, (E, 5)."""
-    stages = np.full((len(features), 4), -1, np.int8)
-    probability = np.full((len(features), 5), np.nan)
-    good = np.isfinite(features).all(axis=-1)
-    if good.any():
-        level = features[good, :3] * [-1, 1, 1]
-        low, high = np.quantile(level, [0.05, 0.95], axis=0)
-        level = (level - low) / np.maximum(high - low, 1e-9)
-        level = np.column_stack([level, level.mean(axis=-1)])
-        stages[good] = 3 - np.digitize(level, [0.2, 0.55, 0.65])
-        probability[good] = np.eye(5)[stages[good, 3]]
-    return stages, probability
+    """Return the stages by each of `METHODS`, (E, 4), and `combined`'s probabilities, (E, 5).
+
+    `features` are `sleep_features.epoch_features`, with NaN for an epoch that was not measured,
+    and `starts` are in seconds. Stages are 0 W, 1 N1, 2 N2, 3 N3, 4 REM and -1 movement or
+    artefact, whose probabilities are NaN. Under "rk" 3 is stage III and 5 is stage IV.
+    """
+    if scheme not in get_args(Scheme):
+        raise unknown_choice("scheme", scheme, get_args(Scheme))
+    stages = np.full((len(features), len(METHODS)), ARTEFACT, np.int8)
+    clean = np.isfinite(features).all(axis=-1)
+    if clean.any():
+        clean[clean] = ~movement_time(features[clean])
+    if not clean.any():
+        return stages, np.full((len(features), 5), np.nan)
+
+    features = np.where(clean[:, None], features, np.nan)
+    follows = np.abs(np.diff(starts, prepend=-np.inf) - epoch_seconds) < epoch_seconds / 2
+    results = [
+        stage_by_level(sign * features[:, FEATURES.index(name)], follows, epoch_seconds)
+        for name, sign in _SIGNS.items()
+    ]
+    results.append(stage_combined(features, follows, epoch_seconds))
+    for column, (probability, deepest) in enumerate(results):
+        found = probability.argmax(axis=-1)
+        if scheme == "rk":
+            found[(found == N3) & deepest] = STAGE_IV
+        stages[clean, column] = found[clean]
+    return stages, np.where(clean[:, None], results[-1][0], np.nan)
