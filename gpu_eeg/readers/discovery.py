@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from gpu_eeg.errors import UsageError
+from gpu_eeg.readers.companions import find_companions, is_companion
 from gpu_eeg.readers.edf_header import has_signature, holds_only_annotations
 
 _EXTENSIONS = (".edf", ".bdf", ".edf+", ".bdf+")
@@ -16,8 +17,9 @@ _ZARR_MARKS = {"zarr.json", ".zgroup", ".zarray"}
 def find_recordings(inputs: Sequence[Path]) -> list[Path]:
     """List the recordings in files and folders: absolute, sorted, and each once.
 
-    A file given by name is always listed, and so is a damaged one in a folder, so that opening
-    it reports what is wrong. Links keep their own names, which carry the subject and condition.
+    A file given by name is listed, and so is a damaged one in a folder, so that opening it
+    reports what is wrong. Hypnograms and events, which a shell's pattern may pass too, are not.
+    Links keep their own names, which carry the subject and condition.
 
     Raises
     ------
@@ -25,15 +27,25 @@ def find_recordings(inputs: Sequence[Path]) -> list[Path]:
         If an input is missing, a folder cannot be listed, or no recording is found.
     """
     found: set[Path] = set()
+    named: set[Path] = set()
     visited: set[str] = set()
     for given in inputs:
         path = _absolute(given)
         if os.path.isdir(path):
             found.update(_walk(path, visited))
         elif os.path.lexists(path):
-            found.add(path)
+            named.add(path)
         else:
             raise UsageError(f"There is no file or folder {given}. Check the path.")
+    found |= {path for path in named if not is_companion(path)}
+    if named and len(found) > 1:
+        beside = find_companions(found).values()
+        found -= {path for companions in beside for path in companions.possible}
+    if named and not found:
+        raise UsageError(
+            f"{min(named).name} holds annotations and no signals. Give the recording that it "
+            "describes: hypnograms and events are found beside it."
+        )
     if not found:
         where = ", ".join(map(str, inputs)) or "an empty list of inputs"
         raise UsageError(
@@ -86,14 +98,14 @@ def _is_recording(path: Path) -> bool:
     is_claimed = path.suffix.lower() in _EXTENSIONS
     try:
         if not path.is_file():
-            return is_claimed
+            return is_claimed and not is_companion(path)
         if not is_claimed:
             with path.open("rb") as file:
                 if not has_signature(file.read(8)):
                     return False
-        return not holds_only_annotations(path)
+        return not (holds_only_annotations(path) or is_companion(path))
     except OSError:
-        return is_claimed
+        return is_claimed and not is_companion(path)
 
 
 def _distinct(paths: set[Path]) -> list[Path]:

@@ -64,17 +64,24 @@ def has_signature(start: bytes) -> bool:
     return start[1:8] == b"BIOSEMI" or _trim(start[:8]) == b"0"
 
 
-def holds_only_annotations(path: Path) -> bool:
-    """Whether this is an EDF+ file with no samples, such as a hypnogram."""
+def signal_labels(path: Path) -> list[str]:
+    """The labels of an EDF or BDF file's signals; none for a file of another kind."""
     with path.open("rb", buffering=0) as file:
         fixed = file.read(_BLOCK)
         count = _trim(fixed[252:])
         if not (has_signature(fixed) and count.isdigit() and int(count)):
-            return False
-        return all(_trim(file.read(16)).lower() in _ANNOTATION_LABELS for _ in range(int(count)))
+            return []
+        fields = file.read(16 * int(count))
+    return [_trim(fields[i : i + 16]).decode("latin-1") for i in range(0, len(fields), 16)]
 
 
-def read_header(path: Path) -> Header:
+def holds_only_annotations(path: Path) -> bool:
+    """Whether this is an EDF+ file with no samples, such as a hypnogram."""
+    labels = signal_labels(path)
+    return bool(labels) and all(label.lower().encode() in _ANNOTATION_LABELS for label in labels)
+
+
+def read_header(path: Path, *, needs_signals: bool = True) -> Header:
     """Parse the header, or raise RecordingError."""
     with path.open("rb") as file:
         status = os.fstat(file.fileno())
@@ -88,11 +95,12 @@ def read_header(path: Path) -> Header:
         _count(path, field, f"the sample count of signal {i + 1}") for i, field in enumerate(counts)
     ]
     is_annotations = [label.lower() in _ANNOTATION_LABELS for label in labels]
-    if all(is_annotations):
+    if needs_signals and all(is_annotations):
         raise RecordingError(
             f"{path.name} holds annotations and no signals. Give the recording that it describes."
         )
-    if not any(n for n, skipped in zip(lengths, is_annotations, strict=True) if not skipped):
+    counted = [n for n, skipped in zip(lengths, is_annotations, strict=True) if not skipped]
+    if not any(counted if needs_signals else lengths):
         raise _impossible(path, "no signal has any samples")
     promised = _number(fixed[236:244])
     if promised is None or promised.denominator != 1 or promised < -1:

@@ -44,15 +44,26 @@ def read_timeline(header: Header, record_seconds: Fraction) -> Timeline:
     origin = float(starts[0]) if np.isfinite(starts[0]) else 0.0
     stretch = _stretch(header, starts, record_seconds)
     segments, notes = _segments(header, (starts - origin) * stretch, record_seconds)
+    events, losses = _events(annotations, damaged, origin, stretch)
+    return Timeline(origin, segments, tuple(events), (*notes, *losses))
+
+
+def read_annotations(header: Header) -> tuple[list[Event], list[str]]:
+    """The events of a file without signals, in seconds from its header's start time, and notes."""
+    _, annotations, damaged = _scan(header)
+    return _events(annotations, damaged, 0.0, 1.0)
+
+
+def _events(
+    annotations: list[tuple[float, float, bytes]], damaged: int, origin: float, stretch: float
+) -> tuple[list[Event], list[str]]:
     texts = decode_texts([text for _, _, text in annotations])
-    events = tuple(
+    events = [
         Event(round((onset - origin) * stretch, 9), duration * stretch, text)
         for (onset, duration, _), text in zip(annotations, texts, strict=True)
         if text
-    )
-    if damaged:
-        notes.append(f"Damaged annotations are left out: {damaged:,} in all.")
-    return Timeline(origin, segments, events, tuple(notes))
+    ]
+    return events, [f"Damaged annotations are left out: {damaged:,} in all."] if damaged else []
 
 
 def _scan(header: Header) -> tuple[NDArray[np.float64], list[tuple[float, float, bytes]], int]:
