@@ -28,7 +28,11 @@ Sfreq = Annotated[
 ]
 Analyses = Annotated[
     str | None,
-    Option(metavar="A,B", help="By default complexity,rqa,word_graph. Also sleep.", rich_help_panel=_ANALYSIS),
+    Option(
+        metavar="A,B",
+        help="By default complexity,rqa,word_graph. Also sleep, trials, walsh.",
+        rich_help_panel=_ANALYSIS,
+    ),
 ]
 Config = Annotated[
     str | None,

@@ -84,6 +84,6 @@ def test_the_public_night_meets_its_floors(data, client, tmp_path):
     study = ge.ingest(data / "sleep/night", tmp_path / "s.zarr", client=client)
     m = metrics(ge.analyze(study, "sleep", client=client), "sleep").squeeze()
     assert (m.accuracy >= [0.522, 0.65, 0.65, 0.80]).all()
-    combined = m.sel(method="combined")
+    combined = m.sel({"method": "combined"})
     assert combined.kappa >= 0.70
     assert (combined.stage == 4).where(m.expert_stage == 4).mean() >= 0.4
