@@ -9,11 +9,14 @@ from pathlib import Path
 from gpu_eeg.readers.edf_header import signal_labels
 
 _GAP = r"[._ -]+"
-_WORD = r"(?:sleep[._ -]?)?(?:hypnogram+e?s?|hypno|hyp|stages?|staging|scoring|scores?|profile)"
+_WORD = (
+    r"(?:(?:sleep[._ -]?)?(?:hypnogram+e?s?|hypno|hyp|stages?|staging|scoring)"
+    r"|sleep[._ -]?(?:scores?|profile))"
+)
 _EXTENSIONS = ("txt", "csv", "tsv", "hyp", "hypno", "hypnogram", "stages", "edf", "bdf")
 _AFTER = re.compile(rf"{_GAP}{_WORD}(?={_GAP}|\d|$)")
 _BEFORE = re.compile(rf"{_WORD}{_GAP}(.+)")
-_VAGUE = re.compile(rf"(.+?)(?:{_GAP}(?:annotations?|annot|labels?|events|base))?")
+_VAGUE = re.compile(rf"(.+?)(?:{_GAP}(?:annotations?|annot|labels?|scores?|events|base))?")
 _RECORDING = re.compile(r"(.+)\.(?:edf|bdf|rec)\+?")
 _MODALITY = re.compile(rf"{_GAP}(?:psg|i?eeg)$")
 _NOT_A_SIGNAL = re.compile(r"annotations|hypno|stage", re.IGNORECASE)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gpu_eeg.errors import RecordingError, UsageError
 from gpu_eeg.readers.companions import Companions
-from gpu_eeg.readers.edf_header import holds_only_annotations, read_header, signal_labels
+from gpu_eeg.readers.edf_header import has_signature, holds_only_annotations, read_header
 from gpu_eeg.readers.edf_patient import without_patient
 from gpu_eeg.readers.edf_timeline import read_annotations
 from gpu_eeg.readers.formats import open_recording
@@ -52,6 +52,7 @@ def read_companions(path: Path, recording: Recording, companions: Companions) ->
 
     if companions.events:
         with _noting(notes, "table of events", companions.events):
+            _check_file(companions.events)
             listed, column, said = read_bids_events(companions.events, night)
             events = tuple(sorted(listed, key=lambda event: event.onset)) or events
             if not column and holds_named_stages(listed):
@@ -78,8 +79,6 @@ def read_companions(path: Path, recording: Recording, companions: Companions) ->
 @contextmanager
 def _noting(notes: list[str], kind: str, path: Path) -> Iterator[None]:
     try:
-        if not path.is_file():
-            raise RecordingError("It is not a file, or is a link to one that is not there.")
         yield
     except (RecordingError, UsageError) as error:
         notes.append(f"The {kind} {path.name} is not used. {error}")
@@ -87,9 +86,23 @@ def _noting(notes: list[str], kind: str, path: Path) -> Iterator[None]:
         notes.append(f"The {kind} {path.name} is not used. It cannot be read: {error.strerror}.")
 
 
+def _check_file(path: Path) -> None:
+    if not path.is_file():
+        raise RecordingError("It is not a file, or is a link to one that is not there.")
+
+
+def _is_edf(path: Path) -> bool:
+    with path.open("rb") as file:
+        start = file.read(256)
+    # A text whose first stage is 0 can start as EDF does, but soon ends its line.
+    has_lines = b"\n" in start or b"\r" in start
+    return path.suffix.lower() in (".edf", ".bdf") or (has_signature(start) and not has_lines)
+
+
 def read_hypnogram(path: Path, night: Night) -> tuple[Scoring, list[str]]:
     """Read a hypnogram in EDF or text, in seconds from the first sample of its recording."""
-    if not (signal_labels(path) or path.suffix.lower() in (".edf", ".bdf")):
+    _check_file(path)
+    if not _is_edf(path):
         return read_stage_table(path, night)
     if is_annotations := holds_only_annotations(path):
         header = read_header(path, needs_signals=False)

@@ -115,7 +115,7 @@ def _pick_stages(events: Sequence[Event], table: Mapping[str, int]) -> list[Even
     named = {label: named_stage(label) for label in labels if label}
     called = {label for label in labels if _CALLED_STAGE.match(label)}
     coded = {label for label in labels if _key(label) in table}
-    lasting = [event for event in events if _lasts_epochs(event)]
+    lasting = [event for event in events if _is_whole_epochs(event.duration)]
 
     sure = {label for label in called if named[label] is not None}
     if not sure:
@@ -125,7 +125,9 @@ def _pick_stages(events: Sequence[Event], table: Mapping[str, int]) -> list[Even
         marks = [event for event in events if event.description in sure]
         steps = np.diff(sorted({event.onset for event in marks}))
         on_grid = [_is_whole_epochs(step) for step in steps]
-        if not any(map(_lasts_epochs, marks)) and 2 * sum(on_grid) <= len(on_grid):
+        if not any(event.description in sure for event in lasting) and 2 * sum(on_grid) <= len(
+            on_grid
+        ):
             return []
     sure |= called | {label for label in coded if number(label) is None}
     picked = [event for event in events if event.description in sure]
@@ -143,10 +145,6 @@ def _pick_stages(events: Sequence[Event], table: Mapping[str, int]) -> list[Even
         if (is_stage or abuts) and not ((begins < end - 1) & (stops > event.onset + 1)).any():
             picked.append(event)
     return picked
-
-
-def _lasts_epochs(event: Event) -> bool:
-    return _is_whole_epochs(event.duration)
 
 
 def _is_whole_epochs(seconds: float) -> bool:
@@ -192,7 +190,8 @@ def expert_stages(
     disputed = np.zeros(len(painted), bool)
     bounds = np.searchsorted(edges, np.round([onsets, ends], 3))
     for first, last, stage in zip(*bounds, stages, strict=True):
-        disputed[first:last] |= ~np.isin(painted[first:last], (nothing, stage))
+        under = painted[first:last]
+        disputed[first:last] |= (under != nothing) & (under != stage)
         painted[first:last] = stage
 
     def seconds_of(chosen: NDArray[np.bool_]) -> NDArray[np.float64]:

@@ -25,6 +25,7 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _STATED_SECONDS = re.compile(r"[._ -]([1-9]\d?) ?s(?:ec)?$", re.IGNORECASE)
+_GROUPED = re.compile(r"[1-9]\d?[.,]\d\d0")
 _UNITS = {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "min": 60, "minutes": 60, "hours": 3600}
 _NAME_COLUMNS = "Head its columns onset, duration (both in seconds) and stage."
 _MISSING = ("", "n/a", "na", "nan", "#n/a", "-")
@@ -64,7 +65,10 @@ def read_bids_events(path: Path, night: Night) -> tuple[list[Event], Scoring | N
         events.append(Event(onset, duration, text))
     if columns.machines and not columns.stages:
         table.notes.append(table.only_machines(columns))
-    return events, table.scoring() if columns.stages else None, table.notes
+    try:
+        return events, table.scoring() if columns.stages else None, table.notes
+    except RecordingError as error:
+        return events, None, [*table.notes, f"The stages in {path.name} are not used. {error}"]
 
 
 class _Table:
@@ -99,10 +103,15 @@ class _Table:
         columns = self.columns
         assert columns is not None
         column = self._stage_column(columns)
+        if not any(row.cell(column) for row in self.rows):
+            raise RecordingError(f"The column of stages in {self._name} is empty.")
         if (columns.onset, columns.epoch, columns.duration) == (None, None, None):
             return self._in_order(self._one_a_line(column))
         if self._headings:
             self._check_widths(column)
+        for timing in (columns.onset, columns.end, columns.duration, columns.epoch):
+            if timing is not None:
+                self._check_thousands(timing)
         onsets, durations = self.times(columns)
         labels = [row.cell(column) for row in self.rows]
         steps = np.diff(np.unique(onsets))
@@ -120,6 +129,16 @@ class _Table:
                     f"Line {row.line:,} of {self._name} has more cells than the header. Save it "
                     "with decimal points, and a heading for each column."
                 )
+
+    def _check_thousands(self, column: int) -> None:
+        """Among whole numbers, 1,020 and 1.020 are likelier a thousand than one."""
+        broken = [row for row in self.rows if re.search(r"\d[.,]\d", row.cell(column))]
+        grouped = [row for row in broken if _GROUPED.fullmatch(row.cell(column))]
+        if grouped and len(grouped) == len(broken) < len(self.rows) - 1:
+            raise RecordingError(
+                f"Line {grouped[0].line:,} of {self._name} has {grouped[0].cell(column)}, which "
+                "may have a mark of thousands or of decimals. Save it without marks of thousands."
+            )
 
     def only_machines(self, columns: Columns) -> str:
         names = ", ".join(self._headings[column] for column in columns.machines)

@@ -12,7 +12,8 @@ from pathlib import Path
 from gpu_eeg.errors import UsageError
 from gpu_eeg.readers.text_encoding import read_text
 
-_COMMENT = re.compile(r"\s*\"?(#(?!N/A)|%|//)+")
+# A spreadsheet's errors, such as #VALUE!, are cells.
+_COMMENT = re.compile(r"\s*\"?(#(?!N/A|[A-Z/0]+[!?])|%|//|```)+")
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _NUMERIC_FIELD = re.compile(r"([+-]?\d[\d.,:eE+-]*)\s+")
