@@ -3,11 +3,13 @@
 Save one with its `savefig`, or leave it as the last line of a notebook cell.
 """
 
+from gpu_eeg.report.sleep import hypnograms, sleep_measures
 from gpu_eeg.report.sweep import sweep
 from gpu_eeg.report.tangle import tangle
 from gpu_eeg.report.traces import coarsened_traces
+from gpu_eeg.report.walsh import walsh_panel
 
-__all__ = ["coarsened_traces", "sweep", "tangle"]
+__all__ = ["coarsened_traces", "hypnograms", "sleep_measures", "sweep", "tangle", "walsh_panel"]
 
 
 def __dir__() -> list[str]:

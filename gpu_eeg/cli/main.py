@@ -135,6 +135,26 @@ def sweep(
 
 
 @app.command()
+def train(
+    study: options.Study,
+    out: Annotated[str, typer.Option(metavar="MODEL.json", help="Where the stager is saved.")],
+    config: options.Config = None,
+    assignments: options.Assignments = None,
+    channels: options.Channels = None,
+    backend: options.Backend = "auto",
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Fit a sleep stager to a study's scored nights, and test it on subjects held out."""
+    from gpu_eeg.analyses.settings import parse_assignments
+    from gpu_eeg.cli.train import run_training
+    from gpu_eeg.pipeline.jobs import Analyses
+
+    wanted = Analyses("sleep", parse_assignments(assignments or ()), config, channels, backend)
+    raise typer.Exit(run_training(study, out, wanted, scheduler, workers))
+
+
+@app.command()
 def info(study: options.Study) -> None:
     """Describe a study: its recordings, analyses, parameters and failures."""
     from gpu_eeg.cli.info import describe_study

@@ -34,7 +34,7 @@ def agreement(expert: ArrayLike, stages: ArrayLike) -> dict[str, Any]:
     truth, given = five_stages(expert), five_stages(stages)
     if truth.shape != given.shape:
         raise UsageError(
-            f"The hypnograms must cover the same epochs; got shapes {truth.shape} and {given.shape}."
+            f"The hypnograms must have the same epochs; got shapes {truth.shape} and {given.shape}."
         )
     count = len(STAGE_NAMES)
     truth, given = truth[truth >= 0], given[truth >= 0]

@@ -7,7 +7,7 @@ night holds, and so find deep sleep in a nap. The gain is removed within each ep
 import hashlib
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
@@ -26,8 +26,9 @@ VERSION = 1
 CONTEXT_SECONDS = (30.0, 150.0)
 # Standard deviations. Past this a value is an artefact, which must not outvote the other features.
 _LIMIT = 4.0
-# Epochs in a row are far from independent, so the penalty is well above the usual.
-_PENALTY = 30.0
+# Epochs in a row are far from independent, so the penalty is above the usual 1.
+_PENALTY = 3.0
+FOLDS = 10
 _LARGEST_FILE = 2**20
 _RETRAIN = "Make one with `gpu-eeg train`."
 
@@ -144,13 +145,14 @@ def read_model(path: str | os.PathLike[str], epoch_seconds: float | None = None)
 
 def taught_stages(nights: Sequence[Night]) -> list[str]:
     """The stages that these nights hold an example of."""
-    codes = {code for night in nights for code in five_stages(night.expert[night.usable])}
+    codes = {code for night in nights for code in five_stages(night.expert[night.usable]).tolist()}
     return [STAGE_NAMES[code] for code in sorted(codes)]
 
 
 def fit(nights: Sequence[Night], epoch_seconds: float) -> Model:
     """Fit a stager to the scored epochs. Those without a score still serve as context."""
     from sklearn.linear_model import LogisticRegression
+    from threadpoolctl import threadpool_limits
 
     stages = taught_stages(nights)
     if len(stages) < 2:
@@ -168,9 +170,11 @@ def fit(nights: Sequence[Night], epoch_seconds: float) -> Model:
     labels = five_stages(np.concatenate([night.expert[night.usable] for night in nights]))
     # Halfway to balanced: N1 and REM are not drowned, and are not found everywhere either.
     emphasis = np.bincount(labels)[labels] ** -0.5
-    fitted = LogisticRegression(C=1 / _PENALTY, solver="newton-cholesky").fit(
-        np.concatenate(inputs), labels, sample_weight=emphasis / emphasis.mean()
-    )
+    # The matrices are small: on a busy machine, threads only wait for each other.
+    with threadpool_limits(1):
+        fitted = LogisticRegression(C=1 / _PENALTY, solver="newton-cholesky").fit(
+            np.concatenate(inputs), labels, sample_weight=emphasis / emphasis.mean()
+        )
     weights, intercepts = fitted.coef_, fitted.intercept_
     if len(stages) == 2:
         # Of two stages, scikit-learn scores the second against the first.
@@ -179,9 +183,28 @@ def fit(nights: Sequence[Night], epoch_seconds: float) -> Model:
     return Model.from_data(
         {"format": FORMAT, "version": VERSION, "epoch_seconds": epoch_seconds}
         | {"features": list(FEATURES), "stages": stages}
-        # The last digits depend on the BLAS and its threads, and would change the digest.
+        # The last digits depend on the BLAS, and would change the digest.
         | {name: (values.round(6) + 0.0).tolist() for name, values in numbers.items()}
     )
+
+
+def hold_out(
+    subjects: Mapping[str, Sequence[Night]], epoch_seconds: float
+) -> dict[str, list[NDArray[np.int8]]]:
+    """Stage each subject's nights by a model that has seen nothing of that subject.
+
+    Up to `FOLDS` subjects are held out one at a time, and more in `FOLDS` groups. A subject is
+    missing from the result where the others hold too few stages to fit a model.
+    """
+    names = sorted(subjects)
+    staged = {}
+    for held in (names[fold::FOLDS] for fold in range(min(FOLDS, len(names)))):
+        rest = [night for name in names if name not in held for night in subjects[name]]
+        if len(taught_stages(rest)) > 1:
+            model = fit(rest, epoch_seconds)
+            for name in held:
+                staged[name] = [model.predict(n.features, n.starts) for n in subjects[name]]
+    return {name: staged[name] for name in names if name in staged}
 
 
 def _measured(features: NDArray[np.float64], starts: NDArray[np.float64]) -> NDArray[np.bool_]:
