@@ -30,7 +30,9 @@ def assert_equals_naive(kernels, values, radii, trials, dimension, delay, norm):
 
 
 @NORMS
-@pytest.mark.parametrize("vectors", [1, 2, 31, 33, 63, 64, 65, 127, 128, 129, 511, 512, 513, 1025])
+@pytest.mark.parametrize(
+    "vectors", [1, 2, 33, 63, 64, 65, 128, 129, 256, 257, 258, 511, 512, 513, 641, 769, 1025]
+)
 def test_lengths_at_the_edges_of_words_and_tiles(kernels, vectors, norm):
     assert_equals_naive(kernels, *tied_walks(3, vectors + 3), 3, 2, 3, norm)
 
@@ -49,7 +51,7 @@ def test_groups_of_any_size_stay_apart(kernels, trials, norm):
 
 
 @NORMS
-@pytest.mark.parametrize("words", [1, 12_000])
+@pytest.mark.parametrize("words", [1, 9_500])
 def test_a_matrix_that_takes_several_strips(kernels, monkeypatch, words, norm):
     module = importlib.import_module(f"{kernels.__name__}.joint_recurrence")
     monkeypatch.setattr(module, "_STRIP_WORDS", words)
@@ -60,6 +62,13 @@ def test_a_matrix_that_takes_several_strips(kernels, monkeypatch, words, norm):
 def test_matrices_that_are_full_or_only_a_diagonal(kernels, norm):
     values = np.stack([np.zeros(600), np.arange(600.0), np.arange(600.0)])
     assert_equals_naive(kernels, values, np.array([0, 0, 1e150]), 3, 2, 1, norm)
+
+
+@pytest.mark.parametrize("centre", [0.0, 1.0, -1e300])
+def test_samples_that_differ_only_in_their_last_bits(kernels, centre):
+    step = abs(np.spacing(centre))
+    values = centre + step * np.random.default_rng(0).integers(-900, 900, (3, 200))
+    assert_equals_naive(kernels, values, step * np.array([0, 50, 700]), 3, 1, 1, "chebyshev")
 
 
 def test_an_empty_batch_has_no_groups(kernels):

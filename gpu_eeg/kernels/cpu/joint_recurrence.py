@@ -1,9 +1,12 @@
 """Count the cells that the recurrence matrices of each two trials share.
 
-Matrices are symmetric, so a tile of 512 columns takes only the rows from its own first column on,
-and those below its square count twice. A *strip* is some of those rows for every trial, laid out
-as (block, trial, row, lane): a block of all the trials stays in the cache while its pairs are
-counted. Trials are padded with empty ones to a multiple of `_TOGETHER`.
+Matrices are symmetric and their diagonals full, so each pair of different times is counted once.
+A tile of 512 columns takes the rows below its own square, after that square *folded* to 256 rows:
+folded row k has the columns k + 1 to k + 256 of row k, and the rest, but for k, of row k + 256.
+So the tile's row k is the matrix's ``tile + k + 256``, with part of ``tile + k`` if k < 256.
+
+A *strip* is some of a tile's rows for every trial, as (block, trial, row, lane). A block of all
+the trials stays in the cache while its pairs are counted.
 """
 
 from collections.abc import Callable
@@ -13,6 +16,7 @@ import numpy as np
 from gpu_eeg.kernels.arguments import distance_limits, embedding
 from gpu_eeg.kernels.cpu import vectors as v
 from gpu_eeg.kernels.cpu.bit_rows import (
+    SORT_PADDING,
     TABLE_WORDS,
     Floats,
     Integers,
@@ -24,21 +28,31 @@ from gpu_eeg.kernels.cpu.bit_rows import (
 )
 from gpu_eeg.kernels.cpu.compilation import kernel
 from gpu_eeg.kernels.cpu.recurrence import Batch
-from gpu_eeg.kernels.cpu.sweeps import PADDING, recurrence_word
-from gpu_eeg.kernels.cpu.vectors import LANES, WORD
+from gpu_eeg.kernels.cpu.sweeps import recurrence_word
+from gpu_eeg.kernels.cpu.vectors import GROUP_WORDS, LANES, WORD
+from gpu_eeg.kernels.cpu.windows import COUNTER_WORDS, count_group, read_counter
 from gpu_eeg.kernels.interface import Norm
 
 _TILE = LANES * WORD
-_BLOCK_ROWS = 64
+_FOLD = _TILE // 2
+_BLOCK_ROWS = 128
 _BLOCK_WORDS = _BLOCK_ROWS * LANES
-_TOGETHER = 4
-"""Trials that meet each row of another as it is loaded. Their blocks stay in the L1 cache."""
 _STRIP_WORDS = 2**21
 """16 MB. Each strip builds its tables afresh, so a small one would spend its time on that."""
 
-# Takes the tile's first column, the strip's first row, the embedding's dimension and delay, and
-# the strip.
+# Takes the tile's first column, the strip's first row in the tile, the embedding's dimension and
+# delay, and the strip.
 Fill = Callable[[int, int, int, int, Integers], None]
+
+
+def _fold_masks() -> Integers:
+    """For each folded row, the columns of its upper row, then those of its lower row."""
+    ahead = np.arange(_TILE) - np.arange(_FOLD)[:, None]
+    masks = np.stack([(ahead > 0) & (ahead <= _FOLD), (ahead < 0) | (ahead > _FOLD)], axis=1)
+    return np.packbits(masks, bitorder="little").view("<i8").astype(np.int64)
+
+
+_MASKS = _fold_masks()
 
 
 def joint_counts(
@@ -48,39 +62,49 @@ def joint_counts(
     count, samples = batch.shape
     dimension, delay, vectors = embedding(samples, dimension, delay)
     limits = distance_limits(radius, norm).reshape(-1, trials)
-    padded = -(-trials // _TOGETHER) * _TOGETHER
-    blocks = min(-(-vectors // _BLOCK_ROWS), max(_STRIP_WORDS // (padded * _BLOCK_WORDS), 1))
-    strip = _empty_strip(blocks * padded * _BLOCK_WORDS).reshape(blocks, padded, _BLOCK_WORDS)
-    counts = np.zeros((count // trials, padded, padded), np.int64)
+    blocks = min(_blocks_in_tile(vectors), max(_STRIP_WORDS // (trials * _BLOCK_WORDS), 1))
+    strip = _empty_strip(blocks * trials * _BLOCK_WORDS).reshape(blocks, trials, _BLOCK_WORDS)
+    counts = np.zeros((count // trials, trials, trials), np.int64)
     filler = _from_ranks if norm == "chebyshev" else _from_distances
     for group, found in enumerate(counts):
-        fill = filler(batch, group * trials, limits[group])
+        fill = filler(batch.values[group * trials : (group + 1) * trials], limits[group])
         for tile in range(0, vectors, _TILE):
-            for top in range(tile, vectors, blocks * _BLOCK_ROWS):
-                rows = strip[: -(-(vectors - top) // _BLOCK_ROWS)]
-                fill(tile, top, dimension, delay, rows)
-                _count_shared(rows, (tile + _TILE - top) // _BLOCK_ROWS, found)
-    upper = counts[:, :trials, :trials]
-    # A cell under the diagonal is 0, or else already equals its mirror image.
-    return np.maximum(upper, upper.transpose(0, 2, 1))
+            needed = _blocks_in_tile(vectors - tile)
+            for first in range(0, needed, blocks):
+                rows = strip[: needed - first]
+                fill(tile, first * _BLOCK_ROWS, dimension, delay, rows)
+                _count_shared(rows, found)
+    return 2 * np.maximum(counts, counts.transpose(0, 2, 1)) + vectors
 
 
-def _from_ranks(batch: Batch, first: int, radii: Floats) -> Fill:
-    samples = batch.shape[1]
-    ranks = np.full((len(radii), samples + PADDING), samples, np.int64)
-    runs = np.empty_like(ranks)
-    for trial, radius in enumerate(radii):
-        ordered, ranks[trial, :samples] = batch.sort(first + trial)
-        _find_runs(ordered, radius, ranks[trial], runs[trial])
-    return lambda *place: _fill_from_ranks(ranks, runs, *place)
+def _blocks_in_tile(rows: int) -> int:
+    """How many blocks hold the matrix's last `rows` rows, once the tile's square is folded."""
+    return -(-max(min(rows, _FOLD), rows - _FOLD) // _BLOCK_ROWS)
 
 
-def _from_distances(batch: Batch, first: int, limits: Floats) -> Fill:
-    values = batch.values[first : first + len(limits)]
+def _from_ranks(values: Floats, radii: Floats) -> Fill:
+    """Trials are short, so sorting is a third of the work, and `sort` is faster than `argsort`.
+
+    Each sample therefore carries its time in its lowest bits. That misplaces only samples that
+    agree in all other bits, and their trial is then sorted again in the usual way.
+    """
+    trials, samples = values.shape
+    low_bits = (1 << samples.bit_length()) - 1
+    orders = values.view(np.int64) & ~low_bits | np.arange(samples)
+    orders.view(np.float64).sort()
+    orders &= low_bits
+    ranks, runs = np.empty((2, trials, samples + _TILE), np.int64)
+    for trial, radius in enumerate(radii.tolist()):
+        if not _rank(values[trial], orders[trial], radius, ranks[trial], runs[trial]):
+            _rank(values[trial], values[trial].argsort(), radius, ranks[trial], runs[trial])
+    return lambda *place: _fill_from_ranks(ranks, runs, _MASKS, *place)
+
+
+def _from_distances(values: Floats, limits: Floats) -> Fill:
     earlier, later = (
-        np.pad(values, ((0, 0), (0, PADDING)), constant_values=end) for end in (-np.inf, np.inf)
+        np.pad(values, ((0, 0), (0, _TILE)), constant_values=end) for end in (-np.inf, np.inf)
     )
-    return lambda *place: _fill_from_distances(earlier, later, limits, *place)
+    return lambda *place: _fill_from_distances(earlier, later, limits, _MASKS, *place)
 
 
 @kernel
@@ -89,14 +113,30 @@ def _empty_strip(words: int) -> Integers:
 
 
 @kernel
-def _find_runs(ordered: Floats, radius: float, ranks: Integers, runs: Integers) -> None:
+def _rank(values: Floats, order: Integers, radius: float, ranks: Integers, runs: Integers) -> bool:
+    """Fill `ranks` and `runs`, which go on past the last sample, unless `order` does not sort."""
+    samples = values.size
+    ordered = np.empty(samples + SORT_PADDING)
+    last = -np.inf
+    for rank in range(samples):
+        time = v.peek(order, rank)
+        if v.peek(values, time) < last:
+            return False
+        last = ordered[rank] = v.peek(values, time)
+        v.poke(ranks, time, rank)
+    for rank in range(samples, ordered.size):
+        ordered[rank] = np.inf
+    for time in range(samples, ranks.size):
+        v.poke(ranks, time, samples)
     find_runs(ordered, radius, ranks, runs)
+    return True
 
 
 @kernel
 def _fill_from_ranks(
     ranks: Integers,
     runs: Integers,
+    masks: Integers,
     tile: int,
     top: int,
     dimension: int,
@@ -105,22 +145,27 @@ def _fill_from_ranks(
 ) -> None:
     """Coordinates take turns with one table, so any dimension fits."""
     trials, width = ranks.shape
-    blocks, padded, _ = strip.shape
-    marks = zeros((width - PADDING) // WORD + 1)
+    marks = zeros((width - _TILE) // WORD + 1)
     table = zeros(TABLE_WORDS)
-    below = np.empty(offsets_size(width - PADDING), np.uint16)
+    below = np.empty(offsets_size(width - _TILE), np.uint16)
     for trial in range(trials):
         for level in range(dimension):
-            start = trial * width + level * delay
-            build_table(ranks, start + tile, WORD, marks, table, below)
-            for block in range(blocks):
-                first = start + top + block * _BLOCK_ROWS
-                at = (block * padded + trial) * _BLOCK_WORDS
-                for row in range(_BLOCK_ROWS):
-                    bits = row_of_run(table, below, v.peek(runs, first + row))
+            start = trial * width + level * delay + tile
+            build_table(ranks, start, WORD, marks, table, below)
+            for block in range(strip.shape[0]):
+                at = (block * trials + trial) * _BLOCK_WORDS
+                for row in range(top + block * _BLOCK_ROWS, top + (block + 1) * _BLOCK_ROWS):
+                    bits = row_of_run(table, below, v.peek(runs, start + row + _FOLD))
+                    if row < _FOLD:
+                        upper = row_of_run(table, below, v.peek(runs, start + row))
+                        bits = v.differ(
+                            v.both(upper, v.load_row(masks, 2 * row * LANES)),
+                            v.both(bits, v.load_row(masks, (2 * row + 1) * LANES)),
+                        )
                     if level:
-                        bits = v.both(bits, v.load_row(strip, at + row * LANES))
-                    v.store(strip, at + row * LANES, bits)
+                        bits = v.both(bits, v.load_row(strip, at))
+                    v.store(strip, at, bits)
+                    at += LANES
 
 
 @kernel
@@ -128,6 +173,7 @@ def _fill_from_distances(
     earlier: Floats,
     later: Floats,
     limits: Floats,
+    masks: Integers,
     tile: int,
     top: int,
     dimension: int,
@@ -135,42 +181,38 @@ def _fill_from_distances(
     strip: Integers,
 ) -> None:
     trials, width = earlier.shape
-    blocks, padded, _ = strip.shape
     for trial in range(trials):
-        limit = v.peek(limits, trial)
-        for block in range(blocks):
+        start, limit = trial * width + tile, v.peek(limits, trial)
+        for block in range(strip.shape[0]):
             for index in range(_BLOCK_WORDS):
-                row = trial * width + top + block * _BLOCK_ROWS + (index >> 3)
-                column = trial * width + tile + (index & (LANES - 1)) * WORD
-                word = recurrence_word(earlier, later, row, column, limit, dimension, delay, True)
-                v.poke(strip, (block * padded + trial) * _BLOCK_WORDS + index, word)
+                row, lane = top + block * _BLOCK_ROWS + (index >> 3), index & (LANES - 1)
+                word = 0
+                for lower in range(2):
+                    mask = (
+                        v.peek(masks, (2 * row + lower) * LANES + lane) if row < _FOLD else -lower
+                    )
+                    if mask:
+                        cell = start + row + lower * _FOLD, start + lane * WORD
+                        word |= mask & recurrence_word(
+                            earlier, later, cell[0], cell[1], limit, dimension, delay, True
+                        )
+                v.poke(strip, (block * trials + trial) * _BLOCK_WORDS + index, word)
 
 
 @kernel
-def _count_shared(strip: Integers, square_blocks: int, counts: Integers) -> None:
-    """Add to the upper half of `counts`. The first `square_blocks` blocks count once."""
+def _count_shared(strip: Integers, counts: Integers) -> None:
+    """Add to the upper half of `counts`."""
     blocks, trials, _ = strip.shape
-    lanes = zeros(_TOGETHER * LANES)
+    counter = zeros(COUNTER_WORDS)
     for block in range(blocks):
-        weight = 1 if block < square_blocks else 2
-        for first in range(0, trials, _TOGETHER):
+        for first in range(trials):
             ours = (block * trials + first) * _BLOCK_WORDS
             for second in range(first, trials):
                 gap = (second - first) * _BLOCK_WORDS
-                a = b = c = d = v.row_of(0)
-                for at in range(ours, ours + _BLOCK_WORDS, LANES):
-                    row = v.load_row(strip, at + gap)
-                    a = v.add_bit_counts(a, v.both(row, v.load_row(strip, at)))
-                    b = v.add_bit_counts(b, v.both(row, v.load_row(strip, at + _BLOCK_WORDS)))
-                    c = v.add_bit_counts(c, v.both(row, v.load_row(strip, at + 2 * _BLOCK_WORDS)))
-                    d = v.add_bit_counts(d, v.both(row, v.load_row(strip, at + 3 * _BLOCK_WORDS)))
-                v.store(lanes, 0, a)
-                v.store(lanes, LANES, b)
-                v.store(lanes, 2 * LANES, c)
-                v.store(lanes, 3 * LANES, d)
-                for member in range(_TOGETHER):
-                    total = 0
-                    for lane in range(LANES):
-                        total += v.peek(lanes, member * LANES + lane)
-                    cell = (first + member) * trials + second
-                    v.poke(counts, cell, v.peek(counts, cell) + weight * total)
+                for at in range(0, COUNTER_WORDS, LANES):
+                    v.store(counter, at, v.row_of(0))
+                for at in range(ours, ours + _BLOCK_WORDS, GROUP_WORDS):
+                    shared = v.both(v.load_group(strip, at), v.load_group(strip, at + gap))
+                    count_group(counter, 0, shared)
+                cell = first * trials + second
+                v.poke(counts, cell, v.peek(counts, cell) + read_counter(counter, 0))
