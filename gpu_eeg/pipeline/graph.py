@@ -161,7 +161,7 @@ class _Graph:
         """Submit a block's tasks, and return the last of each analysis."""
         window, placement = self._window, self._placement
 
-        def submit(steps: list[tuple[Request, Row, Step]], previous: "Future") -> "Future":
+        def submit(steps: list[tuple[Request, Step]], previous: "Future") -> "Future":
             where = placement.arrays if steps[0][1].uses_backend else placement.others
             task = partial(tasks.run_steps, steps, placement.backend)
             stage = "+".join(step.name for _, step in steps)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -138,7 +138,7 @@ class SubjectWork:
                 for group in groups:
                     window.make_room()
                     what = self._subjects[name], group, design, request, placement.backend
-                    task = partial(trials.read_trials, self._nodes, *what)
+                    task: Callable[..., object] = partial(trials.read_trials, self._nodes, *what)
                     read = window.submit("read", name, task, **placement.others)
                     task = partial(trials.measure_trials, request, design, placement.backend)
                     parts.append(window.submit(request.name, name, task, read, **placement.arrays))

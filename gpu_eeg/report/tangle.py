@@ -64,7 +64,8 @@ def tangle(graph: Any) -> Figure:
         _draw_arrows(axes, graph, chains, curves, (3.5 + 0.7 * smallest) / _POINTS)
     order = np.argsort(graph.vertex_weights, kind="stable")
     colours = _colour(graph.vertex_weights[order])
-    axes.scatter(*_xy(points[order]).T, diameters[order] ** 2, colours, linewidths=0, zorder=2)
+    x, y = _xy(points[order]).T
+    axes.scatter(x, y, diameters[order] ** 2, colours, linewidths=0, zorder=2)
     ring: dict[str, Any] = {"marker": "o", "ls": "", "mfc": "none", "mec": style.INK, "mew": 0.9}
     (first,) = axes.plot(*_xy(points[0]), ms=largest + 4, label="first word", zorder=4, **ring)
 
