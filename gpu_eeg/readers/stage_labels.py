@@ -228,7 +228,7 @@ def _decode(
 def _remedy() -> str:
     return (
         f"Name a scheme with --set sleep.codes=NAME ({', '.join(SCHEMES)}), or map the labels, "
-        "as in --set 'sleep.codes={0: W, 1: N1, 2: N2, 3: N3, 5: REM}'."
+        """as in --set 'sleep.codes={0="W", 1="N1", 2="N2", 3="N3", 5="REM"}'."""
     )
 
 

@@ -16,14 +16,49 @@ _HUMAN = {"hum", "human", "expert", "manual", "scorer", "rater"}
 _ABOUT_STAGES = {"confidence", "probability", "proba", "prob", "duration", "onset", "start", "end"}
 _FILLER = {"s", "sec", "secs", "seconds", "ms", "msec", "milliseconds", "min", "minutes", "hours"}
 _FILLER |= {"in", "hh", "mm", "ss", "recording", "from", "of"}
-_ONSET = ("onset", "onset time", "start", "start time", "starttime", "epoch start", "begin")
-_ONSET += ("elapsed", "elapsed time", "", "time", "timestamp", "clock time", "datetime", "t")
+_ONSET = (
+    "onset",
+    "onset time",
+    "start",
+    "start time",
+    "starttime",
+    "epoch start",
+    "begin",
+    "elapsed",
+    "elapsed time",
+    "",
+    "time",
+    "timestamp",
+    "clock time",
+    "datetime",
+    "t",
+)
 _END = ("end", "end time", "stop", "stop time")
 _DURATION = ("duration", "dur", "length", "epoch length")
-_EPOCH = ("epoch", "epochs", "epoch number", "epoch no", "epoch nr", "epoch index", "epoch id")
-_EPOCH += ("index", "page")
-_DESCRIPTION = ("trial type", "description", "annotation", "event", "event type", "label")
-_DESCRIPTION += ("labels", "state", "value", "type", "code")
+_EPOCH = (
+    "epoch",
+    "epochs",
+    "epoch number",
+    "epoch no",
+    "epoch nr",
+    "epoch index",
+    "epoch id",
+    "index",
+    "page",
+)
+_DESCRIPTION = (
+    "trial type",
+    "description",
+    "annotation",
+    "event",
+    "event type",
+    "label",
+    "labels",
+    "state",
+    "value",
+    "type",
+    "code",
+)
 _HEADER_WITHIN = 100
 
 

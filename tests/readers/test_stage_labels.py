@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gpu_eeg.analyses.settings import parse_assignments
 from gpu_eeg.errors import RecordingError, UsageError
 from gpu_eeg.readers.recording import Event
 from gpu_eeg.readers.stage_labels import SCHEMES, Scoring, check_codes, expert_stages, named_stage
@@ -51,6 +52,13 @@ def test_numbers_are_never_guessed():
     assert staged(scoring("0 deep R"), 3, {0: "wake", "Deep": "N3"})[0] == [0, 3, 4]
     with pytest.raises(RecordingError, match="scheme yasa: '5'"):
         staged(scoring("0 5"), 2, "yasa")
+
+
+def test_the_remedy_works_as_it_is_printed():
+    with pytest.raises(RecordingError) as raised:
+        staged(scoring("0 5"), 2)
+    assignment = str(raised.value).split("'")[-2]
+    assert staged(scoring("0 5"), 2, parse_assignments([assignment])["sleep"]["codes"])[0] == [0, 4]
 
 
 @pytest.mark.parametrize("codes", ["ucdb", {1: "light"}, {1: 2}, [0, 1], 3])
