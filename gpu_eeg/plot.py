@@ -3,13 +3,24 @@
 Save one with its `savefig`, or leave it as the last line of a notebook cell.
 """
 
+from gpu_eeg.report.recurrence import recurrence_plot
 from gpu_eeg.report.sleep import hypnograms, sleep_measures
 from gpu_eeg.report.sweep import sweep
 from gpu_eeg.report.tangle import tangle
 from gpu_eeg.report.traces import coarsened_traces
+from gpu_eeg.report.trials import scalp_maps
 from gpu_eeg.report.walsh import walsh_panel
 
-__all__ = ["coarsened_traces", "hypnograms", "sleep_measures", "sweep", "tangle", "walsh_panel"]
+__all__ = [
+    "coarsened_traces",
+    "hypnograms",
+    "recurrence_plot",
+    "scalp_maps",
+    "sleep_measures",
+    "sweep",
+    "tangle",
+    "walsh_panel",
+]
 
 
 def __dir__() -> list[str]:

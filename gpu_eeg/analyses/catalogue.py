@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from gpu_eeg.analyses import complexity, rqa, sleep, sweep, trials, word_graph
+from gpu_eeg.analyses import complexity, rqa, sleep, sweep, trials, walsh, word_graph
 from gpu_eeg.analyses.analysis import Request
 from gpu_eeg.analyses.parameters import merge, validate
 from gpu_eeg.errors import UsageError, unknown_choice
@@ -12,7 +12,7 @@ from gpu_eeg.store.subjects import EVENT, OTHER_EVENT
 
 ANALYSES = {
     module.ANALYSIS.name: module.ANALYSIS
-    for module in (complexity, rqa, word_graph, sweep, sleep, trials)
+    for module in (complexity, rqa, word_graph, sweep, sleep, trials, walsh)
 }
 DEFAULT_ANALYSES = ("complexity", "rqa", "word_graph")
 

@@ -184,7 +184,7 @@ def walsh_clusters(
         How far the density is smoothed, in standard deviations of a count's chance variation.
     min_share : float
         The least share of the points that makes a cluster, from 0.001 to 1. A smaller group
-        joins a cluster that it touches, or else stays unclustered.
+        joins a cluster nearby, or else stays unclustered.
 
     Returns
     -------

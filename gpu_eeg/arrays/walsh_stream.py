@@ -66,7 +66,7 @@ class WalshStream:
         self._mapping = choose_mapping(kind, scale, step, relative)
         if kind == "frequency":
             Tally.check(self._mapping)
-        self._ends = [np.asarray(end) for end in range_ends(value_range)]
+        self._ends = [np.array(end) for end in range_ends(value_range)]
         self._clip = switch("clip", clip)
         self._backend = resolve_backend(backend)
         self._state: Window | Tally | None = None
@@ -89,18 +89,13 @@ class WalshStream:
                 f"The block has the shape {samples.shape}, but earlier ones had {self._batch} "
                 "before their time axis. Pass the same channels each time, with time last."
             )
-        try:
-            low, high = (np.broadcast_to(end, batch).reshape(series, 1) for end in self._ends)
-        except ValueError:
-            raise UsageError(
-                f"value_range does not fit a block of shape {samples.shape}. Give each end as "
-                "one number, or one for each channel."
-            ) from None
+        low, high = self._ends_for(batch) if self._state is None else self._ends
         values = np.asarray(samples, np.float64).reshape(series, samples.shape[-1])
         levels = levels_within(np.where(np.isinf(values), np.nan, values), low, high, self._clip)
         if self._state is None:
             state = Tally if self._mapping.kind == "frequency" else Window
             self._state, self._batch = state(self._mapping, series), batch
+            self._ends = [low, high]
         self._device = on_device(signal)
         return self._shaped(self._state.push(levels, get_kernels(self._backend)))
 
@@ -114,6 +109,15 @@ class WalshStream:
         if not isinstance(self._state, Tally):
             raise UsageError("The stream has had no samples. Call push first.")
         return self._shaped(self._state.whole())
+
+    def _ends_for(self, batch: tuple[int, ...]) -> list[Any]:
+        try:
+            return [np.broadcast_to(end, batch).reshape(-1, 1).copy() for end in self._ends]
+        except ValueError:
+            raise UsageError(
+                f"value_range does not fit a block with {batch} before its time axis. Give each "
+                "end as one number, or one for each channel."
+            ) from None
 
     def _shaped(self, points: Any) -> Any:
         return array_library(self._device).asarray(points.reshape(self._batch + points.shape[1:]))

@@ -108,14 +108,14 @@ def _repeats(ids: NDArray[Any]) -> NDArray[np.int64]:
 def levels(values: NDArray[np.float64], low: Any, high: Any, clip: bool) -> NDArray[np.float64]:
     """Round (S, N) samples to 0 at `low` and 65535 at `high`, which are numbers or (S, 1).
 
-    A sample outside the range, unless clipped, is NaN. So is every sample of an empty range.
+    A sample outside the range, unless clipped, is NaN. So is a flat series in its own range.
     """
     with np.errstate(all="ignore"):
-        if np.isinf(high - low).any():
-            half = np.where(np.isinf(high - low), 0.5, 1)
+        if (wide := np.isinf(high - low)).any():
+            half = np.where(wide, 0.5, 1)
             values, low, high = values * half, low * half, high * half
         scaled = values - low
-        scaled /= np.where(high > low, high - low, np.nan)
+        scaled /= high - low
         scaled *= LARGEST_CODE
     np.rint(scaled, out=scaled)
     if clip:

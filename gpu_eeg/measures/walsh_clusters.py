@@ -44,7 +44,8 @@ def find_clusters(
     weights = np.bincount(cell_of).astype(np.float64)
     sums = _add_rows(cell_of, points)
     least = math.ceil(min_share * len(points) - 1e-9)
-    labels = _label_cells(2 * np.sqrt(sums / weights[:, None]) / bandwidth, weights, least)
+    places = 2 * np.sqrt(sums / weights[:, None]) / bandwidth
+    labels = _adopt_strays(places, _label_cells(places, weights, least), weights, least)
     sizes = np.bincount(labels, weights)
     kept = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes >= max(least, 1))]
     return Clusters(_add_rows(labels, sums)[kept] / sizes[kept, None], sizes[kept])
@@ -115,6 +116,19 @@ def _label_cells(places: NDArray[np.float64], weights: NDArray[Any], least: int)
                 parent[low] = high
                 sizes[high] += sizes[low]
     return _roots(parent)[peak][rank]
+
+
+def _adopt_strays(
+    places: NDArray[np.float64], labels: NDArray[Any], weights: NDArray[Any], least: int
+) -> NDArray[Any]:
+    """A cluster's thin fringe has gaps wider than a link. Its cells join the nearest cluster."""
+    from scipy.spatial import KDTree
+
+    small = np.bincount(labels, weights)[labels] < least
+    distances, nearest = KDTree(places[~small]).query(places[small])
+    near = distances <= 2 * _LINK
+    labels[np.flatnonzero(small)[near]] = labels[~small][nearest[near]]
+    return labels
 
 
 def _roots(parent: NDArray[Any]) -> NDArray[Any]:

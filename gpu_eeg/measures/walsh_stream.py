@@ -15,29 +15,29 @@ class Window:
 
     def __init__(self, mapping: Mapping, series: int) -> None:
         self._mapping = mapping
-        self._tail = np.empty((series, 0))
-        # The next N-mer's first symbol, from the tail's start. A long step puts it past the end.
+        self._codes = np.empty((series, 0), np.uint16)
+        self._missing = np.empty((series, 0), bool)
+        # The next N-mer's first symbol, from the first code. A long step puts it past the end.
         self._first = 0
 
     def push(self, levels: NDArray[np.float64], kernels: Kernels) -> NDArray[np.float64]:
         """Return the points that (S, N) levels complete. One that reads a NaN is NaN."""
         mapping, first = self._mapping, self._first
-        held = np.concatenate([self._tail, levels], axis=1)
+        held = np.concatenate([self._codes, np.fmax(levels, 0).astype(np.uint16)], axis=1)
+        missing = np.concatenate([self._missing, np.isnan(levels)], axis=1)
         count = mapping.count(held.shape[1] * SYMBOLS_A_SAMPLE - first)
         points = np.empty((len(held), 0, 3))
         if count:
-            missing = np.isnan(held)
-            gaps = missing.any()
-            codes = (np.where(missing, 0, held) if gaps else held).astype(np.uint16)
-            points = mapping.points(codes, count, kernels, first)
-            if gaps:
+            points = mapping.points(held, count, kernels, first)
+            if missing.any():
                 before = np.pad(missing.cumsum(axis=1), [(0, 0), (1, 0)])
                 starts = first + np.arange(count) * (mapping.step if count > 1 else 1)
                 stops = (starts + mapping.scale - 1) // SYMBOLS_A_SAMPLE + 1
                 points[before[:, stops] > before[:, starts // SYMBOLS_A_SAMPLE]] = np.nan
         first += count * mapping.step
         spent = min(first // SYMBOLS_A_SAMPLE, held.shape[1])
-        self._tail, self._first = held[:, spent:].copy(), first - spent * SYMBOLS_A_SAMPLE
+        self._codes, self._missing = held[:, spent:], missing[:, spent:]
+        self._first = first - spent * SYMBOLS_A_SAMPLE
         return points
 
 

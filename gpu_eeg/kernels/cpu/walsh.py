@@ -1,7 +1,9 @@
 """The N-mers of the three Walsh sub-alphabets, as numbers or as counts of ones.
 
-Layout: a 16-bit code is 8 symbols, and so one byte in each sub-alphabet, first symbol highest.
-`rows` is (sample, 3) of those bytes, with a spare row for an N-mer that ends with the last symbol.
+Layout: a 16-bit code is 8 symbols of two bits, first symbol highest. X is the complement of a
+symbol's low bit, Y is its high bit, and Z is 1 where they differ. A tally is one 64-bit word with
+a field for each: the zeros of X, and the ones of Y and Z. Running tallies overflow their fields,
+but the difference of two is right, modulo 2^64, for a stretch that fits in a field.
 """
 
 from typing import Any
@@ -11,17 +13,61 @@ from numpy.typing import NDArray
 
 from gpu_eeg.kernels.cpu.compilation import inlined, kernel
 
-_ONES = np.bitwise_count(np.arange(256, dtype=np.uint8))
+_FIELD_BITS = 21
+_FIELD = 2**_FIELD_BITS - 1
+_BYTES = np.arange(256)
+_TALLIES: Any = sum(
+    np.bitwise_count(bits & 0x55).astype(np.uint64) << np.uint64(_FIELD_BITS * field)
+    for field, bits in enumerate([_BYTES, _BYTES >> 1, _BYTES ^ _BYTES >> 1])
+)
 
 
 def walsh_points(
     codes: NDArray[np.uint16], first: int, count: int, scale: int, step: int, ones: bool
 ) -> NDArray[np.int64]:
     """Read `count` N-mers of each row of codes, from the symbol `first` on: (S, count, 3)."""
-    codes = np.require(codes, np.uint16, ["C", "W"])
+    codes = np.array(codes, np.uint16, order="C")
+    if ones and scale > _FIELD:
+        rest = walsh_points(codes, first + _FIELD, count, scale - _FIELD, step, True)
+        return rest + walsh_points(codes, first, count, _FIELD, step, True)
     points = np.empty((len(codes), count, 3), np.int64)
-    _fill(codes, int(first), int(scale), int(step), bool(ones), points)
+    (_count_ones if ones else _read_numbers)(codes, int(first), int(scale), int(step), points)
     return points
+
+
+@inlined
+def _tally(code: int) -> int:
+    # Unsigned indices spare Numba's test for negative ones.
+    return _TALLIES[np.uint8(code >> 8)] + _TALLIES[np.uint8(code)]
+
+
+@inlined
+def _tally_before(row: Any, sums: Any, symbol: int) -> int:
+    # From the sample that holds the symbol before, so that an N-mer may end with the last.
+    sample = np.uint64((symbol + 7) >> 3)
+    after = (1 << 2 * (-symbol & 7)) - 1
+    return sums[sample] - _tally(row[sample] & after)
+
+
+@kernel
+def _count_ones(codes: Any, first: int, scale: int, step: int, points: Any) -> None:
+    samples = codes.shape[1]
+    # Both are indexed by sample + 1.
+    row, sums = np.zeros(samples + 1, np.uint16), np.zeros(samples + 1, np.uint64)
+    for series in range(len(codes)):
+        total = np.uint64(0)
+        for sample in range(samples):
+            code = codes[series, sample]
+            total += _tally(code)
+            row[sample + 1], sums[sample + 1] = code, total
+        for point in range(points.shape[1]):
+            start = first + point * step
+            tally = np.int64(
+                _tally_before(row, sums, start + scale) - _tally_before(row, sums, start)
+            )
+            points[series, point, 0] = scale - (tally & _FIELD)
+            points[series, point, 1] = tally >> _FIELD_BITS & _FIELD
+            points[series, point, 2] = tally >> 2 * _FIELD_BITS
 
 
 @inlined
@@ -32,42 +78,18 @@ def _even_bits(code: int) -> int:
     return (code | code >> 4) & 0xFF
 
 
-@inlined
-def _ones_before(rows: Any, sums: Any, symbol: int, axis: int) -> int:
-    # Unsigned indices spare Numba's test for negative ones.
-    sample = np.uint64(symbol >> 3)
-    return sums[sample, axis] + _ONES[np.uint64(rows[sample, axis] >> (8 - (symbol & 7)))]
-
-
-@inlined
-def _number(rows: Any, start: int, scale: int, axis: int) -> int:
-    value, stop = 0, start + scale
-    while start < stop:
-        left = 8 - (start & 7)
-        taken = min(left, stop - start)
-        value = value << taken | (rows[start >> 3, axis] >> (left - taken)) & ((1 << taken) - 1)
-        start += taken
-    return value
-
-
 @kernel
-def _fill(codes: Any, first: int, scale: int, step: int, ones: bool, points: Any) -> None:
-    samples = codes.shape[1]
-    rows = np.zeros((samples + 1, 3), np.uint8)
-    sums = np.zeros((samples + 1, 3), np.int64)
+def _read_numbers(codes: Any, first: int, scale: int, step: int, points: Any) -> None:
     for series in range(len(codes)):
-        for sample in range(samples):
-            code = np.int64(codes[series, sample])
-            low, high = _even_bits(code), _even_bits(code >> 1)
-            rows[sample, 0], rows[sample, 1], rows[sample, 2] = low ^ 0xFF, high, low ^ high
-            for axis in range(3):
-                sums[sample + 1, axis] = sums[sample, axis] + _ONES[rows[sample, axis]]
         for point in range(points.shape[1]):
             start = first + point * step
-            if ones:
-                for axis in range(3):
-                    until = _ones_before(rows, sums, start + scale, axis)
-                    points[series, point, axis] = until - _ones_before(rows, sums, start, axis)
-            else:
-                for axis in range(3):
-                    points[series, point, axis] = _number(rows, start, scale, axis)
+            low, high, stop = 0, 0, start + scale
+            while start < stop:
+                left = 8 - (start & 7)
+                taken = min(left, stop - start)
+                code = codes[series, start >> 3] >> 2 * (left - taken) & (1 << 2 * taken) - 1
+                low, high = low << taken | _even_bits(code), high << taken | _even_bits(code >> 1)
+                start += taken
+            points[series, point, 0] = low ^ ~(-1 << scale)
+            points[series, point, 1] = high
+            points[series, point, 2] = low ^ high
