@@ -49,7 +49,7 @@ WITHIN_STATE = np.array([
 # The gain is unknown, so the amplitude is all but free.
 BETWEEN_SLEEPERS = np.array([30.0, 0.6, 0.5, 0.4, 0.4, 1.3])
 # How far one state strays from the rest between nights, in its own standard deviations.
-STRAYING = np.array([1.0, 0.5, 0.5, 0.7, 0.5, 1.0])
+STRAYING = np.array([1.0, 0.5, 0.5, 0.5, 0.5, 1.0])
 # The log weight that a stage loses for each unit by which a log power ratio falls short of it.
 STRICTNESS = 5.0
 # Stage IV has slow waves in over half of an epoch: this much more log power than N2 has.
@@ -67,7 +67,7 @@ def _prior() -> Prior:
 
     scatter = np.array([_covariance(row) for row in WITHIN_STATE])
     shared = np.kron(np.ones((len(STAGES), len(STAGES))), _covariance(BETWEEN_SLEEPERS))
-    own = block_diag(*(scatter * np.square(STRAYING)[:, None, None]))
+    own = block_diag(*(scatter * np.square(STRAYING)[:, None, None] + np.diag(REMAINDER**2) / 2))
     return Prior(
         STAGES,
         TYPICAL_N2 + CONTRASTS,
@@ -89,7 +89,7 @@ def _observations(features: Array) -> Array:
             *(column[f"{band}_power"] - level for band in BANDS),
             np.log(column["spindle_bursts"] + 0.02),
             np.log(column["slow_bursts"] + 0.02),
-            10 * column["hurst_exponent"],
+            10 * column["hurst_slope"],
             10 * column["permutation_entropy"],
         ]
     )
@@ -102,17 +102,20 @@ def _plausibility(values: Array) -> Array:
     These ratios hold for any sleeper: sleep is slow, and N3 is ruled by slow waves.
     """
     slow, delta, theta, alpha, _, beta, gamma = values[:, : len(BANDS)].T
-    slowing = np.logaddexp(delta, theta) - np.logaddexp(beta, gamma)
+    slowing = np.log((np.exp(delta) + np.exp(theta)) / (np.exp(beta) + np.exp(gamma)))
     calm = theta - gamma
+    # Once a recording has been calmer than wake ever is, its lighter sleep is believed too.
+    credit = np.clip(np.nanquantile(np.minimum(calm - 2.0, slow - gamma - 2.8), 0.95), 0, 0.9)
 
     def shortfall(ratio: Array, least: float) -> Array:
-        return np.clip(least - ratio, 0, None)
+        return np.clip(least - credit - ratio, 0, None)
 
     lacking = np.zeros((len(values), 5))
-    lacking[:, N1] = shortfall(slowing, 0.8) + shortfall(calm, 1.6) + shortfall(theta - alpha, 0)
-    lacking[:, N2] = shortfall(slowing, 1.3) + shortfall(calm, 2.1)
-    lacking[:, REM] = shortfall(slowing, 1.0) + shortfall(calm, 2.1) + shortfall(theta - alpha, 0)
-    lacking[:, N3] = lacking[:, N2] + shortfall(slow - beta, 2.7) + shortfall(slow - gamma, 4.2)
+    lacking[:, [N1, REM]] = shortfall(theta - alpha, 0)[:, None]
+    lacking[:, N1] += shortfall(slowing, 0.8) + shortfall(calm, 1.6)
+    lacking[:, [N2, N3, REM]] += (shortfall(slowing, 1.1) + shortfall(calm, 2.1))[:, None]
+    lacking[:, N3] += shortfall(slow - beta, 3.0) + shortfall(slow - gamma, 4.4)
+    lacking[:, [WAKE, N1]] += np.clip(slow - gamma - 5.0, 0, None)[:, None]
     return -STRICTNESS * lacking
 
 

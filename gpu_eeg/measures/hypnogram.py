@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.measures.sleep_features import FEATURES
-from gpu_eeg.measures.stage_sequence import N2, N3, Array, Prior, fit_night
+from gpu_eeg.measures.stage_sequence import N1, N2, N3, REM, WAKE, Array, Prior, fit_night
 
 # Powers over the night's median, as logarithms: 5, 3 and 1/20 times its amplitude.
 LOUD, TENSE, SILENT = np.log([25, 9, 1 / 400])
@@ -12,10 +12,18 @@ SMOOTHING_REACH = 1
 OUTLIER_REACH = 5
 OUTLIER_DEVIATIONS = 3.0
 
-# Where W, N1, N2, N3 and REM lie between a night's deepest level, 0, and its most wakeful, 1.
-LEVELS = np.array([0.8, 0.62, 0.36, 0.08, 0.54])
-SPREADS = np.array([0.17, 0.09, 0.09, 0.06, 0.06])
-STRAYING = 0.03
+# A transient is suspect in an epoch with this much more log power of muscle than relaxed ones have,
+# and this much more log power in its loud quarter than in its quiet one.
+RESTLESS, UNEVEN = 1.5, 0.8
+
+# Where the stages lie between a night's deepest level, 0, and its most wakeful, 1.
+STAGES = (WAKE, N1, N2, N3, REM, WAKE)
+LEVELS = np.array([0.66, 0.56, 0.33, 0.06, 0.47, 0.88])
+SPREADS = np.array([0.13, 0.08, 0.1, 0.06, 0.05, 0.12])
+# The ends of that scale depend on how much wake and N3 a night has, so its offset and span adapt.
+# These are the standard deviations of the offset, of the span, and of each level alone.
+OFFSET, SPAN, STRAYING = 0.08, 0.25, 0.02
+FIRST_SPANS = (0.6, 0.75, 0.9, 1.05, 1.2, 1.4, 1.6)
 
 
 def movement_time(features: Array) -> NDArray[np.bool_]:
@@ -24,14 +32,26 @@ def movement_time(features: Array) -> NDArray[np.bool_]:
     An artefact is loud and has muscle in it, which slow waves lack; or it is far louder than the
     night's slow waves; or it is a loss of the signal.
     """
-    quiet, loud, muscle = (
-        features[:, FEATURES.index(name)]
-        for name in ("quiet_power", "loud_power", "loud_muscle_power")
-    )
+    quiet, loud, muscle = _loudness(features)
     movement = (loud > np.median(loud) + LOUD) & (muscle > np.median(muscle) + TENSE)
     surge = loud > np.quantile(loud, 0.9, method="lower") + LOUD
     marked: NDArray[np.bool_] = movement | surge | (quiet < np.median(quiet) + SILENT)
     return marked
+
+
+def contaminated(features: Array) -> NDArray[np.bool_]:
+    """Mark the epochs, (E,), with both muscle and large transients, as from blinks or swallowing.
+
+    Such a transient makes a waking epoch look as regular as deep sleep to any one measure.
+    """
+    quiet, loud, muscle = _loudness(features)
+    marked: NDArray[np.bool_] = muscle > np.nanquantile(muscle, 0.1) + RESTLESS
+    return marked & (loud - quiet > UNEVEN)
+
+
+def _loudness(features: Array) -> Array:
+    names = ("quiet_power", "loud_power", "loud_muscle_power")
+    return features[:, [FEATURES.index(name) for name in names]].T
 
 
 def _neighbourhoods(values: Array, follows: NDArray[np.bool_], reach: int) -> Array:
@@ -73,17 +93,17 @@ def stage_by_level(
     share a level, and are told apart by how long they last and what they follow.
     """
     level = normalise(smooth(wakefulness, follows))
-    # The ends of the scale depend on how much wake and N3 there is, so its offset and span adapt.
-    variation = 0.1**2 + 0.2**2 * np.outer(LEVELS, LEVELS) + STRAYING**2 * np.eye(5)
     prior = Prior(
-        tuple(range(5)),
+        STAGES,
         LEVELS[:, None],
         np.square(SPREADS)[:, None, None],
-        variation,
-        evidence=0.7,
+        OFFSET**2 + SPAN**2 * np.outer(LEVELS, LEVELS) + STRAYING**2 * np.eye(len(STAGES)),
+        evidence=0.35,
         mean_epochs=6.0,
         scatter_share=0.3,
+        proportion_epochs=30.0,
     )
-    fit = fit_night(level[:, None], follows, epoch_seconds, prior, [prior.means])
+    guesses = [span * prior.means for span in FIRST_SPANS]
+    fit = fit_night(level[:, None], follows, epoch_seconds, prior, guesses)
     deep, light = fit.means[[N3, N2], 0]
     return fit.probability, level <= deep + 0.1 * (light - deep)

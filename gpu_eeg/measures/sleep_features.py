@@ -24,6 +24,7 @@ FEATURES = (
     "hurst_exponent",
     "correlation_dimension",
     "approximate_entropy",
+    "hurst_slope",
     "permutation_entropy",
     *(f"{band}_power" for band in BANDS),
     "slow_bursts",
@@ -33,10 +34,12 @@ FEATURES = (
     "loud_power",
     "loud_muscle_power",
 )
-HURST_WINDOWS = (8, 16, 32)
+# In samples at `RATE`. Over seconds the filter, and not the stage, sets the rescaled range.
+HURST_WINDOW = 48
+HURST_SLOPE_WINDOWS = (8, 16, 32)
 # The part of the default grid that the dimension is fitted on.
 EMBEDDING = 4
-RADII = slice(7, 10)
+RADII = slice(6, 9)
 # Powers are kept above this share of their epoch's, so that a pure tone has finite logarithms.
 POWER_FLOOR = 1e-9
 
@@ -72,10 +75,10 @@ def epoch_features(
     if not len(series.values):
         return np.empty((0, len(FEATURES)))
     values = _resample(series.values, sfreq)
+    resampled = Series(values, series.backend)
     columns = {
-        "hurst_exponent": hurst.hurst_exponent(
-            Series(values, series.backend), windows=HURST_WINDOWS
-        ),
+        "hurst_exponent": hurst.hurst_exponent(resampled, "single", windows=[HURST_WINDOW]),
+        "hurst_slope": hurst.hurst_exponent(resampled, "fit", windows=HURST_SLOPE_WINDOWS),
         "correlation_dimension": _dimension(series, sfreq, correlation_sum),
         "approximate_entropy": _entropy(series, approximate_entropy),
         "permutation_entropy": _permutation_entropy(values),

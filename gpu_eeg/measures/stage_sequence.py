@@ -48,6 +48,8 @@ class Prior:
     """
     scatter_share: float
     """The largest share of a state's covariance that comes from the night."""
+    proportion_epochs: float = 0.0
+    """How strongly, in epochs, a fit is preferred whose sleep has the usual share of each stage."""
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,6 @@ class Fit:
     """(E, 5): of each stage."""
     means: Array
     """(K, D)."""
-    score: float
-    """The log posterior, up to a constant of the night."""
 
 
 def transition_matrix(epoch_seconds: float) -> Array:
@@ -131,10 +131,18 @@ def fit_night(
     surprise = (shifts * np.linalg.solve(prior.variation, shifts.T).T).sum(axis=-1) / 2
     weight = _saturate(len(rows), 2 * prior.mean_epochs) / len(rows)
     scores = weight * total / prior.evidence - surprise
-    best = int(scores.argmax())
-    probability = states[best] @ np.eye(5)[list(prior.stages)]
+    probability = states @ np.eye(5)[list(prior.stages)]
     probability /= probability.sum(axis=-1, keepdims=True)
-    return Fit(probability, means[best], float(scores[best]))
+    best = (scores + prior.proportion_epochs * _usualness(probability)).argmax()
+    return Fit(probability[best], means[best])
+
+
+def _usualness(probability: Array) -> Array:
+    """Return the mean log share that each guess gives to the sleep of the scored nights."""
+    usual = np.sum(TRANSITION_COUNTS, axis=1)[N1:]
+    found = probability[..., N1:].sum(axis=-2) + 1
+    mean: Array = np.log(found / found.sum(axis=-1, keepdims=True)) @ usual / usual.sum()
+    return mean
 
 
 def _saturate(count: Array | int, limit: float) -> Array:

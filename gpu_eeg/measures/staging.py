@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from gpu_eeg.errors import unknown_choice
 from gpu_eeg.measures.combined_stager import stage_combined
-from gpu_eeg.measures.hypnogram import movement_time, stage_by_level
+from gpu_eeg.measures.hypnogram import contaminated, movement_time, stage_by_level
 from gpu_eeg.measures.sleep_features import FEATURES
 from gpu_eeg.measures.stage_sequence import N3
 
@@ -42,8 +42,9 @@ def stage_night(
 
     features = np.where(clean[:, None], features, np.nan)
     follows = np.abs(np.diff(starts, prepend=-np.inf) - epoch_seconds) < epoch_seconds / 2
+    trusted = np.where(contaminated(features)[:, None], np.nan, features)
     results = [
-        stage_by_level(sign * features[:, FEATURES.index(name)], follows, epoch_seconds)
+        stage_by_level(sign * trusted[:, FEATURES.index(name)], follows, epoch_seconds)
         for name, sign in _SIGNS.items()
     ]
     results.append(stage_combined(features, follows, epoch_seconds))

@@ -1,0 +1,130 @@
+"""Score the four stagers and YASA against an expert, and time an 8-hour channel on one core.
+
+Exits with 1 if a target is missed.
+"""
+
+import argparse
+import os
+import sys
+import warnings
+from functools import partial
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from benchmarks.__main__ import THREAD_LIMITS
+from benchmarks.arguments import add_data_argument
+from benchmarks.timing import best_times
+
+NIGHT = Path("sleep", "night", "ucddb018.edf")
+CODES = {"W": 0, "WAKE": 0, "S1": 1, "N1": 1, "S2": 2, "N2": 2, "S3": 3, "S4": 3, "N3": 3}
+CODES |= {"REM": 4, "R": 4}
+# The least accuracy, kappa and share of REM found.
+FLOORS = {
+    "hurst_exponent": (0.522, 0, 0),
+    "correlation_dimension": (0.65, 0, 0),
+    "approximate_entropy": (0.65, 0, 0),
+    "combined": (0.8, 0.7, 0.4),
+}
+TARGET_SECONDS = 10
+
+
+def stage(signal: Any, sfreq: float) -> Any:
+    """Filter, measure and stage a channel by every method."""
+    import numpy as np
+
+    from gpu_eeg.measures.filtering import fft_filter
+    from gpu_eeg.measures.series import Series
+    from gpu_eeg.measures.sleep_features import epoch_features
+    from gpu_eeg.measures.staging import stage_night
+
+    epochs = fft_filter(signal.reshape(-1, round(30 * sfreq)), sfreq)
+    features = epoch_features(Series(epochs, "cpu"), sfreq)
+    return stage_night(features, 30.0 * np.arange(len(epochs)), 30.0)[0]
+
+
+def stage_by_yasa(signal: Any, sfreq: float) -> list[int]:
+    """YASA needs volts, and the night is uncalibrated: it is given a deviation of 30 uV."""
+    import mne
+    import yasa
+
+    info = mne.create_info(["C3"], sfreq, "eeg")
+    raw = mne.io.RawArray(signal[None] * 30e-6 / signal.std(), info, verbose="error")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = yasa.SleepStaging(raw, eeg_name="C3").predict()
+    return [CODES[label] for label in getattr(found, "hypno", found)]
+
+
+def print_accuracy(signal: Any, sfreq: float, labels: list[str]) -> bool:
+    """Return whether every floor is met. An epoch marked as artefact counts as an error."""
+    import numpy as np
+
+    from benchmarks.tables import header, row
+    from gpu_eeg.measures.agreement import agreement
+    from gpu_eeg.measures.staging import METHODS
+
+    expert = np.array([CODES[label] for label in labels])
+    hypnograms = dict(zip(METHODS, stage(signal, sfreq).T, strict=True))
+    hypnograms[f"YASA {version('yasa')}"] = np.array(stage_by_yasa(signal, sfreq))
+    header(f"{len(expert)} epochs", "accuracy", "kappa", "REM found", "REM right", "floors")
+    met = True
+    for name, stages in hypnograms.items():
+        scores = agreement(expert, stages)
+        hits = np.sum((stages == 4) & (expert == 4))
+        figures = (scores["accuracy"], scores["kappa"], hits / np.sum(expert == 4))
+        verdict = ""
+        if name in FLOORS:
+            passed = bool(np.all(np.greater_equal(figures, FLOORS[name])))
+            met &= passed
+            verdict = "met" if passed else "MISSED"
+        cells = f"{figures[0]:.1%}", f"{figures[1]:.2f}", f"{figures[2]:.0%}"
+        row(name, *cells, f"{hits} of {np.sum(stages == 4)}", verdict)
+    return met
+
+
+def print_times(signal: Any, sfreq: float) -> bool:
+    """Return whether the target is met. The night is repeated to fill 8 hours."""
+    import numpy as np
+    from scipy.signal import resample_poly
+
+    from benchmarks.tables import header, row
+
+    header("8 hours", "four methods, s", "YASA, s", "target")
+    met = True
+    for rate in (100, 128):
+        night = np.resize(resample_poly(signal, rate, round(sfreq)), 8 * 3600 * rate)
+        calls = partial(stage, night, rate), partial(stage_by_yasa, night, rate)
+        ours, theirs = best_times(*calls, rounds=2)
+        met &= ours < TARGET_SECONDS
+        verdict = "met" if ours < TARGET_SECONDS else "MISSED"
+        row(f"{rate} Hz", f"{ours:.1f}", f"{theirs:.1f}", f"{TARGET_SECONDS} s: {verdict}")
+    return met
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.sleep", description=__doc__)
+    add_data_argument(parser)
+    path = parser.parse_args().data / NIGHT
+    scoring = path.with_suffix(".hypnogram.txt")
+    if not (path.is_file() and scoring.is_file()):
+        parser.error(f"needs {path} and {scoring.name} beside it")
+    if find_spec("yasa") is None:
+        parser.error("missing yasa. Run: pip install -e '.[benchmark]'")
+
+    # Libraries read these when they are first imported.
+    os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
+    import edfio
+
+    from benchmarks.tables import describe_machine
+
+    channel = edfio.read_edf(path).signals[0]
+    print(describe_machine())
+    met = print_accuracy(channel.data, channel.sampling_frequency, scoring.read_text().split())
+    met &= print_times(channel.data, channel.sampling_frequency)
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
