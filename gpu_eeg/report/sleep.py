@@ -21,11 +21,12 @@ _MEASURES = {
     "approximate_entropy": "Approximate entropy",
 }
 _TITLES = _MEASURES | {"combined": "Combined", "trained": "Trained"}
-_COLOURS = dict(zip(_TITLES, style.COLOURS, strict=False))
+# The other stagers are in ink: the palette's remaining colours fade against the expert's grey.
+_COLOURS = dict(zip(_MEASURES, style.COLOURS, strict=False))
 # From the top of a hypnogram down, by code.
 _AASM = {0: "W", 4: "REM", 1: "N1", 2: "N2", 3: "N3"}
 _RK = {0: "W", 4: "REM", 1: "I", 2: "II", 3: "III", 5: "IV"}
-_EXPERT = "#BDBDBD"
+_EXPERT = "#C4C4C4"
 _MEDIAN_SECONDS = 270
 
 
@@ -171,7 +172,7 @@ class _Clock:
         return [np.insert(v, self._after_gaps, np.nan) for v in (self.edges.mean(axis=1), values)]
 
     def steps(self, values: NDArray[np.float64], joined: bool = True) -> list[NDArray[np.float64]]:
-        changes = [] if joined else np.flatnonzero(np.diff(values) != 0) + 1
+        changes = np.flatnonzero((np.diff(values) != 0) & (not joined)) + 1
         breaks = 2 * np.union1d(self._after_gaps, changes).astype(int)
         return [np.insert(v, breaks, np.nan) for v in (self.edges.ravel(), values.repeat(2))]
 
@@ -235,7 +236,9 @@ def _levels(night: Any) -> dict[int, str]:
 
 
 def _heights(stages: NDArray[np.int8], levels: dict[int, str]) -> NDArray[np.float64]:
-    return np.select([stages == code for code in levels], -np.arange(len(levels)), np.nan)
+    return np.select(
+        [stages == code for code in levels], -np.arange(len(levels), dtype=float), np.nan
+    )
 
 
 def _running_median(

@@ -52,6 +52,8 @@ def test_a_model_is_tested_by_subject_saved_and_applied(command, tmp_path):
     assert command(*advice[1:], "--no-report").status == 0
     found = metrics("OTHER.zarr", "sleep").stage.sel({"method": "trained"})
     assert found.values.ravel().tolist() == [3] * 4 + [0] * 4
+    refused = command(*advice[1:], "--set", "sleep.epoch_seconds=20")
+    assert (refused.status, "trained on epochs of 30 s" in refused.text) == (2, True)
 
 
 def test_says_what_is_lacking_as_a_study_grows(command, tmp_path):
