@@ -54,6 +54,12 @@ class Parameters(Cutting):
         path = Path(values["model"]).expanduser().absolute()
         return values | {"model": str(path), "model_digest": read_model(path).digest}
 
+    @model_validator(mode="after")
+    def _suit_model(self) -> "Parameters":
+        if self.model:
+            read_model(self.model, self.epoch_seconds)
+        return self
+
     @property
     def methods(self) -> list[str]:
         return [*METHODS, *(["trained"] if self.model else [])]
