@@ -41,7 +41,7 @@ def stage(signal: Any, sfreq: float) -> Any:
 
     epochs = fft_filter(signal.reshape(-1, round(30 * sfreq)), sfreq)
     features = epoch_features(Series(epochs, "cpu"), sfreq)
-    return stage_night(features, 30.0 * np.arange(len(epochs)), 30.0)[0]
+    return stage_night(features, 30 * np.arange(len(epochs), dtype=np.float64), 30)[0]
 
 
 def stage_by_yasa(signal: Any, sfreq: float) -> list[int]:

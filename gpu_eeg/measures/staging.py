@@ -34,7 +34,7 @@ def stage_night(
     if scheme not in get_args(Scheme):
         raise unknown_choice("scheme", scheme, get_args(Scheme))
     stages = np.full((len(features), len(METHODS)), ARTEFACT, np.int8)
-    clean = np.isfinite(features).all(axis=-1)
+    clean = np.asarray(np.isfinite(features).all(axis=-1))
     if clean.any():
         clean[clean] = ~movement_time(features[clean])
     if not clean.any():
