@@ -29,7 +29,9 @@ QUALITY = Variable(
         "flag_meanings": " ".join(str(flag.name).lower() for flag in Quality),
     },
 )
-SFREQ = Variable("sfreq", ("recording", "channel"), "float64", "Hz", "The channel's sampling rate.")
+SFREQ = Variable(
+    "sfreq", ("recording", "channel"), "float64", "Hz", "The rate that was measured at."
+)
 
 
 @dataclass(frozen=True)
@@ -188,6 +190,9 @@ class Request:
         """Raise UsageError if channels at this rate cannot be analysed."""
         if "epoch_seconds" in self.undecided:
             return
+        if self.epoch_samples(sfreq) < 2:
+            raise UsageError("An epoch needs at least 2 samples. Use more epoch_seconds.")
+        sfreq = self.parameters.rate(sfreq)
         samples = self.epoch_samples(sfreq)
         self.analysis.check(self.parameters, sfreq, samples)
         if band := self.parameters.filter:

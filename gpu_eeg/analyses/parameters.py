@@ -80,11 +80,16 @@ class Cutting(Section):
     filter: Filter | None = Filter()
     measure_flagged: bool = False
     max_epochs: Annotated[Count | None, Optional] = None
+    resample: Annotated[Annotated[float, Field(gt=0, le=1e5)] | None, Optional] = None
 
     @field_validator("filter", mode="before")
     @classmethod
     def _switch(cls, value: Any) -> Any:
         return {} if value is True else _none_if_false(value)
+
+    def rate(self, sfreq: float) -> float:
+        """The rate at which a channel that was recorded at `sfreq` is measured."""
+        return self.resample or sfreq
 
     @property
     def pool(self) -> str | None:

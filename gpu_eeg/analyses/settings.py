@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from gpu_eeg.analyses.catalogue import ANALYSES
 from gpu_eeg.analyses.parameters import merge
 from gpu_eeg.errors import UsageError
 from gpu_eeg.readers.text_encoding import read_text
@@ -19,13 +20,13 @@ def gather(
     return merge({} if config is None else _read_config(Path(config)), _nest(parameters or {}))
 
 
-def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+def parse_assignments(assignments: Iterable[str], resample: float | None = None) -> dict[str, Any]:
     """Read ``SECTION.KEY=VALUE`` texts. VALUE is TOML, or a bare word; the last one counts.
 
     >>> parse_assignments(["rqa.norm=euclidean", "rqa.filter.low=1"])
     {'rqa': {'norm': 'euclidean', 'filter': {'low': 1}}}
     """
-    parameters: dict[str, Any] = {}
+    parameters = {} if resample is None else {name: {"resample": resample} for name in ANALYSES}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (equals and text and "." in key):

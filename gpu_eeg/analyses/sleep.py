@@ -28,6 +28,7 @@ STAGES = ["W", "N1", "N2", "N3", "REM"]
 UNSCORED = -2
 _CODES = "0 W, 1 N1, 2 N2, 3 N3, 4 REM, -1 movement or artefact, -2 unscored; 5 is R&K's IV."
 _MEASURES = sleep_features.FEATURES[:3]
+_SHAPING = ("epoch_seconds", "filter", "resample")
 _BY_METHOD = ("recording", "channel", "method")
 
 
@@ -114,7 +115,7 @@ def _axes(parameters: Parameters) -> dict[Variable, list[Any]]:
 def _reusable(parameters: Parameters, stored: Mapping[str, Any]) -> list[str]:
     """The variables of `complexity` that were computed just as the stagers need them."""
     found = complexity.Parameters.model_validate(stored)
-    if (found.epoch_seconds, found.filter) != (parameters.epoch_seconds, parameters.filter):
+    if any(getattr(found, key) != getattr(parameters, key) for key in _SHAPING):
         return []
     default = complexity.Parameters()
     tables = {

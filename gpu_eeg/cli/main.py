@@ -46,6 +46,7 @@ def run(
     config: options.Config = None,
     assignments: options.Assignments = None,
     channels: options.Channels = None,
+    resample: options.Resample = None,
     backend: options.Backend = "auto",
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -56,7 +57,8 @@ def run(
     from gpu_eeg.cli.work import work
     from gpu_eeg.pipeline.jobs import Analyses, Inputs
 
-    wanted = Analyses(analyses, parse_assignments(assignments or ()), config, channels, backend)
+    parameters = parse_assignments(assignments or (), resample)
+    wanted = Analyses(analyses, parameters, config, channels, backend)
     raise typer.Exit(work(out, Inputs(inputs, pattern, unit, sfreq), wanted, scheduler, workers))
 
 
@@ -84,6 +86,7 @@ def analyze(
     config: options.Config = None,
     assignments: options.Assignments = None,
     channels: options.Channels = None,
+    resample: options.Resample = None,
     backend: options.Backend = "auto",
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -94,7 +97,8 @@ def analyze(
     from gpu_eeg.cli.work import work
     from gpu_eeg.pipeline.jobs import Analyses
 
-    wanted = Analyses(analyses, parse_assignments(assignments or ()), config, channels, backend)
+    parameters = parse_assignments(assignments or (), resample)
+    wanted = Analyses(analyses, parameters, config, channels, backend)
     raise typer.Exit(work(study, None, wanted, scheduler, workers))
 
 

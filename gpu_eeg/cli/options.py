@@ -53,6 +53,10 @@ Channels = Annotated[
     str | None,
     Option(metavar="Fp1,O1", help="By default every EEG channel.", rich_help_panel=_ANALYSIS),
 ]
+Resample = Annotated[
+    float | None,
+    Option(metavar="HZ", help="Measure all channels at this rate.", rich_help_panel=_ANALYSIS),
+]
 Backend = Annotated[
     str, Option(metavar="auto|cpu|gpu", help="What runs the kernels.", rich_help_panel=_PLACE)
 ]

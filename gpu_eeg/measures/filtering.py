@@ -66,3 +66,16 @@ def fft_filter(
     if kept[0]:
         filtered += offset
     return filtered
+
+
+def resample(values: NDArray[np.float64], samples: int) -> NDArray[np.float64]:
+    """Give (..., time) values `samples` samples over the same span, without aliasing.
+
+    As in `fft_filter`, the series is mirrored. Its cosines are cut short, or padded with zeros.
+    """
+    from scipy import fft
+
+    if samples == values.shape[-1]:
+        return values
+    offset = values[..., :1]
+    return fft.idct(fft.dct(values - offset, norm="forward"), n=samples, norm="forward") + offset

@@ -10,6 +10,8 @@ CLIPPED_SHARE = 0.002
 FEWEST_SAMPLES = 8
 # A finely sampled sine holds its top level 2.4 times as long as the next. A rail holds it longer.
 PILE_UP = 4
+# EEG lies well inside these, and a unit that is wrong by a thousand puts it outside.
+PLAUSIBLE_MICROVOLTS = (0.2, 2000.0)
 
 
 class Quality(IntFlag):
@@ -20,12 +22,27 @@ class Quality(IntFlag):
     PADDED = 4
     MISSING = 8
     UNDEFINED = 16
+    IMPLAUSIBLE = 32
     ABSENT = 128
 
 
 def assess(epochs: NDArray[np.float64], sfreq: float) -> NDArray[np.uint8]:
     """Flag each of (S, N) unfiltered epochs."""
     return np.array([_flags(epoch, sfreq) for epoch in epochs], np.uint8)
+
+
+def typical_amplitude(values: NDArray[np.float64], sfreq: float) -> NDArray[np.float64]:
+    """The median deviation within a second, (S,), which neither drift nor a blink moves."""
+    length = min(values.shape[-1], max(round(sfreq), FEWEST_SAMPLES))
+    seconds = values[:, : values.shape[-1] // length * length].reshape(len(values), -1, length)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.median((seconds - seconds[..., :1]).std(axis=-1), axis=-1)
+
+
+def is_implausible(microvolts: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Whether typical amplitudes cannot be those of EEG. Flat and missing ones have other flags."""
+    low, high = PLAUSIBLE_MICROVOLTS
+    return (microvolts > 0) & ((microvolts < low) | (microvolts > high))
 
 
 def _flags(epoch: NDArray[np.float64], sfreq: float) -> Quality:

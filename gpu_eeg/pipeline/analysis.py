@@ -36,6 +36,7 @@ def analyze_study(
         return {}
     chosen = {recording.name: select(stored_leads(recording), channels) for recording in recordings}
     _warn_of_selection(recordings, chosen, channels, console)
+    _warn_of_rates(min(requests, key=lambda r: r.parameters.resample or 0), chosen, console)
     failures = {}
     works = []
     requests = [_with_channels(request, channels) for request in requests]
@@ -103,11 +104,21 @@ def _warn_of_selection(
         elif not chosen[recording.name]:
             notes.setdefault(_no_eeg(recording), []).append(recording.name)
     console.warn_about(notes)
+
+
+def _warn_of_rates(request: Request, chosen: dict[str, list[Lead]], console: Console) -> None:
     rates = sorted({lead.sfreq for leads in chosen.values() for lead in leads})
-    if len(rates) > 1:
+    listed = some([f"{rate:g}" for rate in rates])
+    target = request.parameters.resample
+    if target is None and len(rates) > 1:
         console.warn(
-            f"The channels differ in rate ({some([f'{rate:g}' for rate in rates])} Hz), and these "
-            "measures depend on it. Compare like with like; `sfreq` is stored with the metrics."
+            f"The channels differ in rate ({listed} Hz), and these measures depend on the rate. "
+            f"To compare them, resample all to the lowest: --resample {rates[0]:g}."
+        )
+    elif target and len(rates) > 1 and target > rates[0]:
+        console.warn(
+            f"Resampling to {target:g} Hz adds nothing to channels at {rates[0]:g} Hz, so they "
+            f"stay smoother than the others. --resample {rates[0]:g} treats all alike."
         )
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.analyses.parameters import Cutting
-from gpu_eeg.measures.filtering import fft_filter
-from gpu_eeg.measures.quality import Quality, assess
+from gpu_eeg.measures.filtering import fft_filter, resample
+from gpu_eeg.measures.quality import Quality, assess, is_implausible, typical_amplitude
 from gpu_eeg.measures.series import Series
 from gpu_eeg.store.nodes import Nodes
-from gpu_eeg.store.recordings import StoredRecording, read_samples, segment_bounds
+from gpu_eeg.store.recordings import StoredRecording, group_path, read_samples, segment_bounds
 
 # Enough that a task outweighs its scheduling, and little enough that one recording is spread.
 BLOCK_SAMPLES = 2**19
@@ -135,6 +135,9 @@ def read_block(nodes: Nodes, block: Block, cutting: Cutting, backend: str) -> Ce
     windows = np.lib.stride_tricks.sliding_window_view(samples, length, axis=-1)
     epochs = windows[:, block.starts - first]
     quality = assess(epochs.reshape(-1, length), block.sfreq).reshape(epochs.shape[:2])
+    units = nodes.values(f"{group_path(block.recording, block.group)}/unit")[list(block.indices)]
+    amplitudes = typical_amplitude(epochs.reshape(-1, length), block.sfreq).reshape(quality.shape)
+    quality[is_implausible(amplitudes) & (units == "uV")[:, None]] |= Quality.IMPLAUSIBLE.value
     if block.pool:
         quality = np.bitwise_or.reduce(quality, keepdims=True)
         epochs = epochs.swapaxes(0, 1)[None]
@@ -144,13 +147,18 @@ def read_block(nodes: Nodes, block: Block, cutting: Cutting, backend: str) -> Ce
 
 
 def is_measurable(quality: NDArray[np.uint8], cutting: Cutting) -> NDArray[np.bool_]:
-    tolerated = Quality.CLIPPED | Quality.PADDED if cutting.measure_flagged else Quality(0)
+    # Most measures do not depend on the scale, so a doubtful one only makes a cell suspect.
+    tolerated = Quality.IMPLAUSIBLE
+    if cutting.measure_flagged:
+        tolerated |= Quality.CLIPPED | Quality.PADDED
     return quality | tolerated.value == tolerated.value
 
 
 def prepare_series(
     epochs: NDArray[np.float64], sfreq: float, cutting: Cutting, backend: str
 ) -> Series:
+    if cutting.resample:
+        epochs = resample(epochs, round(cutting.epoch_seconds * cutting.resample))
     if cutting.filter and len(epochs):
-        epochs = fft_filter(epochs, sfreq, **dict(cutting.filter))
+        epochs = fft_filter(epochs, cutting.rate(sfreq), **dict(cutting.filter))
     return Series(epochs, backend)

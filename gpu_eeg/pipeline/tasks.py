@@ -49,15 +49,15 @@ def run_steps(
         cells = previous if isinstance(previous, Cells) else previous[request.name]
         content = {}
         if cells.measured.any():
-            content = step.function(
-                cells.content, cells.block.sfreq, request.parameters, **cells.known
-            )
+            sfreq = request.parameters.rate(cells.block.sfreq)
+            content = step.function(cells.content, sfreq, request.parameters, **cells.known)
         results[request.name] = replace(cells, content=content, known={})
     return results
 
 
 def rehearse(request: Request, sfreq: float, backend: str) -> None:
     """Take one made-up epoch through every step, which compiles their kernels."""
+    sfreq = request.parameters.rate(sfreq)
     ramp = np.linspace(-50, 50, request.epoch_samples(sfreq))
     content: Any = Series(ramp[None, None] if request.parameters.pool else ramp[None], backend)
     known = {"digital_range": ramp[None, [0, -1]]} if request.analysis.reads_calibration else {}
@@ -92,7 +92,7 @@ def store_row(
     for part in (part[layout.name] for part in parts):
         block = part.block
         channels = np.array([positions[name] for name in block.columns])
-        results[SFREQ.name][channels] = block.sfreq
+        results[SFREQ.name][channels] = request.parameters.rate(block.sfreq)
         quality[channels, block.first_epoch : block.first_epoch + len(block.starts)] = part.quality
         rows, epochs = np.nonzero(part.measured)
         cells = channels[rows], block.first_epoch + epochs

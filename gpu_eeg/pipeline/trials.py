@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from gpu_eeg.analyses.analysis import Request
@@ -55,31 +56,45 @@ def read_trials(
     backend: str,
 ) -> list[Trials]:
     """A trial is unsound where it is flagged, or its recording lacks the channel at this rate."""
-    sfreq, cutting = leads[0].sfreq, request.parameters
-    length = request.epoch_samples(sfreq)
-    values = np.full((len(leads), len(design.trials), length), np.nan)
+    cutting = request.parameters
+    rate = cutting.rate(leads[0].sfreq)
+    values = np.empty((len(leads), len(design.trials), request.epoch_samples(rate)))
+    sound = np.zeros(values.shape[:2], bool)
     for recording in recordings:
-        signals = next((signals for signals in recording.signals if signals.sfreq == sfreq), None)
-        rows = [row for row, lead in enumerate(leads) if signals and lead.name in signals.channels]
-        if not (signals and rows):
-            continue
-        bounds = segment_bounds(recording.segments, sfreq).tolist()
-        readings: dict[int, dict[int, int]] = {}
-        for index, (name, segment, seconds) in enumerate(design.trials):
-            if name == recording.name:
-                start = min(bounds[segment] + round(seconds * sfreq), bounds[segment + 1] - length)
-                readings.setdefault(start // _READ_SAMPLES, {})[index] = start
-        channels = [signals.channels.index(leads[row].name) for row in rows]
-        for starts in readings.values():
-            first, stop = min(starts.values()), max(starts.values()) + length
-            block = read_samples(nodes, recording.name, signals.group, channels, first, stop)
-            for index, start in starts.items():
-                values[rows, index] = block[:, start - first : start - first + length]
-    sound = [is_measurable(assess(trials, sfreq), cutting) for trials in values]
+        for signals in recording.signals:
+            rows = np.flatnonzero([lead.name in signals.channels for lead in leads])
+            if not rows.size or cutting.rate(signals.sfreq) != rate:
+                continue
+            channels = [signals.channels.index(leads[row].name) for row in rows]
+            length = request.epoch_samples(signals.sfreq)
+            for indices, starts in _readings(recording, design, signals.sfreq, length):
+                first, stop = starts.min(), starts.max() + length
+                block = read_samples(nodes, recording.name, signals.group, channels, first, stop)
+                cut = sliding_window_view(block, length, axis=-1)[:, starts - first]
+                flags = assess(cut.reshape(-1, length), signals.sfreq).reshape(cut.shape[:2])
+                kept = np.nonzero(is_measurable(flags, cutting))
+                cells = rows[kept[0]], indices[kept[1]]
+                values[cells] = prepare_series(cut[kept], signals.sfreq, cutting, backend).values
+                sound[cells] = True
     return [
-        Trials(prepare_series(trials[kept], sfreq, cutting, backend), kept, sfreq)
+        Trials(Series(trials[kept], backend), kept, rate)
         for trials, kept in zip(values, sound, strict=True)
     ]
+
+
+def _readings(
+    recording: StoredRecording, design: Design, sfreq: float, length: int
+) -> Iterator[tuple[NDArray[np.int64], NDArray[np.int64]]]:
+    """A recording's trials in groups that lie close: their places in the design, and starts."""
+    bounds = segment_bounds(recording.segments, sfreq).tolist()
+    groups: dict[int, list[tuple[int, int]]] = {}
+    for index, (name, segment, seconds) in enumerate(design.trials):
+        if name == recording.name:
+            start = min(bounds[segment] + round(seconds * sfreq), bounds[segment + 1] - length)
+            groups.setdefault(start // _READ_SAMPLES, []).append((index, start))
+    for group in groups.values():
+        indices, starts = np.array(group).T
+        yield indices, starts
 
 
 def measure_trials(

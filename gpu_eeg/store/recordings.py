@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.readers.hypnograms import Annotations
+from gpu_eeg.readers.plausibility import amplitude_notes
 from gpu_eeg.readers.recording import Calibration, Event, Recording, Segment
 from gpu_eeg.readers.stage_labels import Scoring
 from gpu_eeg.store.nodes import Metadata, Nodes
@@ -204,7 +205,7 @@ def _write_annotations(
         attributes = {"source": scoring.source, "timed": scoring.timed, "mixed": scoring.mixed}
         _write_events(nodes, group_path(name, "hypnogram"), scoring.events, attributes)
     return {
-        "notes": [*recording.notes, *annotations.notes],
+        "notes": [*recording.notes, *amplitude_notes(recording), *annotations.notes],
         "companions": [asdict(source) for source in companions],
     }
 
