@@ -80,7 +80,7 @@ def range_ends(value_range: Any) -> list[Any]:
 def levels_within(values: NDArray[np.float64], low: Any, high: Any, clip: bool) -> NDArray[Any]:
     """Like `walsh.levels` for (S, 1) ends, but a sample outside them is an error."""
     levels = walsh.levels(values, low, high, clip)
-    if (outside := np.isnan(levels) & ~np.isnan(values)).any():
+    if np.isnan(levels).any() and (outside := np.isnan(levels) & ~np.isnan(values)).any():
         row, column = np.argwhere(outside)[0]
         raise UsageError(
             f"The sample {values[row, column]:g} is outside value_range, {low[row, 0]:g} to "

@@ -81,7 +81,7 @@ class Mapping:
     def of_levels(self, levels: NDArray[np.float64], kernels: Kernels) -> NDArray[np.float64]:
         """The whole maps of (S, N) `levels`. That of a series with a NaN is all NaN."""
         spoilt = np.isnan(levels).any(axis=-1)
-        codes = np.where(spoilt[:, None], 0, levels).astype(np.uint16)
+        codes = np.fmax(levels, 0).astype(np.uint16)
         points = self.points(codes, self.count(codes.shape[1] * SYMBOLS_A_SAMPLE), kernels)
         points[spoilt] = np.nan
         return points

@@ -46,7 +46,7 @@ def find_clusters(
     least = math.ceil(min_share * len(points) - 1e-9)
     places = 2 * np.sqrt(sums / weights[:, None]) / bandwidth
     labels = _adopt_strays(places, _label_cells(places, weights, least), weights, least)
-    sizes = np.bincount(labels, weights)
+    sizes = np.bincount(labels, weights).astype(np.float64)
     kept = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes >= max(least, 1))]
     return Clusters(_add_rows(labels, sums)[kept] / sizes[kept, None], sizes[kept])
 

@@ -67,13 +67,14 @@ class Tally:
     def push(self, levels: NDArray[np.float64], kernels: Kernels) -> NDArray[np.float64]:
         """Return the new points, by the counts up to the end of this block."""
         numbers = self._window.push(levels, kernels)
-        missing = np.isnan(numbers)
-        numbers[missing] = self._missing
+        self._totals += numbers.shape[1]
+        if (missing := np.isnan(numbers)).any():
+            numbers[missing] = self._missing
+            self._totals -= missing[..., :1].sum(axis=1, keepdims=True)
         if numbers.size:
             self._history.append(numbers.astype(self._history[0].dtype))
         cells = numbers.astype(np.int64) + self._offsets
         np.add.at(self._table, cells.reshape(-1), 1.0)
-        self._totals += (~missing[..., :1]).sum(axis=1, keepdims=True)
         return self._look_up(cells)
 
     def whole(self) -> NDArray[np.float64]:
@@ -82,5 +83,5 @@ class Tally:
         return self._look_up(self._history[0] + self._offsets)
 
     def _look_up(self, cells: NDArray[np.int64]) -> NDArray[np.float64]:
-        counts = self._table[cells]
+        counts = self._table.take(cells)
         return counts / self._totals if self._relative else counts

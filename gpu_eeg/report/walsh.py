@@ -106,7 +106,7 @@ def walsh_panel(
     named = "" if names[0].isdigit() else names[0]
     title = named if title is None else title
     figure.suptitle(title, y=0.99, fontsize=style.LARGE + 2, parse_math=False)
-    columns = figure.subfigures(1, 3)
+    columns: Any = figure.subfigures(1, 3)
     for column, kind in zip(columns, walsh.DEFAULTS, strict=True):
         mapping = choose_mapping(kind, scales.get(kind), steps.get(kind), False)
         points = walsh_map(
@@ -164,7 +164,9 @@ def _shares(points: Points, whole: Points) -> Points:
 def _draw_cloud(axes: Axes, places: Points, kind: str, bins: int | tuple[int, int]) -> None:
     colour = np.array(to_rgb(_COLOURS[kind]))
     if len(places) <= MOST_DOTS or not np.ptp(places, axis=0).all():
-        axes.scatter(*places.T, s=3, color=colour, linewidths=0, rasterized=True, zorder=2)
+        axes.scatter(
+            places[:, 0], places[:, 1], s=3, color=colour, linewidths=0, rasterized=True, zorder=2
+        )
         return
     counts, across, up = np.histogram2d(places[:, 0], places[:, 1], bins)
     shades = LinearSegmentedColormap.from_list(kind, [0.55 + 0.45 * colour, colour, 0.25 * colour])
@@ -278,14 +280,17 @@ def _draw_space(axes: Axes, points: Points, kind: str, coordinates: str) -> None
         # Each name lies beside an edge, and reads the way that its values grow.
         middles = np.array([[0.5, -0.14, 0], [1.12, 0.5, -0.02], [-0.04, -0.04, 0.5]])
         for span, place, (across, up) in zip(spans, _project(middles, ""), _CAMERA, strict=True):
-            axes.text(*place, span, rotation=np.degrees(np.arctan2(up, across)), **words)
+            axes.text(
+                place[0], place[1], span, rotation=np.degrees(np.arctan2(up, across)), **words
+            )
     if kind == "frequency":
         centres = find_clusters(points).centres
         halo = [withStroke(linewidth=2.5, foreground="white")]
         for rank, place in enumerate(_project(_shares(centres, points), coordinates), 1):
-            axes.text(*place, str(rank), weight="bold", path_effects=halo, **words)
+            axes.text(place[0], place[1], str(rank), weight="bold", path_effects=halo, **words)
         notes.append(f"{len(centres)} cluster{'s' * (len(centres) != 1)}, numbered by size")
-    axes.text(0.5, 0.085, "\n".join(notes), transform=axes.transAxes, **words | {"va": "top"})
+    words["va"] = "top"
+    axes.text(0.5, 0.085, "\n".join(notes), transform=axes.transAxes, **words)
     right, top = np.abs(np.concatenate(outline)).max(axis=0)
     axes.set(xlim=(-1.12 * right, 1.08 * right), ylim=(-1.25 * top, 1.03 * top), aspect="equal")
     axes.set_axis_off()
