@@ -92,7 +92,8 @@ def map_similarity(maps: Floats) -> Floats:
         pair = maps[[first, second]]
         pair = pair[:, np.isfinite(pair).all(axis=0)]
         if pair.shape[1] >= _MIN_SHARED_CHANNELS and np.ptp(pair, axis=1).all():
-            similarity[first, second] = similarity[second, first] = np.corrcoef(pair)[0, 1]
+            correlation = np.asarray(np.corrcoef(pair))[0, 1]
+            similarity[first, second] = similarity[second, first] = correlation
     return similarity
 
 

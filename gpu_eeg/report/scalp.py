@@ -1,0 +1,239 @@
+"""Any value by channel, as maps of the scalp on one scale, and as bars where it has no place."""
+
+import textwrap
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
+from numpy.typing import NDArray
+
+from gpu_eeg.readers.channels import canonical_name
+from gpu_eeg.report import style
+
+Floats = NDArray[np.float64]
+
+# Of the head's radius: the ring through Fpz, T7, Oz and T8 is 72 degrees from the vertex, of 90.
+_RING = 0.8
+_EARS = ("A1", "A2", "M1", "M2")
+_MIN_PLACED = 4
+# Colour reaches the whole head only where no part of it is farther than this from an electrode.
+_REACH = 0.55
+_MAX_COLUMNS = 5
+_LETTERS_AN_INCH = 16
+_MARK: dict[str, Any] = {
+    "marker": "o",
+    "linestyle": "none",
+    "markersize": 3.6,
+    "markerfacecolor": "white",
+    "markeredgecolor": style.INK,
+    "markeredgewidth": 0.6,
+}
+
+
+class Map(NamedTuple):
+    """A value for each channel, NaN where it has none, and the channels to mark."""
+
+    title: str
+    values: Floats
+    marked: NDArray[np.bool_] | None = None
+
+
+def positions(names: Sequence[str]) -> Floats:
+    """Where each channel lies on a head of radius 1, nose up: (channel, 2), NaN if not known.
+
+    A channel referred to an ear lies at its other end. Other bipolar channels have no one place,
+    and nor has a second channel at a place that is taken.
+    """
+    sites = []
+    for name in names:
+        site, _, reference = canonical_name(name).partition("-")
+        sites.append(site if reference in ("", *_EARS) else "")
+    found = np.full((len(sites), 2), np.nan)
+    # Electrodes numbered by bank: their C3 is not the 10-20 position of that name.
+    if {"A3", "B3", "C3"} <= set(sites):
+        return found
+    for index, site in enumerate(sites):
+        if site not in sites[:index]:
+            found[index] = _sites().get(site, np.nan)
+    return found
+
+
+def map_figure(
+    maps: Sequence[Map],
+    names: Sequence[str],
+    label: str,
+    *,
+    title: str = "",
+    centre: float | None = None,
+    logarithmic: bool = False,
+    mark_label: str = "",
+) -> Figure:
+    """Draw `maps` on one scale, which is named `label` and diverges from `centre` if there is one.
+
+    `logarithmic` colours keep a few large positive values from washing out the rest.
+    Channels with no position are bars under each head; all are, if too few have one for a map.
+    A channel that is NaN in every map is left out.
+    """
+    values = np.array([panel.values for panel in maps], np.float64)
+    present = np.flatnonzero(np.isfinite(values).any(axis=0))
+    places = positions([names[index] for index in present.tolist()])
+    placed = np.isfinite(places[:, 0])
+    placed &= _spans_an_area(places[placed])
+    on_head, on_bars = present[placed], present[~placed]
+
+    rows = -(-len(maps) // _MAX_COLUMNS)
+    columns = -(-len(maps) // rows)
+    side = min((style.PAGE_WIDTH - 0.9) / columns, 2.2)
+    heights = [side] * bool(on_head.size) + [0.2 + 0.13 * on_bars.size] * bool(on_bars.size)
+    heights = heights or [0.5]
+    height = 0.7 + rows * (sum(heights) + 0.2 + 0.3 * bool(on_bars.size))
+    figure = style.new_figure(height, max(side * columns + 0.9, 3.5))
+    grid = figure.add_gridspec(rows * len(heights), columns, height_ratios=heights * rows)
+    scale = _scale(values[np.isfinite(values)], centre, logarithmic)
+    heads = []
+    for index, (panel, row) in enumerate(zip(maps, values, strict=True)):
+        marked = np.zeros(len(names), bool) if panel.marked is None else panel.marked
+        down, across = divmod(index, columns)
+        cells = [
+            figure.add_subplot(grid[down * len(heights) + k, across]) for k in range(len(heights))
+        ]
+        if on_head.size:
+            heads.append(cells[0])
+            draw_scalp(cells[0], row[on_head], places[placed], scale, marked[on_head])
+        if on_bars.size:
+            labels = [names[channel] if across == 0 else "" for channel in on_bars]
+            _draw_bars(cells[-1], row[on_bars], labels, scale, marked[on_bars], centre or 0.0)
+        if not present.size:
+            cells[0].set_axis_off()
+            _write_no_data(cells[0])
+        wrapped = textwrap.fill(panel.title, int(_LETTERS_AN_INCH * side))
+        cells[0].set_title(wrapped, fontsize=style.NORMAL, color=style.INK, parse_math=False)
+
+    if heads:
+        _add_colour_bar(figure, scale, label, min(1.0, 2.4 / (height - 0.7)))
+    heading = title if heads else ": ".join(filter(None, (title, label)))
+    figure.suptitle(heading, x=0.01, ha="left", fontsize=style.LARGE, parse_math=False)
+    if mark_label:
+        style.add_legend(figure, [Line2D([], [], label=mark_label, **_MARK)], 1)
+    return figure
+
+
+def draw_scalp(
+    axes: Axes, values: Floats, places: Floats, scale: ScalarMappable, marked: NDArray[np.bool_]
+) -> None:
+    """Draw one head. A channel that is NaN is a cross, and adds nothing to the colours."""
+    from mne.viz import plot_topomap
+
+    known = np.isfinite(values)
+    if _spans_an_area(places[known]):
+        image, _ = plot_topomap(
+            values[known],
+            places[known],
+            axes=axes,
+            sphere=1.0,
+            cmap=scale.cmap,
+            cnorm=scale.norm,
+            extrapolate="head" if _covers_the_head(places[known]) else "local",
+            sensors=False,
+            contours=0,
+            res=96,
+            show=False,
+        )
+        image.set_gid("scalp")
+        for outline in axes.lines:
+            outline.set(color=style.GREY, linewidth=0.7)
+    elif known.any():
+        across, up = places[known].T
+        axes.scatter(across, up, s=90, c=scale.to_rgba(values[known]), linewidths=0)
+    else:
+        _write_no_data(axes)
+    axes.plot(*places[known & ~marked].T, ".", color=style.INK, markersize=1.6, markeredgewidth=0)
+    axes.plot(*places[~known].T, "x", color=style.GREY, markersize=2.5, markeredgewidth=0.5)
+    axes.plot(*places[known & marked].T, gid="marked", **_MARK)
+    edge = max(1.18, 1.05 * float(np.abs(places).max()))
+    axes.set(xlim=(-edge, edge), ylim=(-edge, edge), aspect="equal")
+    axes.set_axis_off()
+
+
+@cache
+def _sites() -> dict[str, Floats]:
+    """The 10-05 system, seen from above: distance from the centre is the angle from the vertex."""
+    from mne.channels import get_builtin_montages, make_standard_montage
+
+    # MNE renamed this montage, and warns of the older name.
+    kind = "colin27_1005" if "colin27_1005" in get_builtin_montages() else "standard_1005"
+    at = make_standard_montage(kind).get_positions()["ch_pos"]
+    middle = np.mean([at[name] for name in ("Fpz", "Oz", "T7", "T8")], axis=0)
+    frame = [(at["T8"] - at["T7"]) / 2, (at["Fpz"] - at["Oz"]) / 2, at["Cz"] - middle]
+    x, y, z = np.linalg.solve(np.transpose(frame), (np.array(list(at.values())) - middle).T)
+    distance, bearing = _RING * np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
+    flat = np.stack([distance * np.cos(bearing), distance * np.sin(bearing)], axis=1)
+    return dict(zip(at, flat, strict=True))
+
+
+def _spans_an_area(places: Floats) -> bool:
+    """Electrodes along one line, such as the midline, say nothing of the scalp beside it."""
+    if len(places) < _MIN_PLACED:
+        return False
+    return bool(np.linalg.eigvalsh(np.cov(places.T))[0] > 0.1**2)
+
+
+def _covers_the_head(places: Floats) -> bool:
+    gaps = np.array(list(_sites().values()))
+    gaps = gaps[np.hypot(*gaps.T) <= _RING, None] - places
+    return bool(np.linalg.norm(gaps, axis=-1).min(axis=1).max() <= _REACH)
+
+
+def _scale(values: Floats, centre: float | None, logarithmic: bool) -> ScalarMappable:
+    low, high = (values.min(), values.max()) if values.size else (0.0, 1.0)
+    if centre is not None:
+        reach = max(high - centre, centre - low) or 1.0
+        return ScalarMappable(Normalize(centre - reach, centre + reach), "RdBu_r")
+    margin = 0.0 if low < high else abs(low) / 10 or 1.0
+    norm = LogNorm if logarithmic and low > 0 else Normalize
+    return ScalarMappable(norm(low - margin, high + margin), "YlOrRd")
+
+
+def _draw_bars(
+    axes: Axes,
+    values: Floats,
+    labels: list[str],
+    scale: ScalarMappable,
+    marked: NDArray[np.bool_],
+    base: float,
+) -> None:
+    rows, known = np.arange(len(values)), np.isfinite(values)
+    colours = scale.to_rgba(values[known])
+    axes.barh(rows[known], values[known] - base, 0.7, base, color=colours, ec=style.GREY, lw=0.3)
+    (marks,) = axes.plot(values[known & marked], rows[known & marked], gid="marked", **_MARK)
+    marks.set(clip_on=False, in_layout=False)
+    low, high = scale.get_clim()
+    axes.set(xlim=(min(low, base), max(high, base)), ylim=(len(values) - 0.4, -0.6))
+    axes.set_yticks(rows, labels, parse_math=False)
+    axes.xaxis.set_major_locator(MaxNLocator(2, min_n_ticks=2))
+    style.style_axes(axes)
+    axes.tick_params(axis="y", length=0)
+
+
+def _add_colour_bar(figure: Figure, scale: ScalarMappable, label: str, shrink: float) -> None:
+    bar = figure.colorbar(scale, ax=figure.axes, shrink=0.85 * shrink, aspect=22, pad=0.02)
+    if isinstance(scale.norm, LogNorm):
+        low, high = scale.get_clim()
+        if high < 10 * low:
+            bar.locator, bar.minorlocator = MaxNLocator(6, steps=[1, 2, 5, 10]), NullLocator()
+        bar.formatter = StrMethodFormatter("{x:g}")
+    bar.set_label(label, fontsize=style.NORMAL, color=style.INK, parse_math=False)
+    bar.ax.tick_params(labelsize=style.SMALL, color=style.GREY, width=0.6, length=2.5)
+    bar.ax.spines[:].set_visible(False)
+
+
+def _write_no_data(axes: Axes) -> None:
+    place: dict[str, Any] = {"transform": axes.transAxes, "ha": "center", "va": "center"}
+    axes.text(0.5, 0.5, "no data", fontsize=style.SMALL, color=style.GREY, **place)
