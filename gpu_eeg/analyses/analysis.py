@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from gpu_eeg.analyses.parameters import Cutting, validate
 from gpu_eeg.analyses.trial_design import Design, Run
+from gpu_eeg.errors import UsageError
 from gpu_eeg.measures.filtering import passband
 from gpu_eeg.measures.quality import Quality
 from gpu_eeg.measures.series import Series

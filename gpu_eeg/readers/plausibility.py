@@ -30,6 +30,6 @@ def amplitude_notes(recording: Recording) -> list[str]:
         return []
     size = 10.0 ** np.round(np.log10(np.median(list(odd.values()))))
     return [
-        f"The amplitude of {listed(list(odd))} is of the order of {size:g} uV, which is implausible "
-        "for EEG. If the file's unit is wrong, give the true one with --unit."
+        f"The amplitude of {listed(list(odd))} is of the order of {size:g} uV, which is "
+        "implausible for EEG. If the file's unit is wrong, give the true one with --unit."
     ]
