@@ -29,6 +29,7 @@ def sample_calls(series: int = 3, samples: int = 700) -> dict[str, Call]:
 
     def recurrence(norm: Norm) -> dict[str, Call]:
         short = values[:, :150]
+        trials = np.vstack([values, values[:, ::-1]])
         return {
             f"pair counts, {norm}": lambda k: k.pair_counts(k.load(values), radii, 10, 3, 5, norm),
             f"neighbours, {norm}": lambda k: k.neighbour_counts(k.load(values), radius, 2, 1, norm),
@@ -36,7 +37,7 @@ def sample_calls(series: int = 3, samples: int = 700) -> dict[str, Call]:
                 k.load(values), 3 * radius, 3, 2, 5, norm
             ),
             f"joint counts, {norm}": lambda k: k.joint_counts(
-                k.load(values), 3 * radius, series, 2, 3, norm
+                k.load(trials), np.tile(3 * radius, 2), 2, 2, 3, norm
             ),
             f"matrix, {norm}": lambda k: k.recurrence_matrix(
                 k.load(short), k.load(short[:, 20:]), radius, 2, 3, norm

@@ -6,13 +6,14 @@
 // A block owns one tile of one group, and a square of SIDE x SIDE pairs: a thread a pair. Matrices
 // are symmetric, so it takes the rows from the tile's first column on, and counts twice those that
 // lie below the tile's own square.
+// The launch bounds ask for two blocks a multiprocessor, lest the compiler spill to fit more.
 #include "tiles.cuh"
 
 constexpr int SIDE = 16;
 // Rows that are staged together. They divide TILE, so that they all have one weight.
 constexpr int ROWS = 64;
 
-extern "C" __global__ void __launch_bounds__(MAX_THREADS)
+extern "C" __global__ void __launch_bounds__(MAX_THREADS, 2)
 count_shared(const Bits* __restrict__ strip, int vectors, int trials, int top, int height,
              unsigned long long* counts) {
     // By row, then trial: a warp reads one side as two broadcasts and the other in sequence.
