@@ -77,6 +77,20 @@ def _decode_file(raw: bytes) -> str:
         return raw.decode(_code_page([raw]), "replace")
 
 
+def sniff_encoding(head: bytes) -> str:
+    """The encoding of a file too large to decode at once, from its first bytes."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if encoding := _wide_encoding(head):
+        return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return _code_page([line for line in head.splitlines() if not line.isascii()])
+    return "utf-8"
+
+
 def _wide_encoding(raw: bytes) -> str:
     """The unmarked UTF-16 or UTF-32 in which the bytes show most ASCII, if they show enough.
 

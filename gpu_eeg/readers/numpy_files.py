@@ -1,0 +1,77 @@
+"""NumPy's .npy files as recordings, mapped and never unpickled."""
+
+import math
+import warnings
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+
+from gpu_eeg.errors import RecordingError
+from gpu_eeg.readers.plain_signals import Signal, check_size, plain_recording
+from gpu_eeg.readers.recording import Recording
+from gpu_eeg.readers.time_stamps import even_timeline
+
+_SAVE = "Save a plain array of real numbers, shaped (channel, time), with numpy.save."
+
+
+def open_npy(path: Path, *, unit: str | None, sfreq: float | None) -> Recording:
+    """Open one series, or a matrix whose much longer axis is time. Every channel is EEG."""
+    array = _mapped(path)
+    shape, notes = array.shape, []
+    table = np.squeeze(array)
+    if table.ndim > 2:
+        raise RecordingError(
+            f"{path.name} has the shape {shape}, and does not say what its axes are. Save one "
+            "(channel, time) array a file."
+        )
+    if table.ndim < 2:
+        table = table.reshape(-1, 1)
+    elif max(table.shape) < 4 * min(table.shape):
+        raise RecordingError(
+            f"{path.name} has the shape {shape}, so either axis could be time. Save it from "
+            "xarray as netCDF, with a dimension named 'time'."
+        )
+    else:
+        table = table.T if table.shape[0] < table.shape[1] else table
+        notes.append(f"The longer axis of the shape {shape} is taken as time.")
+    count, width = table.shape
+    check_size(path.name, count, width)
+    timeline = even_timeline(path.name, count, None, sfreq)
+    signals = [Signal("", "", "eeg", table, column, timeline.sfreq) for column in range(width)]
+    return plain_recording("NumPy", signals, timeline, unit=unit, notes=notes)
+
+
+def _mapped(path: Path) -> Any:
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # NumPy remarks on headers that Python 2 wrote
+        try:
+            is_first = np.lib.format.read_magic(file) == (1, 0)
+            header = np.lib.format.read_array_header_1_0
+            if not is_first:
+                header = np.lib.format.read_array_header_2_0
+                if int.from_bytes(file.peek(4)[:4], "little") > 2**16:
+                    raise ValueError("the header is too long")
+            shape, is_fortran, dtype = header(file)
+        except (ValueError, SyntaxError, TokenError, TypeError, RecursionError) as error:
+            raise RecordingError(
+                f"{path.name} is not a .npy file, or is damaged. {_SAVE}"
+            ) from error
+        offset = file.tell()
+    if dtype.hasobject:
+        raise RecordingError(
+            f"{path.name} holds Python objects, which are never unpickled. {_SAVE}"
+        )
+    if dtype.kind not in "iuf":
+        raise RecordingError(f"{path.name} holds values of the type {dtype}. {_SAVE}")
+    if min(shape, default=0) < 1:
+        raise RecordingError(f"{path.name} holds no series: its shape is {shape}. {_SAVE}")
+    claimed, held = math.prod(shape) * dtype.itemsize, path.stat().st_size - offset
+    if claimed != held:
+        cause = "cut short" if claimed > held else "damaged, or holds several arrays"
+        raise RecordingError(
+            f"{path.name} is {cause}: its header claims {claimed:,} bytes of samples, and it "
+            f"holds {held:,}. Copy or save it again."
+        )
+    return np.memmap(path, dtype, "r", offset, shape, "F" if is_fortran else "C")

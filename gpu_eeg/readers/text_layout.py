@@ -1,0 +1,308 @@
+"""How a text file of samples is laid out, from its first lines."""
+
+import csv
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from gpu_eeg.errors import RecordingError
+from gpu_eeg.readers.channels import channel_kinds
+from gpu_eeg.readers.plain_signals import MOST_CHANNELS
+from gpu_eeg.readers.text_encoding import sniff_encoding
+from gpu_eeg.readers.time_stamps import seconds_per
+from gpu_eeg.readers.units import is_other_quantity, microvolts_per
+
+LONGEST_LINE = 1_000_000
+HEAD_LINES = 1000
+BLANKS = " "
+ONE_COLUMN = "\x1f"
+"""A delimiter that no text file holds."""
+MISSING = frozenset(("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "."))
+COMMENT = re.compile(r"\s*\"?(#(?!N/A|[A-Z/0]+[!?])|%|//|```|sep=)+")
+CLOCK = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)(?: ?([AaPp])[Mm])?")
+_NUMBER = re.compile(r"[+-]?(\d[\d.,']*|[.,]\d+|\d{1,3}( \d{3})+[.,]\d+|inf)(e[+-]?\d+)?", re.I)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_SPELLINGS = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"}
+    | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff")
+)
+_IN_ROWS = "If it has a channel in each row, transpose it: one column a channel, one row a sample."
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What is needed to parse the rest of the file."""
+
+    delimiter: str
+    decimal: str
+    first_line: int
+    """Of the samples, counted from 0."""
+    headings: tuple[str, ...]
+    """One a column; all empty if there is no header."""
+    units: tuple[str, ...]
+    preamble: str
+    rows: tuple[tuple[str, ...], ...]
+    """The first rows of samples."""
+    notes: tuple[str, ...]
+
+
+def line_blocks(path: Path, size: int) -> Iterator[list[str]]:
+    """The file's lines, about ``size`` characters at a time. The last is empty if the file ends
+    with a line end."""
+    with path.open("rb") as raw:
+        encoding = sniff_encoding(raw.read(2**18))
+    with path.open(encoding=encoding, errors="replace", newline="") as file:
+        rest = ""
+        while block := file.read(size):
+            text = rest + block.replace("\x1a", "")
+            if _BINARY.search(text):
+                raise RecordingError(
+                    f"{path.name} is not a text file: it holds binary data. Export it again as "
+                    "text or EDF."
+                )
+            held = "\r" if text.endswith("\r") else ""  # its line feed may open the next block
+            text = text.rstrip("\r") if text.isascii() else text.rstrip("\r").translate(_SPELLINGS)
+            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+            lines = text.split("\n")
+            if max(map(len, lines)) > LONGEST_LINE:
+                raise RecordingError(
+                    f"{path.name} has a line of over {LONGEST_LINE:,} characters. {_IN_ROWS}"
+                )
+            rest = lines.pop() + held
+            yield lines
+        yield rest.split("\r")
+
+
+def split_cells(line: str, delimiter: str) -> list[str]:
+    """A line's cells, trimmed and unquoted."""
+    if delimiter == BLANKS:
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+    if '"' not in line or len(line) > csv.field_size_limit():
+        return [cell.strip() for cell in line.split(delimiter)]
+    return [c.strip() for c in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def is_unit(text: str) -> bool:
+    return bool(microvolts_per(text) or seconds_per(text) or is_other_quantity(text))
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or (cell[:1].isdigit() and len(cell) < 40 and bool(CLOCK.search(cell)))
+
+
+def _is_word(cell: str) -> bool:
+    return not _is_value(cell) and cell.casefold() not in MISSING
+
+
+def read_layout(path: Path) -> Layout:
+    """Find the delimiter, the decimal mark, the header and the first row of samples."""
+    lines: list[str] = []
+    size = 0
+    for block in line_blocks(path, 2**16):
+        lines += block
+        size += sum(map(len, block))
+        if len(lines) >= HEAD_LINES or size > LONGEST_LINE:
+            break
+    lines = lines[:HEAD_LINES]
+    content = [
+        n for n, line in enumerate(lines) if line.strip(' \t,;|"') and not COMMENT.match(line)
+    ]
+    late = [lines[n] for n in content[len(content) // 2 :][-60:]]
+    notes: list[str] = []
+    delimiter = _delimiter(late)
+    if delimiter == "," and _is_one_column(path.name, [lines[n] for n in content], notes):
+        delimiter = ONE_COLUMN
+    sample = [row for line in late if any(map(_is_value, row := split_cells(line, delimiter)))]
+    if not sample:
+        raise RecordingError(
+            f"{path.name} holds no table of numbers in its first {HEAD_LINES:,} lines. Give a "
+            "file with one column a channel and one row a sample."
+        )
+    width = Counter(map(len, sample)).most_common(1)[0][0]
+    if width > MOST_CHANNELS:
+        raise RecordingError(f"{path.name} has {width:,} columns, over the limit. {_IN_ROWS}")
+    sample = [row for row in sample if len(row) == width]
+    numeric = [i for i in range(width) if 2 * sum(_is_value(r[i]) for r in sample) > len(sample)]
+
+    def is_samples(line: str) -> bool:
+        row = split_cells(line, delimiter)
+        cells = [row[i] for i in numeric if i < len(row)]
+        values, texts = sum(map(_is_value, cells)), sum(map(_is_word, cells))
+        is_decimal = any(is_number(cell) and not cell.isdigit() for cell in cells)
+        is_blank = not values and not texts and any(cells)
+        # A row with one bad cell is a row, and so is reported, not skipped as a title.
+        is_row = is_blank or (values > 0 and (not texts or (is_decimal and not _is_word(cells[0]))))
+        return is_row and 2 * len(cells) > len(numeric)
+
+    first = next((n for n in content if is_samples(lines[n])), None)
+    if first is None:
+        raise RecordingError(f"{path.name} has no column of numbers. {_IN_ROWS}")
+    rows = [split_cells(lines[n], delimiter) for n in content if n >= first]
+    used = max(_filled_width(row) for row in sample)
+    if _numbers_the_columns(rows):
+        headings, units, first = rows.pop(0), [], first + 1
+        notes.append(f"Line {first} numbers the columns, and is taken as the header.")
+    else:
+        headings, units = _header(path.name, lines[:first], delimiter, used, width)
+    if (
+        not any(headings)
+        and width > max(len(rows), 16)
+        and len(lines) < HEAD_LINES
+        and size <= LONGEST_LINE
+    ):
+        raise RecordingError(f"{path.name} has {width:,} columns and {len(rows)} rows. {_IN_ROWS}")
+    width = max(width, len(headings))
+    if not any(headings):
+        width = max(width, *map(_filled_width, rows)) if "OpenBCI" in lines[0] else width
+
+    def padded(cells: Sequence[str]) -> tuple[str, ...]:
+        return (*cells, *[""] * width)[:width]
+
+    table = tuple(map(padded, rows))
+    decimal = _decimal_mark(path.name, table, delimiter)
+    preamble = "\n".join(lines[:first])
+    return Layout(
+        delimiter, decimal, first, padded(headings), padded(units), preamble, table, tuple(notes)
+    )
+
+
+def _filled_width(cells: Sequence[str]) -> int:
+    return next((i for i in range(len(cells), 0, -1) if cells[i - 1]), 0)
+
+
+def _delimiter(lines: Sequence[str]) -> str:
+    """Commas and blanks come last, since numbers and dates hold them too."""
+    shares = {}
+    for mark in "\t;|, ":
+        rows = [split_cells(line, mark) for line in lines[-20:]]
+        cells = [cell for row in rows for cell in row[:50] if cell]
+        if cells and 2 * sum(len(row) > 1 for row in rows) > len(rows):
+            shares[mark] = sum(is_number(c) and c[-1] != "," for c in cells) / len(cells)
+            shares[mark] += sum(_is_value(c) and not is_number(c) for c in cells) / len(cells) / 2
+    for mark in "\t;|":
+        if shares.get(mark) and shares.get(",", 0) <= max(shares[mark], 0.9):
+            return mark
+    best = max(shares, key=shares.__getitem__, default=ONE_COLUMN)
+    return best if shares.get(best) else ONE_COLUMN
+
+
+def _is_one_column(name: str, lines: Sequence[str], notes: list[str]) -> bool:
+    """Whether lines such as ``12,5`` are one number each, and not two."""
+    lines = [line.strip() for line in lines]
+    first = next((n for n, line in enumerate(lines) if re.match(r"[+-]?\d[\d,]*$", line)), None)
+    if first is None:
+        return False
+    body = [line for line in lines[first:] if line.casefold() not in MISSING]
+    if not all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", line) for line in body):
+        return False
+    if first and len(split_cells(lines[first - 1], ",")) == 2:
+        return False
+    if any(re.search(r",0\d|^-0,", line) or "," not in line for line in body):
+        return True
+    leading = [int(line.partition(",")[0][:18]) for line in body]
+    if leading == sorted(set(leading)):
+        return False
+    if first or min(leading) < 0:
+        notes.append("Each line is taken as one number with a decimal comma.")
+        return True
+    raise RecordingError(
+        f"In {name}, {body[0]!r} could be one number with a decimal comma, or two numbers. Add a "
+        "first line that names each column."
+    )
+
+
+def _numbers_the_columns(rows: Sequence[Sequence[str]]) -> bool:
+    """pandas heads unnamed columns 0, 1, 2."""
+    cells = [cell for cell in rows[0] if cell]
+    counts = any(cells == [str(n + base) for n in range(len(cells))] for base in (0, 1))
+    has_fractions = len(rows) > 1 and not any(
+        c.lstrip("-").isdigit() for c in rows[1][-len(cells) :]
+    )
+    return counts and len(rows) > 1 and (len(cells) > 3 or (len(cells) > 1 and has_fractions))
+
+
+def _header(
+    name: str, lines: Sequence[str], delimiter: str, used: int, width: int
+) -> tuple[list[str], list[str]]:
+    """The nearest line above the samples that names every column, and any row of units."""
+    units: list[str] = []
+    for position in reversed(range(len(lines))):
+        line = unicodedata.normalize("NFKC", lines[position])
+        mark = COMMENT.match(line)
+        line = line[mark.end() :] if mark else line
+        cells = _heading_cells(line, delimiter, used)
+        filled = [cell for cell in cells if cell]
+        if not any(re.search(r"\w", cell) for cell in filled) or re.search(r"=|: ", line):
+            continue
+        if (
+            not units
+            and any(map(microvolts_per, filled))
+            and 2 * sum(map(is_unit, filled)) > len(filled)
+        ):
+            units = [cell.strip("[]()") for cell in cells]
+            continue
+        count = _filled_width(cells)
+        has_electrodes = "eeg" in channel_kinds(
+            sites := [c for c in filled if c.casefold() != "eeg"], [""] * len(sites)
+        )
+        is_prose = delimiter in (BLANKS, ONE_COLUMN) and (mark or len(line.split()) > 3 * used)
+        if is_prose and not (has_electrodes and len(line.split()) <= 3 * used):
+            continue
+        if used <= count <= width or (
+            count > width
+            and delimiter not in (BLANKS, ONE_COLUMN)
+            and not mark
+            and count <= 2 * width
+            and has_electrodes
+        ):
+            return cells[:count], units
+        if has_electrodes and len(filled) > 1 and not mark:
+            if len(cells) == width and delimiter != BLANKS:
+                return cells, units
+            raise RecordingError(
+                f"Line {position + 1} of {name} names {count} columns, but the rows have {used}. "
+                "Give each column one name; with decimal commas, separate columns by semicolons."
+            )
+    return [], units
+
+
+def _heading_cells(line: str, delimiter: str, used: int) -> list[str]:
+    cells = split_cells(line, delimiter)
+    if delimiter != BLANKS or len(cells) == used:
+        return cells
+    for pattern in (
+        r"\S+(?: \S+)*",
+        r"(?i)(?:(?:eeg|exg|accel|right|sample) )?(?:channel )?\S+(?: [(\[]\S+| \d+\b)*",
+    ):
+        if len(joined := re.findall(pattern, line)) == used:
+            return joined
+    return cells
+
+
+def _decimal_mark(name: str, rows: Sequence[Sequence[str]], delimiter: str) -> str:
+    columns = [
+        [cell for cell in column if is_number(cell)]
+        for column in zip(*rows, strict=True)
+        if "," in "".join(column)
+    ]
+    commas = [cell for column in columns for cell in column if "," in cell]
+    if not commas or any(c.rfind(".") > c.rfind(",") or c.count(",") > 1 for c in commas):
+        return "."
+    if delimiter == ";" or not all(map(_GROUPED.fullmatch, commas)):
+        return ","
+    # Grouped whole numbers could not cross zero without one that is under a thousand.
+    for column in columns:
+        if all("," in cell for cell in column) and len({cell[0] == "-" for cell in column}) == 2:
+            return ","
+    raise RecordingError(
+        f"In {name}, the comma of {commas[0]!r} could mark decimals or thousands. Save the "
+        "numbers with a decimal point and no thousands separator."
+    )
