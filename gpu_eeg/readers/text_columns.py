@@ -34,7 +34,7 @@ class Column:
     label: str
     unit: str
     role: str
-    """``time``, ``clock`` (a time as text), ``counter``, ``text``, ``empty``, or a channel's kind."""
+    """``time``, ``clock`` (a time as text), ``counter``, ``text``, ``empty``, or a kind."""
 
 
 def source_format(layout: Layout) -> str:

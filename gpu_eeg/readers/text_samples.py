@@ -59,6 +59,9 @@ def parse_samples(
     """
     import pandas as pd
 
+    # Before 3.1, pandas rounds the last digit wrongly unless it is asked not to.
+    is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    exact = {"float_precision": "round_trip"} if is_old else {}
     samples, count, width = Samples(), 0, len(numbers) + len(clocks)
     runs: dict[int, list[list[Any]]] = {column: [] for column in markers}
     with tempfile.SpooledTemporaryFile(MOST_BYTES_IN_MEMORY) as spool:
@@ -75,8 +78,8 @@ def parse_samples(
                     na_values=["", "nan", "NaN"],
                     skipinitialspace=True,
                     skip_blank_lines=False,
-                    float_precision="round_trip",
                     low_memory=False,
+                    **exact,
                 )
             except (ValueError, OverflowError):
                 frame = pd.DataFrame()
