@@ -13,7 +13,7 @@ class RecordingError(ValueError):
 
 
 class BackendError(RuntimeError):
-    """A GPU cannot run the kernels, or gives other counts than the CPU. The run stops."""
+    """A worker cannot be trusted: its GPU miscounts, or its version differs. The run stops."""
 
 
 def unknown_choice(what: str, given: object, choices: Iterable[str]) -> UsageError:

@@ -22,7 +22,7 @@ from gpu_eeg.analyses.parameters import (
 from gpu_eeg.analyses.trial_design import Design, check_design, design_trials, trial_seconds
 from gpu_eeg.kernels.interface import Norm
 from gpu_eeg.measures.embedding import vector_count
-from gpu_eeg.measures.joint_recurrence import joint_rates
+from gpu_eeg.measures.joint_recurrence import joint_rates, pooled_deviation
 from gpu_eeg.measures.recurrence_rate import radius_for_rate
 from gpu_eeg.measures.series import Series
 from gpu_eeg.measures.trial_comparison import compare, corrected_p_values, map_similarity
@@ -111,8 +111,7 @@ def _radii(series: Series, delay: int, parameters: Parameters) -> NDArray[np.flo
     if parameters.tolerance is None:
         return np.full(len(series.values), parameters.radius)
     own = series.deviation
-    # One radius for all: from the deviation within trials, which drift between them leaves alone.
-    deviation = own if parameters.per_trial else np.full_like(own, np.sqrt(np.mean(own**2)))
+    deviation = own if parameters.per_trial else np.full_like(own, pooled_deviation(own))
     return parameters.tolerance * deviation
 
 

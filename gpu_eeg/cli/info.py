@@ -3,18 +3,22 @@
 import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 from gpu_eeg.analyses.parameters import flatten
 from gpu_eeg.pipeline.console import Console, counted, some
 from gpu_eeg.pipeline.jobs import describe_failures
+from gpu_eeg.pipeline.verification import clear_damage, find_damage
 from gpu_eeg.store.metrics import Ledger, list_analyses
 from gpu_eeg.store.nodes import Metadata, Nodes
 from gpu_eeg.store.recordings import StoredRecording, list_recordings
-from gpu_eeg.store.root import open_root, read_failures
+from gpu_eeg.store.root import open_root, read_failures, writing
+from gpu_eeg.store.runs import list_runs
 from gpu_eeg.store.subjects import SubjectLedger, group_by_subject, has_subject_rows
 
 _MOST_LISTED = 24
+_MOST_DAMAGE = 200
 
 
 def describe_study(location: str) -> None:
@@ -36,7 +40,17 @@ def describe_study(location: str) -> None:
         lines += ["", "Warnings", *(f"  {some(names)}: {note}" for note, names in notes.items())]
     if failures := list(describe_failures(read_failures(nodes))):
         lines += ["", "Failures", *(f"  {line}" for line in failures)]
+    if runs := list_runs(nodes):
+        lines += ["", counted(len(runs), "run"), *map(_run, runs[-5:])]
     Console().say("\n".join(lines))
+
+
+def _run(record: Metadata) -> str:
+    parts = [record["outcome"], counted(len(record["workers"]), "worker")]
+    if stages := sorted(record.get("seconds_by_stage", {}).items(), key=lambda item: -item[1]):
+        spent = ", ".join(f"{stage} {_duration(round(s, 1))}" for stage, s in stages[:5])
+        parts.append(f"{_duration(round(record['seconds'], 1))} (tasks: {spent})")
+    return f"  {record['began']}  {', '.join(parts)}"
 
 
 def _field(name: str, text: str) -> str:
@@ -114,3 +128,23 @@ def _parameters(parameters: dict[str, Any]) -> Iterator[str]:
     yield listed(plain | ({"filter": False} if plain.get("filter", True) is None else {}))
     for key, table in tables.items():
         yield f"{key}: {listed(flatten(table))}"
+
+
+def verify_study(location: str, repair: bool) -> int:
+    """Return the exit status: 1 if damage is found and left."""
+    nodes, console = open_root(location), Console()
+    with writing(nodes) if repair else nullcontext():
+        damage = list(find_damage(nodes))
+        for one in damage[:_MOST_DAMAGE]:
+            console.say(f"{one.fault}: {one.key}" + (f" (of {one.row})" if one.row else ""))
+        if not damage:
+            console.say(f"{location}: every chunk is there, and has the right checksum.")
+        elif repair:
+            clear_damage(nodes, damage)
+            console.say("Cleared what was damaged. Run the study's `gpu-eeg run` again to redo it.")
+        else:
+            console.say(
+                f"{counted(len(damage), 'fault')}. `gpu-eeg info --repair` clears the recordings "
+                "and rows that they belong to, and `gpu-eeg run` then redoes those from your files."
+            )
+    return int(bool(damage) and not repair)

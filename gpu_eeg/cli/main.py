@@ -50,6 +50,7 @@ def run(
     backend: options.Backend = "auto",
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    dask_report: options.DaskReport = None,
     no_report: options.NoReport = False,
 ) -> None:
     """Store recordings and compute their metrics. Run again, it does only what is new."""
@@ -59,7 +60,9 @@ def run(
 
     parameters = parse_assignments(assignments or (), resample)
     wanted = Analyses(analyses, parameters, config, channels, backend)
-    raise typer.Exit(work(out, Inputs(inputs, pattern, unit, sfreq), wanted, scheduler, workers))
+    raise typer.Exit(
+        work(out, Inputs(inputs, pattern, unit, sfreq), wanted, scheduler, workers, dask_report)
+    )
 
 
 @app.command()
@@ -90,6 +93,7 @@ def analyze(
     backend: options.Backend = "auto",
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    dask_report: options.DaskReport = None,
     no_report: options.NoReport = False,
 ) -> None:
     """Compute the metrics that a study lacks. Parameters not given stay as stored."""
@@ -99,7 +103,7 @@ def analyze(
 
     parameters = parse_assignments(assignments or (), resample)
     wanted = Analyses(analyses, parameters, config, channels, backend)
-    raise typer.Exit(work(study, None, wanted, scheduler, workers))
+    raise typer.Exit(work(study, None, wanted, scheduler, workers, dask_report))
 
 
 @app.command()
@@ -159,10 +163,18 @@ def train(
 
 
 @app.command()
-def info(study: options.Study) -> None:
-    """Describe a study: its recordings, analyses, parameters and failures."""
-    from gpu_eeg.cli.info import describe_study
+def info(
+    study: options.Study,
+    verify: Annotated[bool, typer.Option("--verify", help="Check every chunk.")] = False,
+    repair: Annotated[
+        bool, typer.Option("--repair", help="Verify, and clear what is damaged for a run to redo.")
+    ] = False,
+) -> None:
+    """Describe a study: its recordings, analyses, parameters, failures and runs."""
+    from gpu_eeg.cli.info import describe_study, verify_study
 
+    if verify or repair:
+        raise typer.Exit(verify_study(study, repair))
     describe_study(study)
 
 
@@ -197,5 +209,8 @@ def main() -> None:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(1)
     except OSError as error:
-        print(f"Error: {error}. Mend that and run the same command again.", file=sys.stderr)
+        print(
+            f"Error: {error}. What was finished is kept, and the same command goes on from there.",
+            file=sys.stderr,
+        )
         sys.exit(1)

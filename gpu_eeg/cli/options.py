@@ -66,6 +66,10 @@ Workers = Annotated[
 ]
 Scheduler = Annotated[
     str | None,
-    Option(metavar="ADDRESS", help="Use a running Dask cluster.", rich_help_panel=_PLACE),
+    Option(metavar="ADDRESS", help="A Dask scheduler, or its .json file.", rich_help_panel=_PLACE),
+]
+DaskReport = Annotated[
+    str | None,
+    Option(metavar="FILE.html", help="Save Dask's performance report.", rich_help_panel=_PLACE),
 ]
 NoReport = Annotated[bool, Option("--no-report", help="Stop after the metrics.")]

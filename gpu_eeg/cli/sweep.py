@@ -5,6 +5,7 @@ from pathlib import Path
 
 from gpu_eeg.analyses.sweep import choose_settings
 from gpu_eeg.errors import UsageError
+from gpu_eeg.store.storage import is_url
 from gpu_eeg.store.study import open_study
 
 _FORMATS = (".png", ".svg", ".pdf")
@@ -28,6 +29,8 @@ def parse_grid(**lists: str | None) -> dict[str, dict[str, list[int]]]:
 def figure_path(study: str, out: str | None) -> Path:
     """Check where the figure goes: by default, beside the study."""
     location = Path(open_study(study))
+    if is_url(study):
+        location = Path(location.name)
     path = Path(out) if out else location.with_name(f"{location.stem}-sweep.png")
     if path.suffix.lower() not in _FORMATS or not path.parent.is_dir():
         raise UsageError(

@@ -16,11 +16,12 @@ def work(
     analyses: Analyses | None,
     scheduler: str | None,
     workers: int | None,
+    dask_report: str | None = None,
 ) -> int:
     """Return the exit status."""
     began = time.monotonic()
     console = Console()
-    cluster = Cluster(console, scheduler=scheduler, workers=workers)
+    cluster = Cluster(console, scheduler=scheduler, workers=workers, dask_report=dask_report)
     try:
         failures = run_job(study, inputs, analyses, cluster, console)
     except KeyboardInterrupt:

@@ -5,14 +5,18 @@ import os
 import socket
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from importlib.machinery import ModuleSpec
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpu_eeg.errors import UsageError
 from gpu_eeg.kernels.backends import find_gpus, resolve_backend
+from gpu_eeg.pipeline.admission import check_access, check_versions
 from gpu_eeg.pipeline.console import Console, counted
+from gpu_eeg.store.nodes import Nodes
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -35,6 +39,7 @@ class Cluster(ExitStack):
         client: "Client | None" = None,
         scheduler: str | None = None,
         workers: int | None = None,
+        dask_report: str | os.PathLike[str] | None = None,
     ) -> None:
         super().__init__()
         places = {"client": client, "--scheduler": scheduler, "--workers": workers}
@@ -45,6 +50,13 @@ class Cluster(ExitStack):
             raise UsageError(f"--workers must be a whole number, 1 or more; got {workers!r}.")
         if client is not None and not hasattr(client, "submit"):
             raise UsageError(f"client must be a dask.distributed.Client, not {client!r}.")
+        self._report = None if dask_report is None else Path(dask_report)
+        if self._report and not (self._report.suffix == ".html" and self._report.parent.is_dir()):
+            raise UsageError(
+                f"--dask-report is an .html file in a folder that exists, not {dask_report}."
+            )
+        self.before_work: list[Callable[[Client], None]] = []
+        """Called once each, when the client is first asked for."""
         self._console, self._scheduler, self._workers = console, scheduler, workers
         self._given = client if given else _current_client()
         self._client: Client | None = None
@@ -54,13 +66,33 @@ class Cluster(ExitStack):
 
     @property
     def client(self) -> "Client":
+        client = self._reach()
+        while self.before_work:
+            self.before_work.pop(0)(client)
+        return client
+
+    @property
+    def backend(self) -> str | None:
+        """The back end that has been settled, if kernels were needed."""
+        return self._placement.backend if self._placement else None
+
+    def _reach(self) -> "Client":
         if self._client is None:
             if self._given is not None:
                 self._client = self._given
             else:
                 self._client = self._connect() if self._scheduler else self._start()
             self._announce(self._client)
+            if not self.is_local:
+                check_versions(self._client)
+            if self._report:
+                self.enter_context(_performance_report(self._client, self._report))
         return self._client
+
+    def serve(self, nodes: Nodes) -> None:
+        """Name the study, so that a user's workers are checked for access before work starts."""
+        if not self.is_local:
+            self.before_work.append(partial(check_access, nodes=nodes))
 
     def prepare(self, backend: str) -> None:
         """Find out now, before anything is written, whether `backend` can run here."""
@@ -71,7 +103,7 @@ class Cluster(ExitStack):
         elif backend == "gpu" or self._scheduler:
             from gpu_eeg.pipeline.placement import require_gpu_workers
 
-            client = self.client
+            client = self._reach()
             if backend == "gpu":
                 require_gpu_workers(client)
 
@@ -102,12 +134,17 @@ class Cluster(ExitStack):
     def _connect(self) -> "Client":
         from distributed import Client
 
+        is_file = str(self._scheduler).endswith(".json")
+        if is_file and not os.path.isfile(str(self._scheduler)):
+            raise UsageError(f"There is no scheduler file {self._scheduler}. Start the scheduler.")
+        where: dict[str, Any] = {"scheduler_file" if is_file else "address": self._scheduler}
         try:
-            client = Client(self._scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, TypeError) as error:
+            client = Client(**where, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise UsageError(
                 f"No Dask scheduler answers at {self._scheduler}: {error}. Check the address "
-                "that `dask scheduler` printed, or leave --scheduler out to run on this machine."
+                "that `dask scheduler` printed, and for tls:// the certificates in Dask's "
+                "configuration. Or leave --scheduler out to run on this machine."
             ) from error
         return self.enter_context(client)
 
@@ -131,6 +168,8 @@ class Cluster(ExitStack):
                 # A task's error is reported once, by the client, with its recording's name.
                 silence_logs=logging.CRITICAL,
                 env=_ONE_THREAD,
+                # Nothing pre-empts a local worker, so a second death is the task's doing.
+                scheduler_kwargs={"allowed_failures": 1},
             )
         self.enter_context(cluster)
         client = self.enter_context(Client(cluster, set_as_default=False))
@@ -142,6 +181,14 @@ class Cluster(ExitStack):
             cluster.scale(len(cluster.worker_spec))
             client.wait_for_workers(len(cluster.worker_spec), timeout=_START_SECONDS)
         return client
+
+
+@contextmanager
+def _performance_report(client: "Client", path: Path) -> Iterator[None]:
+    from distributed import performance_report
+
+    with client.as_current(), performance_report(filename=str(path), mode="inline"):
+        yield
 
 
 def _dashboard_port() -> int:

@@ -1,5 +1,6 @@
 """The Dask graph of a cohort: read a block, run each analysis's steps on it, store the row."""
 
+import itertools
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -15,7 +16,7 @@ from gpu_eeg.pipeline.console import Console
 from gpu_eeg.pipeline.epochs import Block, count_epochs, cut_blocks, epoch_times
 from gpu_eeg.pipeline.loans import Lender
 from gpu_eeg.pipeline.selection import Lead
-from gpu_eeg.pipeline.window import Window, failure
+from gpu_eeg.pipeline.window import KILLED, Window, failure
 from gpu_eeg.store.metrics import Layout, Ledger
 from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.recordings import StoredRecording
@@ -91,6 +92,12 @@ def compute(
                     )
             for sharers in sharing.values():
                 graph.add(recording, sharers)
+        window.drain()
+        for recording, work in itertools.product(recordings, works):
+            if work.failures.get(recording.name) == KILLED:
+                del work.failures[recording.name]
+                graph.add(recording, [work])
+                window.drain()
 
 
 def _prepare(
@@ -165,7 +172,8 @@ class _Graph:
             where = placement.arrays if steps[0][1].uses_backend else placement.others
             task = partial(tasks.run_steps, steps, placement.backend)
             stage = "+".join(step.name for _, step in steps)
-            return window.submit(stage, block.recording, task, previous, **where)
+            analysis = "+".join(request.name for request, _ in steps)
+            return window.submit(stage, block.recording, task, previous, analysis=analysis, **where)
 
         read = window.submit("read", block.recording, reading, **placement.others)
         last = {}
@@ -183,7 +191,7 @@ class _Graph:
         return last
 
     def _measured(self, cells: int, future: "Future") -> None:
-        if future.status == "error":
+        if future.status != "finished":
             failure(future)
         self._advance(cells)
 

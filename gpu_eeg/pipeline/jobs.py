@@ -14,6 +14,7 @@ from gpu_eeg.pipeline.analysis import analyze_study
 from gpu_eeg.pipeline.cluster import Cluster
 from gpu_eeg.pipeline.console import Console
 from gpu_eeg.pipeline.ingestion import Cohort, PathLike, find_cohort, ingest_cohort
+from gpu_eeg.pipeline.record import recorded
 from gpu_eeg.pipeline.selection import Lead, check_call, stored_leads
 from gpu_eeg.readers.formats import open_recording
 from gpu_eeg.store.metrics import given_parameters, list_analyses
@@ -78,7 +79,9 @@ def run_job(
     failures: Failures = {}
     with cluster:
         cluster.prepare(analyses.backend if analyses else "cpu")
-        with writing(nodes):
+        cluster.serve(nodes)
+        names = [request.name for request in requests] if analyses else []
+        with writing(nodes), recorded(nodes, cluster, names):
             if cohort and (failed := ingest_cohort(nodes, cohort, cluster, console)):
                 failures["ingest"] = failed
             if analyses:

@@ -14,7 +14,7 @@ from gpu_eeg.pipeline.cluster import Cluster
 from gpu_eeg.pipeline.console import Console, counted
 from gpu_eeg.pipeline.selection import Lead, obstacle
 from gpu_eeg.pipeline.tuning import announce_change, frozen_choice
-from gpu_eeg.pipeline.window import Window, failure
+from gpu_eeg.pipeline.window import KILLED, Window, failure
 from gpu_eeg.store.metrics import note_automatic
 from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.recordings import StoredRecording, read_events
@@ -104,7 +104,10 @@ class SubjectWork:
         ledger.align(self._subjects, list(self._plans), events, channels)
         try:
             if self._plans:
-                self._compute(ledger, cluster)
+                self._compute(ledger, cluster, list(self._plans))
+            for name in [name for name, why in self.failures.items() if why == KILLED]:
+                del self.failures[name]
+                self._compute(ledger, cluster, [name])
         finally:
             ledger.save()
 
@@ -121,17 +124,18 @@ class SubjectWork:
             )
         console.warn_about({note: names for note, names in self._notes.items() if names})
 
-    def _compute(self, ledger: SubjectLedger, cluster: Cluster) -> None:
+    def _compute(self, ledger: SubjectLedger, cluster: Cluster, names: list[str]) -> None:
         placement, request = cluster.placement(), self.request
         ledger.table.credit(placement.backend)
-        total = sum(len(leads) for _, leads in self._plans.values())
+        total = sum(len(self._plans[name][1]) for name in names)
         window = Window(placement.client, placement.tend)
         with self._console.bar("Trials", total) as advance, window:
 
             def measured(channels: int, future: "Future") -> None:
                 advance(channels)
 
-            for name, (design, leads) in self._plans.items():
+            for name in names:
+                design, leads = self._plans[name]
                 samples = len(design.trials) * request.epoch_samples(leads[0].sfreq)
                 groups = list(trials.group_channels(leads, samples))
                 parts = []
@@ -157,4 +161,5 @@ class SubjectWork:
         events, results = list(self._plans[name][0].events), future.result()
         labels = {"event": events, "other_event": events, "channel": channels}
         ledger.write(self._layout, name, self._subjects[name], labels, results)
+        ledger.save()
         self._tally.update(self.request.analysis.tally(results))

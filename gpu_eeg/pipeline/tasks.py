@@ -42,6 +42,8 @@ def run_steps(
     steps: Sequence[tuple[Request, Step]], backend: str, previous: Cells | dict[str, Cells]
 ) -> dict[str, Cells]:
     """Take a block, or what earlier steps made of it, one step further in each analysis."""
+    from distributed.metrics import context_meter
+
     results = {}
     for request, step in steps:
         if backend == "gpu" and step.uses_backend:
@@ -50,7 +52,10 @@ def run_steps(
         content = {}
         if cells.measured.any():
             sfreq = request.parameters.rate(cells.block.sfreq)
-            content = step.function(cells.content, sfreq, request.parameters, **cells.known)
+            # These appear in the dashboard's fine performance metrics.
+            label = f"{backend}-kernels" if step.uses_backend else step.name
+            with context_meter.meter(label):
+                content = step.function(cells.content, sfreq, request.parameters, **cells.known)
         results[request.name] = replace(cells, content=content, known={})
     return results
 

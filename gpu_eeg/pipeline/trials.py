@@ -100,11 +100,14 @@ def _readings(
 def measure_trials(
     request: Request, design: Design, backend: str, channels: list[Trials]
 ) -> list[dict[str, Any]]:
+    from distributed.metrics import context_meter
+
     assert request.analysis.by_subject
     if backend == "gpu":
         require_sound_gpu()
     measure = request.analysis.by_subject.measure
-    return [measure(*trials, design, request.parameters) for trials in channels]
+    with context_meter.meter(f"{backend}-kernels"):
+        return [measure(*trials, design, request.parameters) for trials in channels]
 
 
 def finish_subject(

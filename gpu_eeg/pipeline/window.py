@@ -4,11 +4,14 @@ import itertools
 import time
 import uuid
 from collections.abc import Callable
+from functools import partial
 from queue import Empty, SimpleQueue
 from types import TracebackType
 from typing import TYPE_CHECKING, Any
 
 from gpu_eeg.errors import BackendError, RecordingError, UsageError
+from gpu_eeg.store.storage import FULL
+from gpu_eeg.version import __version__
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -16,6 +19,12 @@ if TYPE_CHECKING:
 _WATCHED_PER_THREAD = 8
 _FEWEST_WATCHED = 32
 _TEND_SECONDS = 3
+
+# Dask blames every task that a dead worker held, so callers try each such recording again alone.
+KILLED = (
+    "It killed its worker each time, so it is set aside. The usual cause is too little memory: "
+    "use fewer --workers, or shorter epochs."
+)
 
 
 class Window:
@@ -32,12 +41,22 @@ class Window:
         self._size = _FEWEST_WATCHED
 
     def submit(
-        self, stage: str, about: str, function: Callable[..., Any], *arguments: Any, **options: Any
+        self,
+        stage: str,
+        about: str,
+        function: Callable[..., Any],
+        *arguments: Any,
+        analysis: str = "",
+        **options: Any,
     ) -> "Future":
-        """Start a task. The dashboard groups it under `stage`, and shows `about` in its key."""
+        """Start a task. The dashboard shows it under `stage`, in the span of `analysis`."""
+        from distributed import span
+
         number = next(self._numbers)
         key: Any = (f"{stage}-{self._run}", about, number)
-        return self._client.submit(function, *arguments, key=key, priority=-number, **options)
+        task = partial(_run, __version__, function)
+        with span("gpu_eeg", analysis or stage):
+            return self._client.submit(task, *arguments, key=key, priority=-number, **options)
 
     def watch(self, future: "Future", callback: Callable[["Future"], object]) -> None:
         """Call `callback` in this thread once `future` has ended, well or not."""
@@ -81,15 +100,33 @@ class Window:
                 self._client.cancel(list(self._callbacks))
 
 
+def _run(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    # Workers are checked before work starts, but one may join later.
+    if version != __version__:
+        raise BackendError(
+            f"A worker has gpu_eeg {__version__}, and the client {version}. Make them the same."
+        )
+    return function(*arguments)
+
+
 def failure(future: "Future") -> str | None:
-    """Why an ended task failed, as a sentence; None if it did not. A faulty GPU ends the run."""
+    """Why an ended task failed, as a sentence; None if it did not.
+
+    What would fail every other task too is raised, and so ends the run.
+    """
+    from distributed import KilledWorker
+
     if future.status == "cancelled":
-        return "Its task was cancelled, or the cluster was shut down. Run the command again."
+        raise ConnectionError("The Dask cluster was shut down, or the run's tasks were cancelled")
     error = future.exception()
     if error is None:
         return None
-    if isinstance(error, BackendError):
+    if isinstance(error, BackendError) or (isinstance(error, OSError) and error.errno in FULL):
         raise error
+    if isinstance(error, KilledWorker):
+        return KILLED
+    if isinstance(error, OSError):
+        return f"{error}."
     if isinstance(error, RecordingError | UsageError):
         return str(error)
     return f"{type(error).__name__}: {error}"

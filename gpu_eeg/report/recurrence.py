@@ -13,7 +13,7 @@ from gpu_eeg.arrays.recurrence import recurrence_matrix
 from gpu_eeg.errors import UsageError
 from gpu_eeg.kernels.interface import Norm
 from gpu_eeg.report import style
-from gpu_eeg.report.traces import _read
+from gpu_eeg.report.traces import read_channels
 
 # A matrix takes a byte a cell: 225 MB at this length, which is 30 s at 500 Hz.
 _MAX_SAMPLES = 15_000
@@ -53,8 +53,8 @@ def recurrence_plot(
     >>> [axes.get_title("left") for axes in figure.axes[:3]]
     ['First: 50.0% recur', 'Second: 62.5% recur', 'Joint: 37.5% (chance 31.2%)']
     """
-    first, _, unit, own_sfreq, start = _read(x)
-    series = [_one_series(first, "x")] + ([] if y is None else [_one_series(_read(y)[0], "y")])
+    first, _, unit, own_sfreq, start = read_channels(x)
+    series = [_one_series(first, "x")] + ([] if y is None else [_one_series(read_channels(y)[0], "y")])
     if len(series[0]) != len(series[-1]):
         raise UsageError(
             f"A joint plot needs equal lengths; x has {len(series[0])} samples and y has "

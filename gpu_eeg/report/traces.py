@@ -63,7 +63,7 @@ def coarsened_traces(
     >>> figure.axes[0].get_xlabel()
     'Time (s)'
     """
-    samples, own_names, own_unit, own_sfreq, start = _read(x)
+    samples, own_names, own_unit, own_sfreq, start = read_channels(x)
     names = own_names if channel_names is None else [str(name) for name in channel_names]
     if len(names) != len(samples):
         raise UsageError(f"There are {len(names)} channel_names for {len(samples)} channels.")
@@ -103,7 +103,7 @@ def coarsened_traces(
     return figure
 
 
-def _read(x: Any) -> tuple[NDArray[Any], list[str], str | None, float | None, float]:
+def read_channels(x: Any) -> tuple[NDArray[Any], list[str], str | None, float | None, float]:
     """Return (channel, time) samples on the host, their names, unit, rate and first second."""
     signal = as_signal(x)
     if signal.ndim > 2 or not signal.size:

@@ -19,7 +19,7 @@ from gpu_eeg.errors import UsageError, unknown_choice
 from gpu_eeg.measures import walsh
 from gpu_eeg.measures.walsh_clusters import find_clusters
 from gpu_eeg.report import style
-from gpu_eeg.report.traces import _read
+from gpu_eeg.report.traces import read_channels
 
 Coordinates = Literal["cartesian", "polar", "cylindrical", "spherical"]
 Points = NDArray[np.float64]
@@ -91,7 +91,7 @@ def walsh_panel(
     if coordinates not in get_args(Coordinates):
         raise unknown_choice("coordinates", coordinates, get_args(Coordinates))
     scales, steps = _by_kind("scale", scale), _by_kind("step", step)
-    samples, names, own_unit, own_sfreq, start = _read(x)
+    samples, names, own_unit, own_sfreq, start = read_channels(x)
     if len(samples) != 1:
         raise UsageError(f"x has {len(samples)} channels, and a panel shows one. Select it first.")
     rate = own_sfreq if sfreq is None else number("sfreq", sfreq)

@@ -134,6 +134,13 @@ class Ledger:
         self._finished[self.rows[recording], [self.columns[name] for name in channels]] = True
         self._unsaved = True
 
+    def forget(self, recordings: Sequence[str]) -> None:
+        """Clear rows, so that they are computed again."""
+        rows = [self.rows[name] for name in recordings]
+        self._finished[rows] = False
+        self.table.write(FINISHED, self._finished)
+        self.table.resize({}, rows)
+
     def save(self) -> None:
         if self._unsaved:
             self._nodes.write_whole(self._path, FINISHED, self._finished)

@@ -5,34 +5,39 @@ Here chunks go first and ``zarr.json`` last, so a reader cannot open what is hal
 """
 
 import asyncio
+import itertools
 import json
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
+import google_crc32c
 import numpy as np
 import zarr
 from numpy.typing import NDArray
-from zarr.abc.store import Store
 from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
-from zarr.storage import LocalStore, StorePath
+from zarr.storage import StorePath
 
+from gpu_eeg.store.storage import is_url, normalise, open_storage
 from gpu_eeg.store.variables import Variable
 
 Metadata = dict[str, Any]
 
 # A growing array keeps its chunk shape, so its old metadata still reads its new chunks.
 _LABEL_CHUNK = 4096
+_AT_ONCE = 256
+_NOT_A_NODE = re.compile(r"|zarr\.json|\.lease|\.probe|.*\.[0-9a-f]{32}\.partial")
 
 
 class Nodes:
     """The groups and arrays under one location, by path."""
 
     def __init__(self, location: str | os.PathLike[str]) -> None:
-        self.location = os.path.abspath(Path(location).expanduser())
-        self._store: Store = LocalStore(self.location)
+        self.location = normalise(location)
+        self._store = open_storage(self.location)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Nodes, (self.location,)
@@ -41,23 +46,67 @@ class Nodes:
         """The names under `path`, published or not."""
 
         async def names() -> list[str]:
-            return [name async for name in self._store.list_dir(path) if name != "zarr.json"]
+            return [name async for name in self._store.list_dir(path)]
 
-        return sorted(sync(names()))
+        # Beside nodes there may be a killed write's temporary file, a lease or a probe.
+        listed = sync(names()) if self._is_there() else []
+        return sorted(n for n in listed if not _NOT_A_NODE.fullmatch(n))
+
+    def _is_there(self) -> bool:
+        # Zarr makes a store's folder on first use, and a call that is refused must leave none.
+        return is_url(self.location) or os.path.isdir(self.location)
+
+    def is_empty(self) -> bool:
+        """Whether there is nothing, or only what a run leaves that is killed in its first write."""
+        if not self._is_there():
+            return not os.path.lexists(self.location)
+        return not self.children("") and self.get(_key("")) is None
+
+    def get_many(self, keys: Sequence[str]) -> list[bytes | None]:
+        """The bytes at each key, or None where there are none."""
+        if not is_url(self.location):
+            # Ten times faster than through Zarr's event loop, which deals with any other error.
+            with suppress(OSError):
+                return [_file_bytes(f"{self.location}/{key}") for key in keys]
+        prototype = default_buffer_prototype()
+
+        async def contents(some: Sequence[str]) -> list[Any]:
+            return await asyncio.gather(*(self._store.get(key, prototype) for key in some))
+
+        batches = (keys[first : first + _AT_ONCE] for first in range(0, len(keys), _AT_ONCE))
+        found = (buffer for batch in batches for buffer in sync(contents(batch)))
+        return [None if buffer is None else buffer.to_bytes() for buffer in found]
+
+    def get(self, key: str) -> bytes | None:
+        return self.get_many([key])[0]
+
+    def put(self, key: str, content: bytes) -> None:
+        """Write atomically."""
+        sync(self._store.set(key, default_buffer_prototype().buffer.from_bytes(content)))
 
     def read_many(self, paths: Iterable[str]) -> list[Metadata | None]:
         """Each node's metadata, or None where none is published."""
-        # Zarr makes a store's folder on first use, and a call that is refused must leave none.
-        if not os.path.isdir(self.location):
-            return [None for _ in paths]
-        prototype = default_buffer_prototype()
+        keys = [_key(path) for path in paths]
+        documents = []
+        for key, content in zip(keys, self.get_many(keys), strict=True):
+            try:
+                documents.append(None if content is None else json.loads(content))
+            except ValueError:
+                raise self.damaged(key) from None
+        return documents
 
-        async def documents() -> list[Any]:
-            return await asyncio.gather(*(self._store.get(_key(path), prototype) for path in paths))
+    def damaged(self, key: str) -> OSError:
+        return OSError(
+            f"{key} of {self.location} is missing or damaged; `gpu-eeg info --verify` tells more"
+        )
 
-        return [
-            None if found is None else json.loads(found.to_bytes()) for found in sync(documents())
-        ]
+    def chunk_fault(self, key: str) -> str | None:
+        """Say "missing" or "damaged" of a chunk, or nothing. Each ends in its CRC-32C."""
+        content = self.get(key)
+        if content is None:
+            return "missing"
+        is_sound = content[-4:] == google_crc32c.value(content[:-4]).to_bytes(4, "little")
+        return None if is_sound and len(content) > 4 else "damaged"
 
     def read(self, path: str) -> Metadata | None:
         return self.read_many([path])[0]
@@ -69,8 +118,7 @@ class Nodes:
     def publish(self, path: str, metadata: Mapping[str, Any]) -> None:
         """Write a node's ``zarr.json``, atomically."""
         text = json.dumps(metadata, allow_nan=False, separators=(",", ":"))
-        buffer = default_buffer_prototype().buffer.from_bytes(text.encode())
-        sync(self._store.set(_key(path), buffer))
+        self.put(_key(path), text.encode())
 
     def publish_group(self, path: str, attributes: Mapping[str, Any]) -> None:
         self.publish(path, {"zarr_format": 3, "node_type": "group", "attributes": attributes})
@@ -89,11 +137,34 @@ class Nodes:
         """Open an array by its published metadata, or by `metadata` yet to be published."""
         metadata = metadata or self.read(path)
         if metadata is None:
-            raise FileNotFoundError(f"{self.location} has lost its array {path}.")
-        return zarr.Array.from_dict(StorePath(self._store, path), metadata)
+            raise self.damaged(path)
+        # Every chunk that is written to is stored, so one that is not there has been lost.
+        array = zarr.Array.from_dict(StorePath(self._store, path), metadata)
+        return array.with_config({"write_empty_chunks": True})
 
     def values(self, path: str) -> NDArray[Any]:
-        return np.asarray(self.array(path)[...])
+        """Read a small array whole."""
+        return self.region(path, ())
+
+    def region(self, path: str, selection: tuple[slice, ...]) -> NDArray[Any]:
+        """Read part of an array that is stored in full, and refuse to make up a lost chunk."""
+        array = self.array(path)
+        try:
+            values = np.asarray(array[selection])
+        except (ValueError, RuntimeError) as error:
+            raise self.damaged(f"A chunk of {path}") from error
+        fill = array.fill_value
+        if (np.isnan(values) if values.dtype.kind == "f" else values == fill).any():
+            spans = [*selection, *[slice(None)] * (array.ndim - len(selection))]
+            grid = [
+                range(start // chunk, (stop - 1) // chunk + 1)
+                for span, size, chunk in zip(spans, array.shape, array.chunks, strict=True)
+                for start, stop, _ in [span.indices(size)]
+            ]
+            keys = ["/".join([path, "c", *map(str, index)]) for index in itertools.product(*grid)]
+            if None in (found := self.get_many(keys)):
+                raise self.damaged(keys[found.index(None)])
+        return values
 
     def write_whole(
         self, group: str, variable: Variable, values: Sequence[Any] | NDArray[Any]
@@ -110,3 +181,11 @@ class Nodes:
 
 def _key(path: str) -> str:
     return f"{path}/zarr.json" if path else "zarr.json"
+
+
+def _file_bytes(path: str) -> bytes | None:
+    try:
+        with open(path, "rb") as file:
+            return file.read()
+    except (FileNotFoundError, NotADirectoryError):
+        return None

@@ -251,9 +251,9 @@ def read_samples(
     nodes: Nodes, name: str, subgroup: str, channels: Sequence[int], start: int, stop: int
 ) -> NDArray[np.float64]:
     """Read (channel, time) samples of one rate."""
-    signal = nodes.array(f"{group_path(name, subgroup)}/signal")
     first = min(channels)
-    block = np.asarray(signal[first : max(channels) + 1, start:stop])
+    selection = slice(first, max(channels) + 1), slice(start, stop)
+    block = nodes.region(f"{group_path(name, subgroup)}/signal", selection)
     return block[np.subtract(channels, first)]
 
 

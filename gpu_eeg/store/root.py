@@ -3,10 +3,10 @@
 import json
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import contextmanager, suppress
 
 from gpu_eeg.errors import UsageError
+from gpu_eeg.store.lock import exclusive
 from gpu_eeg.store.nodes import Metadata, Nodes
 
 FORMAT = "gpu_eeg study"
@@ -22,7 +22,7 @@ Location = str | os.PathLike[str]
 def open_root(location: Location) -> Nodes:
     """Open an existing study."""
     nodes = Nodes(location)
-    if not os.path.lexists(nodes.location):
+    if nodes.is_empty():
         raise UsageError(
             f"There is no study at {os.fspath(location)}. Make one with `gpu-eeg run`."
         )
@@ -36,8 +36,7 @@ def open_root(location: Location) -> Nodes:
 def check_destination(location: Location) -> Nodes:
     """Check that `location` is a study, an empty folder or nothing. Nothing is written."""
     nodes = Nodes(location)
-    path = Path(nodes.location)
-    if os.path.lexists(path) and not _is_study(nodes) and not _is_empty(path):
+    if not _is_study(nodes) and not nodes.is_empty():
         raise UsageError(
             f"{os.fspath(location)} exists and is not a gpu_eeg study, so it is left as it is. "
             "Choose another --out."
@@ -45,19 +44,19 @@ def check_destination(location: Location) -> Nodes:
     return nodes
 
 
-def _is_empty(path: Path) -> bool:
-    # A run killed in its very first write leaves only that write's temporary file.
-    return path.is_dir() and all(entry.match("zarr.*.partial") for entry in path.iterdir())
-
-
 def _is_study(nodes: Nodes) -> bool:
-    if not os.path.isdir(nodes.location):
-        return False
     try:
-        attributes = nodes.attributes("") or {}
-    except (json.JSONDecodeError, UnicodeDecodeError, AttributeError):
-        return False
-    if attributes.get("format") != FORMAT:
+        content = nodes.get("zarr.json")
+    except Exception as error:
+        # An object store's client raises errors of its own, as for credentials.
+        raise UsageError(
+            f"{nodes.location} cannot be reached: {error}. Check the name and your access to it."
+        ) from error
+    try:
+        attributes = json.loads(content or "")["attributes"]
+        if attributes["format"] != FORMAT:
+            return False
+    except (ValueError, LookupError, TypeError):
         return False
     if attributes["format_version"] > FORMAT_VERSION:
         raise UsageError(
@@ -70,31 +69,25 @@ def _is_study(nodes: Nodes) -> bool:
 @contextmanager
 def writing(nodes: Nodes) -> Iterator[None]:
     """Create the study if need be, and hold it against other runs."""
-    import fcntl
-
     try:
         if nodes.read("") is None:
             nodes.publish_group("", {"format": FORMAT, "format_version": FORMAT_VERSION})
         for group in ("recordings", "metrics"):
             if nodes.read(group) is None:
                 nodes.publish_group(group, {})
-        # This file is never replaced, and the system frees its lock when its holder dies.
-        lock = Path(nodes.location, "recordings", "zarr.json").open("r+b")  # noqa: SIM115
+        lock = exclusive(nodes)
     except OSError as error:
         raise UsageError(
-            f"Cannot write to {nodes.location}: {error.strerror}. Choose a place that is writable."
+            f"Cannot write to {nodes.location}: {error.strerror or error}. Choose a place that "
+            "exists, is writable and has room."
         ) from error
     with lock:
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise UsageError(
-                f"Another run is writing to {nodes.location}. Wait for it to end, or stop it."
-            ) from None
-        try:
             yield
         finally:
-            _consolidate(nodes)
+            # The copy only saves readers time, so it must not hide the error that ended a run.
+            with suppress(OSError):
+                _consolidate(nodes)
 
 
 def begin_change(nodes: Nodes) -> None:

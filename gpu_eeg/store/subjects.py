@@ -125,6 +125,15 @@ class SubjectLedger:
             ] = row
         self._revisions[subject] = _revision(recordings)
 
+    def position(self, subject: str) -> int:
+        return self._labels["subject"].index(subject)
+
+    def forget(self, subjects: Sequence[str]) -> None:
+        """Clear rows, so that they are computed again."""
+        self._revisions |= dict.fromkeys(subjects, "")
+        self.save()
+        self.table.resize({}, [self.position(name) for name in subjects])
+
     def save(self) -> None:
         revisions = [self._revisions.get(name, "") for name in self._labels["subject"]]
         self.table.write(REVISION, revisions)

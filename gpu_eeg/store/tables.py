@@ -31,7 +31,9 @@ class Table:
 
     def resize(self, sizes: Mapping[str, int], clear: Sequence[int]) -> None:
         """Give the results' dimensions these `sizes`, and empty the rows `clear`."""
-        paths = [f"{self.path}/{name}" for name in self.nodes.children(self.path)]
+        # `quality` goes first, so that no reader finds it sound beside results that are gone.
+        names = sorted(self.nodes.children(self.path), key=lambda name: name != "quality")
+        paths = [f"{self.path}/{name}" for name in names]
         for path, metadata in zip(paths, self.nodes.read_many(paths), strict=True):
             if metadata is None or not self._is_result(metadata):
                 continue

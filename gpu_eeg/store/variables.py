@@ -33,7 +33,7 @@ class Variable:
     dtype: str
     unit: str
     meaning: str
-    absent: int = 0
+    absent: int = -1
     """What an integer variable holds where nothing is stored. Floats hold NaN."""
     attributes: Mapping[str, Any] = field(default_factory=dict, compare=False)
 

@@ -15,7 +15,11 @@ def _cohort(tmp_path):
 
 
 def written_since(before, study):
-    return {name for name, stamp in snapshot(study).items() if before.get(name) != stamp}
+    return {
+        name
+        for name, stamp in snapshot(study).items()
+        if before.get(name) != stamp and not name.startswith("runs/")
+    }
 
 
 def test_the_same_call_again_writes_nothing(run):

@@ -1,0 +1,60 @@
+"""Before work starts on a user's cluster: does each worker have this package, and the study?"""
+
+import uuid
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from gpu_eeg.errors import UsageError
+from gpu_eeg.pipeline.console import some
+from gpu_eeg.store.nodes import Nodes
+from gpu_eeg.version import __version__
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_REMEDY = "Install the same gpu_eeg for the client, the scheduler and every worker."
+
+
+def _version_probe() -> Callable[[], str]:
+    # A local function is sent whole, so it runs where this package is missing.
+    def version() -> str:
+        try:
+            from gpu_eeg import version
+        except ImportError:
+            return "no gpu_eeg"
+        return f"gpu_eeg {version.__version__}"
+
+    return version
+
+
+def check_versions(client: "Client") -> None:
+    found = client.run(_version_probe()) | {
+        "the scheduler": client.run_on_scheduler(_version_probe())
+    }
+    if odd := [f"{who} has {has}" for who, has in found.items() if has != f"gpu_eeg {__version__}"]:
+        raise UsageError(f"The client has gpu_eeg {__version__}, but {some(odd)}. {_REMEDY}")
+
+
+def _obstacle(nodes: Nodes, key: str) -> str | None:
+    try:
+        if nodes.get(f"{key}/client") is None:
+            return "sees another place under that name, or none"
+        nodes.put(f"{key}/{uuid.uuid4().hex}", b"")
+    except Exception as error:
+        return f"cannot use it ({error})"
+    return None
+
+
+def check_access(client: "Client", nodes: Nodes) -> None:
+    """Have each worker read what the client has just written, and write beside it."""
+    key = f"recordings/.probe/{uuid.uuid4().hex}"
+    nodes.put(f"{key}/client", b"1")
+    try:
+        found = client.run(_obstacle, nodes, key)
+    finally:
+        nodes.remove_chunks("recordings/.probe")
+    if odd := [f"{address} {why}" for address, why in found.items() if why]:
+        raise UsageError(
+            f"Every worker must read and write {nodes.location}, but {some(odd)}. Use a shared "
+            "file system with the same path on each, or give each the store's credentials."
+        )
