@@ -6,7 +6,13 @@ from numpy.typing import NDArray
 from gpu_eeg.kernels.arguments import distance_limits, embedding
 from gpu_eeg.kernels.cuda.batch import TILE, Batch, tiles
 from gpu_eeg.kernels.cuda.device import in_batches, launch, library
-from gpu_eeg.kernels.cuda.recurrence import _input_bytes, _inputs, _ints, _launch_tiles, _series
+from gpu_eeg.kernels.cuda.recurrence import (
+    as_ints,
+    device_series,
+    input_bytes,
+    launch_tiles,
+    tile_inputs,
+)
 from gpu_eeg.kernels.interface import Norm
 
 # These equal SIDE and ROWS of joint_recurrence.cu.
@@ -32,18 +38,18 @@ def joint_counts(
     def work(groups: slice) -> None:
         size, part = groups.stop - groups.start, slice(groups.start * trials, groups.stop * trials)
         # A strip goes by time, so it takes no map from ranks to times, which would come first.
-        inputs = _inputs(_series(batch, part, norm), limits[part], norm)[-2:]
+        inputs = tile_inputs(device_series(batch, part, norm), limits[part], norm)[-2:]
         strip = cupy.empty((size * trials, height, words), np.uint32)
         found = cupy.zeros((size, trials, trials), np.uint64)
         grid = size * tiles(vectors), squares, squares
         for top in range(0, vectors, height):
-            extent = _ints(samples, dimension, delay, top, height)
-            _launch_tiles(norm, "strip", vectors, inputs, *extent, strip)
-            arguments = strip, *_ints(vectors, trials, top, height), found
+            extent = as_ints(samples, dimension, delay, top, height)
+            launch_tiles(norm, "strip", vectors, inputs, *extent, strip)
+            arguments = strip, *as_ints(vectors, trials, top, height), found
             launch("joint_recurrence", "count_shared", grid, (_SIDE * _SIDE,), *arguments)
         # Synchronises: the counts are the result.
         upper[groups] = cupy.asnumpy(found)
 
-    trial_bytes = _input_bytes(samples, 1, norm) + 4 * words * height + 8 * trials
+    trial_bytes = input_bytes(samples, 1, norm) + 4 * words * height + 8 * trials
     in_batches(len(upper), trials * trial_bytes, work)
     return np.maximum(upper, upper.transpose(0, 2, 1))

@@ -45,23 +45,23 @@ def pair_counts(
     cupy = library()
     count, samples = batch.shape
     dimension, delay, _ = embedding(samples, max_dimension, delay)
-    settings = _ints(dimension, delay, theiler_window(theiler, samples))
+    settings = as_ints(dimension, delay, theiler_window(theiler, samples))
     limits = distance_limits(radii, norm)
     counts = np.empty((count, dimension, limits.shape[1]), np.int64)
 
     def work(part: slice) -> None:
-        series = _series(batch, part, norm)
+        series = device_series(batch, part, norm)
         for first in range(0, limits.shape[1], _RADII_AT_ONCE):
             chosen = slice(first, first + _RADII_AT_ONCE)
             some = limits[part, chosen]
             found = cupy.zeros((*some.shape, dimension), np.uint64)
-            arguments = *_ints(samples, some.shape[1]), *settings, found
-            _launch_tiles(norm, "pairs", samples, _inputs(series, some, norm), *arguments)
+            arguments = *as_ints(samples, some.shape[1]), *settings, found
+            launch_tiles(norm, "pairs", samples, tile_inputs(series, some, norm), *arguments)
             # Synchronises: the counts are the result.
             counts[part, :, chosen] = cupy.asnumpy(found).transpose(0, 2, 1)
 
     at_once = min(limits.shape[1], _RADII_AT_ONCE)
-    in_batches(count, _input_bytes(samples, at_once, norm) + 8 * at_once * dimension, work)
+    in_batches(count, input_bytes(samples, at_once, norm) + 8 * at_once * dimension, work)
     return counts
 
 
@@ -79,13 +79,15 @@ def neighbour_counts(
     columns = samples if norm == "chebyshev" else vectors
 
     def work(part: slice) -> None:
-        inputs = _inputs(_series(batch, part, norm), limits[part], norm)
+        inputs = tile_inputs(device_series(batch, part, norm), limits[part], norm)
         found = cupy.zeros(counts[part].shape, np.int32)
-        _launch_tiles(norm, "neighbours", columns, inputs, *_ints(samples, dimension, delay), found)
+        launch_tiles(
+            norm, "neighbours", columns, inputs, *as_ints(samples, dimension, delay), found
+        )
         # Synchronises: the counts are the result.
         counts[part] = cupy.asnumpy(found)
 
-    in_batches(count, _input_bytes(samples, 1, norm) + 8 * vectors, work)
+    in_batches(count, input_bytes(samples, 1, norm) + 8 * vectors, work)
     return counts
 
 
@@ -100,27 +102,27 @@ def line_histograms(
     limits = distance_limits(radius, norm)[:, None]
     histograms = np.empty((2, count, vectors + 1), np.int64)
     height, words = min(vectors, _STRIP_ROWS), tiles(vectors) * TILE // 32
-    threads = min(_LINE_THREADS, _whole_warps(words))
+    threads = min(_LINE_THREADS, whole_warps(words))
 
     def work(part: slice) -> None:
         size = part.stop - part.start
         # A strip goes by time, so it takes no map from ranks to times, which would come first.
-        inputs = _inputs(_series(batch, part, norm), limits[part], norm)[-2:]
+        inputs = tile_inputs(device_series(batch, part, norm), limits[part], norm)[-2:]
         strip = cupy.empty((size, height, words), np.uint32)
         open_lines = cupy.zeros((size, 2, _SHORT + 1, words), np.uint32)
         starts = cupy.empty((size, 2, 32, words), np.int32)
         found = cupy.zeros((2, size, vectors + 1), np.uint64)
         grid = size * -(-words // threads), 2
         for top in range(0, vectors, height):
-            extent = _ints(samples, dimension, delay, top, height)
-            _launch_tiles(norm, "strip", vectors, inputs, *extent, strip)
-            arguments = strip, *_ints(vectors, theiler, top, height), open_lines, starts, found
+            extent = as_ints(samples, dimension, delay, top, height)
+            launch_tiles(norm, "strip", vectors, inputs, *extent, strip)
+            arguments = strip, *as_ints(vectors, theiler, top, height), open_lines, starts, found
             launch("lines", "count_lines", grid, (threads,), *arguments)
         # Synchronises: the histograms are the result.
         histograms[:, part] = cupy.asnumpy(found)
 
     line_bytes = 4 * words * (height + 2 * (_SHORT + 1 + 32)) + 16 * (vectors + 1)
-    in_batches(count, _input_bytes(samples, 1, norm) + line_bytes, work)
+    in_batches(count, input_bytes(samples, 1, norm) + line_bytes, work)
     return LineHistograms(*histograms)
 
 
@@ -131,11 +133,11 @@ def recurrence_matrix(
     cupy = library()
     _, _, height = embedding(rows.shape[1], dimension, delay)
     dimension, delay, width = embedding(columns.shape[1], dimension, delay)
-    settings = _ints(height, width, dimension, delay, norm == "euclidean")
+    settings = as_ints(height, width, dimension, delay, norm == "euclidean")
     limits = distance_limits(radius, norm)
     matrices = cupy.empty((rows.shape[0], height, width), np.bool_)
     grid_height = min(-(-height // _ROWS_A_THREAD), _MAX_GRID_HEIGHT)
-    block = (min(TILE, _whole_warps(width)),)
+    block = (min(TILE, whole_warps(width)),)
 
     def work(part: slice) -> None:
         inputs = rows.values(part), columns.values(part), cupy.asarray(limits[part])
@@ -148,34 +150,34 @@ def recurrence_matrix(
     return matrices
 
 
-def _series(batch: Batch, part: slice, norm: Norm) -> Any:
+def device_series(batch: Batch, part: slice, norm: Norm) -> Any:
     """Some series as the kernels of `norm` read them: their sort, or their samples."""
     return batch.sort(part) if norm == "chebyshev" else batch.values(part)
 
 
-def _inputs(series: Any, limits: Floats, norm: Norm) -> tuple[Any, ...]:
+def tile_inputs(series: Any, limits: Floats, norm: Norm) -> tuple[Any, ...]:
     """The device arrays that open a kernel's arguments, for (S, R) limits."""
     if norm == "chebyshev":
         return series.times, series.ranks, find_runs(series, limits)
     return series, library().asarray(np.ascontiguousarray(limits))
 
 
-def _input_bytes(samples: int, radii: int, norm: Norm) -> int:
+def input_bytes(samples: int, radii: int, norm: Norm) -> int:
     sorting = SORT_BYTES + 8 * radii if norm == "chebyshev" else 0
     return (samples + PADDING) * (VALUE_BYTES + sorting) + 8 * radii
 
 
-def _launch_tiles(norm: Norm, job: str, columns: int, inputs: tuple[Any, ...], *rest: Any) -> None:
+def launch_tiles(norm: Norm, job: str, columns: int, inputs: tuple[Any, ...], *rest: Any) -> None:
     """Launch a block for each tile of each series. There are no more rows than `columns`."""
     source = "chebyshev" if norm == "chebyshev" else "distances"
     grid = (inputs[0].shape[0] * tiles(columns),)
-    block = (min(_MAX_THREADS, _whole_warps(columns)),)
+    block = (min(_MAX_THREADS, whole_warps(columns)),)
     launch(source, f"{norm}_{job}", grid, block, *inputs, *rest)
 
 
-def _whole_warps(threads: int) -> int:
+def whole_warps(threads: int) -> int:
     return -(-threads // _WARP) * _WARP
 
 
-def _ints(*values: int) -> tuple[np.int32, ...]:
+def as_ints(*values: int) -> tuple[np.int32, ...]:
     return tuple(np.int32(value) for value in values)
