@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from gpu_eeg.errors import RecordingError
+from gpu_eeg.readers.channels import listed
 from gpu_eeg.readers.plain_signals import Signal, check_size, plain_recording
 from gpu_eeg.readers.recording import Recording
-from gpu_eeg.readers.time_stamps import even_timeline
+from gpu_eeg.readers.time_stamps import even_timeline, rises_steadily
 
 _SAVE = "Save a plain array of real numbers, shaped (channel, time), with numpy.save."
 
 
 def open_npy(path: Path, *, unit: str | None, sfreq: float | None) -> Recording:
-    """Open one series, or a matrix whose much longer axis is time. Every channel is EEG."""
+    """Open one series, or a matrix whose much longer axis is time."""
     array = _mapped(path)
     shape, notes = array.shape, []
     table = np.squeeze(array)
@@ -39,7 +40,16 @@ def open_npy(path: Path, *, unit: str | None, sfreq: float | None) -> Recording:
     count, width = table.shape
     check_size(path.name, count, width)
     timeline = even_timeline(path.name, count, None, sfreq)
-    signals = [Signal("", "", "eeg", table, column, timeline.sfreq) for column in range(width)]
+    with np.errstate(all="ignore"):
+        head = np.asarray(table[:1000], np.float64)
+    rising = [column for column in range(width) if rises_steadily(head[:, column])]
+    kinds = [
+        "misc" if column in rising and len(rising) < width else "eeg" for column in range(width)
+    ]
+    if "misc" in kinds:
+        numbers = listed([f"channel {column + 1}" for column in rising])
+        notes.append(f"What rises steadily is a time or a count, and not EEG: {numbers}.")
+    signals = [Signal("", "", kind, table, i, timeline.sfreq) for i, kind in enumerate(kinds)]
     return plain_recording("NumPy", signals, timeline, unit=unit, notes=notes)
 
 

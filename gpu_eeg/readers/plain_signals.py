@@ -23,8 +23,8 @@ _NUMBERED = re.compile(r"(exg|(exg )?(ch|chan|channel)|col|column|electrode|v|к
 _MARKER = re.compile(r"\b(labels?|class|stimulus|condition|annotations?|метка|маркер)\b")
 _NOT_EEG = re.compile(
     r"\b(acc[xyz]?|accel\w*|gyro\w*|mag|magnetometer|aux|analog|digital|other|not used|battery|"
-    r"counter|index|interpolated|quality|cq|hsi|impedance|temp\w*|ppg|gsr|eda|pulse|pleth|hr|"
-    r"s[ap] ?o 2|epoch|trial|subject|id|validation|delta|theta|alpha|beta|gamma|[xyz]$)\b"
+    r"counter|index|interpolated|quality|cq|hsi|impedance|temp|temperature|ppg|gsr|eda|pulse|pleth|hr|"
+    r"s[ap] ?o 2|epoch|trial|subject|id|validation|delta|theta|alpha|beta|gamma|age|sex|stage)\b"
 )
 
 
@@ -67,13 +67,14 @@ def plain_kinds(labels: Sequence[str], units: Sequence[str]) -> list[str]:
     (['eeg', 'misc', 'misc'], ['eeg', 'misc'])
     """
     kinds, unknown = channel_kinds(labels, units), {}
+    has_axes = {"x", "y", "z"} <= {label.casefold() for label in labels}
     for i, label in enumerate(labels):
         text = " ".join(words(label))
         if kinds[i] == "misc" and _MARKER.search(text):
             kinds[i] = "stim"
         elif kinds[i] in ("eeg", "misc") and (_NOT_EEG.search(text) or is_other_quantity(units[i])):
             kinds[i] = "misc"
-        elif kinds[i] == "misc":
+        elif kinds[i] == "misc" and not (has_axes and text in ("x", "y", "z")):
             unknown[i] = text
     if "eeg" not in kinds:
         for i in [i for i, text in unknown.items() if _NUMBERED.fullmatch(text)] or unknown:

@@ -8,7 +8,7 @@ import numpy as np
 from gpu_eeg.readers.plain_signals import plain_kinds
 from gpu_eeg.readers.text_layout import CLOCK, MISSING, Layout, is_number, is_unit
 from gpu_eeg.readers.text_tables import number, words
-from gpu_eeg.readers.time_stamps import seconds_per
+from gpu_eeg.readers.time_stamps import rises_steadily, seconds_per
 from gpu_eeg.readers.units import microvolts_per
 
 _TIME = re.compile(r"\b(time|times|timestamps?|datetime|elapsed|zeit|temps|tiempo|время)\b|^ts?$")
@@ -69,8 +69,7 @@ def read_columns(layout: Layout) -> list[Column]:
         unit = unit or layout.units[position]
         role = _role(label, unit, cells[position], position, len(headings))
         columns.append(Column(position, label, unit, role))
-    signals = [column for column in columns if column.role in ("", "text")]
-    numeric = [column for column in signals if not column.role]
+    numeric = [column for column in columns if not column.role]
     kinds = plain_kinds([c.label for c in numeric], [c.unit for c in numeric])
     for column, kind in zip(numeric, kinds, strict=True):
         if kind == "misc" and source == "muse-lsl text" and "aux" not in words(column.label):
@@ -101,8 +100,8 @@ def _role(label: str, unit: str, cells: tuple[str, ...], position: int, width: i
     """Empty for a signal."""
     filled = [cell for cell in cells if cell.casefold() not in MISSING]
     text = " ".join(words(label))
-    if not filled and not label:
-        return "empty" if position == width - 1 else ""
+    if text == "not used" or (not filled and not label and position in (0, width - 1)):
+        return "empty"
     numbers = [cell for cell in filled if is_number(cell)]
     kind = plain_kinds([label, "Cz"], ["", ""])[0]
     if kind == "stim":
@@ -115,17 +114,12 @@ def _role(label: str, unit: str, cells: tuple[str, ...], position: int, width: i
         steps = np.diff([number(cell) or 0.0 for cell in numbers])
         if steps.size and np.mean(steps >= 0) > 0.9:
             return "counter"
-    if kind != "misc" or width == 1 or len(numbers) < 8 or 0 < position < width - 1:
+    if kind != "misc" or width == 1 or len(numbers) < 8 or microvolts_per(unit):
         return ""
-    # No signal rises steadily for hundreds of samples, but a drifting one may for a few.
     values = np.clip([number(cell) or 0.0 for cell in numbers], -1e30, 1e30)
-    steps = np.diff(values)
-    usual = np.median(steps)
-    if np.mean(steps == 1) > 0.9:
+    if np.mean(np.diff(values) == 1) > 0.9:
         return "counter"
-    is_steady = usual > 0 and np.mean(np.abs(steps - usual) < 0.51 * usual) > 0.95
-    is_unix = values[0] > 6e8 and values[-1] > values[0]
-    return "time" if (is_steady or is_unix) and (steps >= 0).all() else ""
+    return "time" if rises_steadily(values) else ""
 
 
 def _old_openbci_headings(layout: Layout, cells: list[tuple[str, ...]]) -> list[str]:

@@ -240,7 +240,9 @@ def _header(
         line = line[mark.end() :] if mark else line
         cells = _heading_cells(line, delimiter, used)
         filled = [cell for cell in cells if cell]
-        if not any(re.search(r"\w", cell) for cell in filled) or re.search(r"=|: ", line):
+        if not any(re.search(r"\w", cell) for cell in filled):
+            continue
+        if re.search(r"=|: ", line) and (mark or delimiter == BLANKS or used < 2):
             continue
         if (
             not units

@@ -210,10 +210,10 @@ def _clock_seconds(column: Any) -> Floats:
 
 def _extend_runs(name: str, runs: list[list[Any]], cells: Any, offset: int) -> None:
     for row, cell in zip((cells.index + offset).tolist(), cells.tolist(), strict=True):
-        text = str(cell).strip()
+        text = re.sub(r"^(\d+)[.,]0+$", r"\1", str(cell).strip())
         if runs and runs[-1][1:] == [row, text]:
             runs[-1][1] += 1
-        elif text.casefold() not in MISSING and text not in ("0", "0.0"):
+        elif text.casefold() not in MISSING and text != "0":
             runs.append([row, row + 1, text])
     if len(runs) > MOST_CHANGES:
         raise RecordingError(f"{name} has over {MOST_CHANGES:,} markers. Remove that column.")

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +13,7 @@ from gpu_eeg.readers.recording import Event, Recording
 from gpu_eeg.readers.text_columns import Column, read_columns, source_format, stated_rate
 from gpu_eeg.readers.text_layout import (
     BLANKS,
+    HEAD_LINES,
     Layout,
     is_number,
     line_blocks,
@@ -35,10 +35,11 @@ _SIDE_NAME = re.compile(
     r"^(readme|licen[cs]e|changes|records|sha ?\d+ ?sums?|md 5 ?sums?|checksums?)\b|"
     r"\b(hypno\w*|participants|events|channels|electrodes|scans|sessions)$|\bhypno"
 )
-_SIDE_HEADING = re.compile(r"\b(onset|duration|stages?|age|sex|gender|participant|recording)\b")
+_SIDE_HEADING = re.compile(r"\b(onset|duration|age|sex|gender|subject|participant|recording)\b")
 _MARKER_HEADING = re.compile(
     r"mark|trig|event|stim|label|annot|class|condition|comment|elements|мет"
 )
+_CHANNEL_HEADING = re.compile(r"(ch|chan|channel|electrode|sensor)( name| label| id)?|variable")
 _FEWEST_ROWS = 100
 
 
@@ -59,10 +60,14 @@ def holds_signals(path: Path) -> bool:
     eeg = [column for column in columns if column.role == "eeg"]
     if source_format(layout) != "text":
         return True
-    if not eeg or any(_SIDE_HEADING.search(" ".join(words(c.label))) for c in columns):
+    # A recording may repeat its subject on every row; a table about a study does not.
+    varying = [c for c in columns if len({row[c.position] for row in layout.rows}) > 1]
+    if not eeg or any(_SIDE_HEADING.search(" ".join(words(c.label))) for c in varying):
         return False
     if "eeg" in channel_kinds([c.label for c in eeg], [c.unit for c in eeg]):
         return len(layout.rows) >= _FEWEST_ROWS or all(c.role != "text" for c in columns)
+    if any("stage" in words(column.label) for column in columns):
+        return False
     if len(layout.rows) < _FEWEST_ROWS // 2 or (columns[0].role == "text" and len(columns) > 1):
         return False
     # Stages and event codes take few values, and onsets only rise.
@@ -95,6 +100,7 @@ def open_text(path: Path, *, unit: str | None, sfreq: float | None) -> Recording
             f"{path.name} has no column of samples, only times, counters or text. Give a file "
             "with one column a channel and one row a sample."
         )
+    _refuse_stacked_channels(path.name, layout, columns)
     times = [c for c in columns if c.role == "time"] or [c for c in columns if c.role == "clock"]
     times, counters = times[:1], [column for column in columns if column.role == "counter"][:1]
     texts = [column for column in columns if column.role == "text"]
@@ -120,7 +126,7 @@ def open_text(path: Path, *, unit: str | None, sfreq: float | None) -> Recording
     notes = [*layout.notes, *samples.notes, *_column_notes(layout, columns, markers)]
     steps = _counter_steps(np.array(table[:, len(channels)])) if counters else np.ones(0)
     skips = (np.flatnonzero(steps > 1) + 1).tolist()
-    if times:
+    if times and not (skips and table[0, -1] == table[-1, -1]):
         stamps = _seconds(path.name, times[0], np.array(table[:, -1]), stated or sfreq, notes)
         timeline = stamped_timeline(path.name, stamps, stated, sfreq, skips)
     else:
@@ -132,10 +138,29 @@ def open_text(path: Path, *, unit: str | None, sfreq: float | None) -> Recording
         Signal(c.label, c.unit, c.role, table, i, timeline.sfreq) for i, c in enumerate(channels)
     ]
     events = [_event(timeline, *mark) for mark in samples.marks]
-    recording = plain_recording(
+    return plain_recording(
         source_format(layout), signals, timeline, unit=unit, notes=notes, events=events
     )
-    return replace(recording, notes=tuple(dict.fromkeys(recording.notes)))
+
+
+def _refuse_stacked_channels(name: str, layout: Layout, columns: Sequence[Column]) -> None:
+    """Read as one series, a table of (time, channel, value) would interleave its channels."""
+    for column in columns:
+        if not _CHANNEL_HEADING.fullmatch(" ".join(words(column.label))) and column.role != "text":
+            continue
+        cells = sorted({row[column.position] for row in layout.rows})
+        if column.role != "text":
+            is_stacked = len(columns) > 1 and all(c.isdigit() and len(c) < 4 for c in cells)
+        elif _CHANNEL_HEADING.fullmatch(" ".join(words(column.label))):
+            is_stacked = len(cells) > 1 or len(layout.rows) > HEAD_LINES // 2
+        else:
+            is_electrode = [kind == "eeg" for kind in channel_kinds(cells, [""] * len(cells))]
+            is_stacked = len(cells) > 1 and all(is_electrode)
+        if is_stacked:
+            raise RecordingError(
+                f"Column {column.position + 1} of {name} names a channel on each row. Pivot or "
+                "transpose the table: one column a channel, one row a sample."
+            )
 
 
 def _event(timeline: Timeline, first: int, stop: int, text: str) -> Event:

@@ -55,6 +55,17 @@ def seconds_per(unit: str) -> float | None:
     return _SECONDS.get(unit.strip("[]() ").casefold())
 
 
+def rises_steadily(values: Floats) -> bool:
+    """Whether values are times or a count. A signal may drift, but not so evenly."""
+    if values.size < 8 or not (np.abs(values) < 1e30).all():
+        return False
+    steps = np.diff(values)
+    usual = np.median(steps)
+    is_even = usual > 0 and np.mean(np.abs(steps - usual) < 0.51 * usual) > 0.95
+    is_unix = values[-1] > values[0] > UNIX_TIMES[0]
+    return bool((is_even or is_unix) and (steps >= 0).all())
+
+
 def even_timeline(name: str, count: int, stated: float | None, sfreq: float | None) -> Timeline:
     """One segment, at the user's rate or else the file's."""
     rate = sfreq or stated
@@ -142,8 +153,10 @@ def stamped_timeline(
         )
     # Each gap keeps its own length, so that a clock's drift can neither close nor widen it.
     starts, stretch = [0.0], (measured / sfreq if sfreq and even.notes else 1.0)
-    for first, stop in pairwise(bounds[:-1]):
-        gap = max((stamps[stop] - stamps[stop - 1]) * stretch - 1 / even.sfreq, 1 / even.sfreq)
+    lateness = stamps - np.arange(count) / measured
+    for (first, stop), end in zip(pairwise(bounds), bounds[2:], strict=False):
+        before, after = lateness[first:stop][-256:], lateness[stop:end][:256]
+        gap = max((after.min() - before.min()) * stretch, 1 / even.sfreq)
         starts.append(float(starts[-1] + (stop - first) / even.sfreq + gap))
     if breaks:
         notes.append(

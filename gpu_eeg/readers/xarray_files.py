@@ -24,8 +24,6 @@ from gpu_eeg.readers.time_stamps import (
     stamped_timeline,
 )
 
-MOST_VALUES = 2**36
-_MOST_STAMPS = 2**28
 _TIMES = ("time", "times", "t", "timestamp", "timestamps", "sample", "samples")
 _RATES = (
     "sfreq fs srate rate samplerate samplingrate samplingfrequency samplefrequency samplingfreq"
@@ -71,6 +69,7 @@ def open_xarray(path: Path, *, unit: str | None, sfreq: float | None) -> Recordi
     """Open one (channel, time) variable, or one variable a channel. Samples stay on disk."""
     with _reading(path.name):
         dataset = _open(path)
+        _check_claims(path, dataset)
         notes: list[str] = []
         time = _time_dimension(path.name, dataset)
         variables = _variables(path.name, dataset, time, notes)
@@ -145,13 +144,21 @@ def _check_hdf5(path: Path) -> None:
                 f"{path.name} refers to data in other files, which is not followed. Load it in "
                 "xarray and save it as one file."
             )
-        # Deflate, netCDF's compression, cannot shrink data by more than 1,032 times.
-        for array in arrays:
-            if array.ndim > 1 and array.nbytes > 2000 * path.stat().st_size + 2**24:
-                raise RecordingError(
-                    f"{path.name} claims {array.nbytes:,} bytes of samples, more than it can "
-                    "hold. Save it again."
-                )
+
+
+def _check_claims(path: Path, dataset: Any) -> None:
+    """Chunks may be absent or compressed, but no signal shrinks a thousandfold."""
+    claimed = sum(math.prod(variable.shape) for variable in dataset.variables.values())
+    if claimed < 2**22:
+        return
+    held = 0
+    for file in path.rglob("*") if path.is_dir() else [path]:
+        held += file.stat().st_size
+        if 1000 * held > claimed:
+            return
+    raise RecordingError(
+        f"{path.name} claims {claimed:,} values, more than it can hold. Save it again."
+    )
 
 
 def _time_dimension(name: str, dataset: Any) -> str:
@@ -197,10 +204,6 @@ def _variables(name: str, dataset: Any, time: str, notes: list[str]) -> list[Any
     chosen = [numeric[key] for key in wide] + [a for a in numeric.values() if a.ndim == 1]
     count, values = dataset.sizes[time], sum(math.prod(array.shape) for array in chosen)
     check_size(name, count, values // max(count, 1))
-    if values > MOST_VALUES or (time in dataset.variables and count > _MOST_STAMPS):
-        raise RecordingError(
-            f"{name} claims {values:,} samples, which is over the limit. Split it."
-        )
     return chosen
 
 

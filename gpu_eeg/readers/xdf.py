@@ -1,6 +1,7 @@
 """Lab Streaming Layer's XDF files as recordings, through pyxdf."""
 
 import io
+import logging
 import re
 import struct
 from collections.abc import Sequence
@@ -86,6 +87,10 @@ def open_xdf(path: Path, *, unit: str | None, sfreq: float | None) -> Recording:
     return plain_recording("XDF", signals, timeline, unit=unit, notes=notes, events=events)
 
 
+def _is_not_about_segments(record: logging.LogRecord) -> bool:
+    return "clock-segments differ" not in record.getMessage()
+
+
 def _load(path: Path, notes: list[str]) -> list[_Stream]:
     import pyxdf
 
@@ -93,6 +98,8 @@ def _load(path: Path, notes: list[str]) -> list[_Stream]:
     whole = _whole_chunks(path.name, raw)
     if whole < len(raw):
         notes.append(f"The file is cut short: its last {len(raw) - whole:,} bytes are left out.")
+    # Without its dejittering, pyxdf warns of "segments that differ" in sound files.
+    logging.getLogger("pyxdf.pyxdf").addFilter(_is_not_about_segments)
     try:
         # pyxdf's own dejittering smooths over any dropout shorter than a second.
         with np.errstate(all="ignore"):
