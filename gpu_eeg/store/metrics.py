@@ -222,5 +222,7 @@ def write_row(
         values = results[variable.name]
         selection: list[Any] = [row, *(slice(0, size) for size in values.shape)]
         if "channel" in variable.dimensions:
-            selection[1], values = channel, values[order]
+            selection[1] = channel
+            # A night's correlation sums are large, and mostly need no copy to be in order.
+            values = values if (np.diff(order) > 0).all() else values[order]
         nodes.array(f"{layout.path}/{variable.name}").oindex[tuple(selection)] = values
