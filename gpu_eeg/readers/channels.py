@@ -1,9 +1,10 @@
 """Channel labels, as amplifiers write them, to names that match across a cohort, and kinds."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from gpu_eeg.readers.units import is_other_quantity
+from gpu_eeg.readers.recording import Channel
+from gpu_eeg.readers.units import is_other_quantity, microvolts_per
 
 # The rows of the 10-05 system, nasion to inion, with the ears (A) and mastoids (M).
 _ROWS = "N NFp Fp AFp AF AFF F FFC FFT FC FT FCC FTT C T CCP TTP CP TP CPP TPP P PPO PO POO O OI I"
@@ -106,6 +107,37 @@ def channel_kinds(labels: Sequence[str], units: Sequence[str]) -> list[str]:
     ]
 
 
+def declared_kinds(labels: Sequence[str], units: Sequence[str], types: Sequence[str]) -> list[str]:
+    """Tell what each channel measures in a format that has types, which may be blank.
+
+    Programs call a channel EEG by default, so a label that says otherwise outranks that type.
+    With no type, an unknown label is EEG unless most of the montage is known to be.
+
+    >>> declared_kinds(["Fp1", "ECG", "X1", "Cz"], ["uV"] * 4, ["eog", "eeg", "eeg", "misc"])
+    ['eog', 'ecg', 'eeg', 'misc']
+    >>> declared_kinds(["1", "2", "GSR"], ["uV"] * 3, [""] * 3)
+    ['eeg', 'eeg', 'misc']
+    """
+    by_label = channel_kinds(labels, units)
+    is_unknown = [
+        kind == "misc" and not _named_kind(label) and microvolts_per(unit) is not None
+        for label, unit, kind in zip(labels, units, by_label, strict=True)
+    ]
+    is_own_montage = sum(is_unknown) > by_label.count("eeg")
+    has_eeg = "eeg" in types
+
+    def kind(own: str, declared: str, unknown: bool) -> str:
+        if declared in ("eog", "ecg", "emg", "resp", "stim"):
+            return declared
+        if unknown and (declared == "eeg" or (not declared and not has_eeg and is_own_montage)):
+            return "eeg"
+        # A file in which everything is "misc" was given no types at all.
+        is_other = declared not in ("", "eeg") and (has_eeg or declared != "misc")
+        return "misc" if is_other and own == "eeg" else own
+
+    return list(map(kind, by_label, types, is_unknown))
+
+
 def naming_notes(labels: Sequence[str], names: Sequence[str]) -> list[str]:
     """Say where a name may not mean what the user takes it for."""
     notes = []
@@ -122,6 +154,19 @@ def naming_notes(labels: Sequence[str], names: Sequence[str]) -> list[str]:
             "10-20 position of that name."
         )
     return notes
+
+
+def unit_notes(channels: Sequence[Channel]) -> Iterator[str]:
+    """Ask for the unit of EEG that has no known one."""
+    # Where nothing is known to be EEG, the user may go on to choose any channel.
+    eeg = [c for c in channels if c.kind == "eeg"] or [c for c in channels if c.kind == "misc"]
+    unknown = [c for c in eeg if c.unit != "uV" and not is_other_quantity(c.unit)]
+    for unit in dict.fromkeys(channel.unit for channel in unknown):
+        what = f"{unit!r}, which is not a known voltage" if unit else "blank"
+        yield (
+            f"The unit of {listed([c.name for c in unknown if c.unit == unit])} is {what}, so the "
+            "numbers are kept as they are; give the unit with --unit."
+        )
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:
@@ -160,11 +205,18 @@ def _ends(site: str) -> list[str]:
     return []
 
 
+def _words(label: str) -> str:
+    return " ".join(re.findall(r"[^\W\d_]+", label.casefold()))
+
+
+def _named_kind(label: str) -> str | None:
+    words = _words(label)
+    return next((kind for kind, pattern in _KINDS if pattern.search(words)), None)
+
+
 def _kind(label: str, banks: set[str]) -> str:
-    words = " ".join(re.findall(r"[^\W\d_]+", label.casefold()))
-    for kind, pattern in _KINDS:
-        if pattern.search(words):
-            return kind
+    if kind := _named_kind(label):
+        return kind
     site = _site(label)
     first = _SEPARATOR.split(site)[0].upper()
     if _NUMBERED.fullmatch(first) and first[0] in banks:
@@ -178,4 +230,4 @@ def _kind(label: str, banks: set[str]) -> str:
         return "eeg"
     if re.fullmatch(r"V?REF\d?|GND|GROUND|CMS|DRL", first):
         return "reference"
-    return "eeg" if re.search(r"\b(eeg|ээг)", words) else "misc"
+    return "eeg" if re.search(r"\b(eeg|ээг)", _words(label)) else "misc"

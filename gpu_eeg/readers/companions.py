@@ -17,7 +17,7 @@ _EXTENSIONS = ("txt", "csv", "tsv", "hyp", "hypno", "hypnogram", "stages", "edf"
 _AFTER = re.compile(rf"{_GAP}{_WORD}(?={_GAP}|\d|$)")
 _BEFORE = re.compile(rf"{_WORD}{_GAP}(.+)")
 _VAGUE = re.compile(rf"(.+?)(?:{_GAP}(?:annotations?|annot|labels?|scores?|events|base))?")
-_RECORDING = re.compile(r"(.+)\.(?:edf|bdf|rec)\+?")
+_RECORDING = re.compile(r"(.+)\.(?:edf|bdf|rec|vhdr|set|fif|gdf|xdf|cnt)\+?")
 _MODALITY = re.compile(rf"{_GAP}(?:psg|i?eeg)$")
 _NOT_A_SIGNAL = re.compile(r"annotations|hypno|stage", re.IGNORECASE)
 _MOST_VAGUE_BYTES = 4_000_000

@@ -1,24 +1,41 @@
 """Which files among a user's inputs are recordings."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from gpu_eeg.errors import UsageError
+from gpu_eeg.errors import RecordingError, UsageError
 from gpu_eeg.readers.companions import find_companions, is_companion
-from gpu_eeg.readers.edf_header import has_signature, holds_only_annotations
+from gpu_eeg.readers.edf_header import holds_only_annotations
+from gpu_eeg.readers.fif_tags import outline
+from gpu_eeg.readers.file_types import (
+    HEADERS,
+    extension,
+    format_of,
+    has_known_extension,
+    header_of,
+    member_files,
+)
 
-_EXTENSIONS = (".edf", ".bdf", ".edf+", ".bdf+")
-# Older sleep archives use this for EDF, and other programs for other things.
-_SHARED_EXTENSION = ".rec"
-_ZARR_MARKS = {"zarr.json", ".zgroup", ".zarray"}
+_NOT_RAW_IN_BIDS = {"derivatives", "sourcedata", "code", "stimuli", "phenotype"}
+_BIDS_LEVEL = re.compile(r"(?:sub|ses)-[^_]+")
+_OTHER_MODALITY = re.compile(r"anat|beh|dwi|emg|fmap|func|ieeg|meg|micr|motion|mrs|nirs|perf|pet")
+_BIDS_TABLE = re.compile(r"sub-.+_(?:channels|electrodes|scans|sessions|physio|stim|beh)\.tsv")
+_DOCUMENT = re.compile(
+    r"(?:readme|licen[cs]e|changes|manifest|records|annotators|(?:md5|sha\d*|check)sums?)"
+    r"(?:\.\w+)?|.*\.(?:md|rst|json|html?|pdf|png|jpe?g|svg|docx?|xlsx?|parquet|toml|ya?ml|py|m|"
+    r"ipynb|md5|sha\d+|event|study|elp|ced|locs?|sfp|bvef)"
+)
+_NOT_SAMPLES = re.compile(r"(?<![a-z])(?:labels?|events?|hypno[a-z]*|stages|times|timestamps)$")
 
 
 def find_recordings(inputs: Sequence[Path]) -> list[Path]:
     """List the recordings in files and folders: absolute, sorted, and each once.
 
     A file given by name is listed, and so is a damaged one in a folder, so that opening it
-    reports what is wrong. Hypnograms and events, which a shell's pattern may pass too, are not.
+    reports what is wrong. Hypnograms, tables and documents, which a shell's pattern may pass too,
+    are not; and a side file stands for its header.
     Links keep their own names, which carry the subject and condition.
 
     Raises
@@ -37,10 +54,7 @@ def find_recordings(inputs: Sequence[Path]) -> list[Path]:
             named.add(path)
         else:
             raise UsageError(f"There is no file or folder {given}. Check the path.")
-    found |= {path for path in named if not is_companion(path)}
-    if named and len(found) > 1:
-        beside = find_companions(found).values()
-        found -= {path for companions in beside for path in companions.possible}
+    found |= _among_named(named, found)
     if named and not found:
         raise UsageError(
             f"{min(named).name} holds annotations and no signals. Give the recording that it "
@@ -49,10 +63,40 @@ def find_recordings(inputs: Sequence[Path]) -> list[Path]:
     if not found:
         where = ", ".join(map(str, inputs)) or "an empty list of inputs"
         raise UsageError(
-            f"No recordings were found in {where}. Give EDF or BDF files, or folders that hold "
-            "files ending in .edf or .bdf."
+            f"No recordings were found in {where}. Give files or folders of EDF, BDF, BrainVision, "
+            "EEGLAB, FIF or another known format. A file of text that is not recognised in a "
+            "folder can be given by name."
         )
-    return _distinct(found)
+    return _distinct(found - _side_files(found))
+
+
+def _among_named(named: set[Path], in_folders: set[Path]) -> set[Path]:
+    """Drop what a shell's pattern brought along, where it brought recordings too."""
+    paths = {header_of(path) or path for path in named if not is_companion(path)}
+    if len(paths | in_folders) < 2:
+        return paths
+    sure = in_folders | {path for path in paths if _is_recording(path)}
+    if not sure:
+        return paths
+    beside = {path for found in find_companions(sure).values() for path in found.possible}
+    has_binary = any(format_of(path) != "text" for path in sure)
+
+    def is_extra(path: Path) -> bool:
+        format = format_of(path)
+        is_table = format == "text" and has_binary
+        is_document = format in (None, "text") and _DOCUMENT.fullmatch(path.name.lower())
+        return bool(path in beside or is_table or is_document or format in ("FIF", "NumPy"))
+
+    return {path for path in paths if path in sure or not is_extra(path)}
+
+
+def _side_files(found: set[Path]) -> set[Path]:
+    """Those that belong to another under a name of their own, as the later parts of a FIF do."""
+    owners = {".fif", ".fif.gz"}
+    if any(extension(path) in HEADERS for path in found):
+        owners |= {".vhdr", ".ahdr", ".set"}
+    headers = [path for path in found if extension(path) in owners and not os.path.isdir(path)]
+    return {file for path in headers for file in member_files(path)[1:]}
 
 
 def _absolute(given: Path) -> Path:
@@ -71,6 +115,10 @@ def _walk(root: Path, visited: set[str]) -> Iterator[Path]:
         if real in visited:
             continue
         visited.add(real)
+        if format_of(folder):
+            if not _is_in_study(folder):
+                yield folder
+            continue
         try:
             with os.scandir(folder) as listing:
                 entries = sorted(listing, key=lambda entry: entry.name, reverse=True)
@@ -81,31 +129,56 @@ def _walk(root: Path, visited: set[str]) -> Iterator[Path]:
                 f"The folder {folder} cannot be listed: {error.strerror}. Check its permissions, "
                 "or give only the folders that hold recordings."
             ) from error
-        if any(entry.name in _ZARR_MARKS for entry in entries):
-            continue
+        is_bids_root = any(entry.name == "dataset_description.json" for entry in entries) and any(
+            entry.name.startswith("sub-") for entry in entries
+        )
         for entry in entries:
             if entry.name.startswith(".") or entry.name.upper() == "$RECYCLE.BIN":
                 continue
+            path = folder / entry.name
+            if is_bids_root and entry.name in _NOT_RAW_IN_BIDS:
+                continue
             if os.path.isdir(entry):
-                pending.append(folder / entry.name)
-            elif entry.name.lower().endswith((*_EXTENSIONS, _SHARED_EXTENSION)):
-                path = folder / entry.name
-                if _is_recording(path):
-                    yield path
+                if not (
+                    _BIDS_LEVEL.fullmatch(folder.name) and _OTHER_MODALITY.fullmatch(path.name)
+                ):
+                    pending.append(path)
+            elif has_known_extension(path) and _is_recording(path):
+                yield path
+
+
+def _is_in_study(folder: Path) -> bool:
+    """Whether a Zarr folder is one of our studies, or a part of one."""
+    for level in (folder, *folder.parents):
+        try:
+            with (level / "zarr.json").open("rb") as file:
+                if b'"gpu_eeg study"' in file.read():
+                    return True
+        except OSError:
+            break
+    return False
 
 
 def _is_recording(path: Path) -> bool:
-    is_claimed = path.suffix.lower() in _EXTENSIONS
+    format, name = format_of(path), path.name.lower()
+    if format is None or is_companion(path):
+        return False
+    if format == "text":
+        from gpu_eeg.readers.text_signals import holds_signals
+
+        is_about = _DOCUMENT.fullmatch(name) or _BIDS_TABLE.fullmatch(name)
+        return not is_about and path.is_file() and not header_of(path) and holds_signals(path)
+    if format == "NumPy":
+        return not _NOT_SAMPLES.search(path.stem.lower())
     try:
-        if not path.is_file():
-            return is_claimed and not is_companion(path)
-        if not is_claimed:
-            with path.open("rb") as file:
-                if not has_signature(file.read(8)):
-                    return False
-        return not (holds_only_annotations(path) or is_companion(path))
-    except OSError:
-        return is_claimed and not is_companion(path)
+        if format == "EDF" and path.is_file():
+            return not holds_only_annotations(path)
+        if format == "FIF" and path.is_file():
+            found = outline(path, whole=False)
+            return found.holds is not None or not found.is_complete
+    except (OSError, RecordingError):
+        pass  # Opening it reports the cause.
+    return True
 
 
 def _distinct(paths: set[Path]) -> list[Path]:

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers.channels import channel_kinds, channel_names, listed, naming_notes
+from gpu_eeg.readers.channels import channel_kinds, channel_names, listed, naming_notes, unit_notes
 from gpu_eeg.readers.edf_header import Header, Signal, read_header
 from gpu_eeg.readers.edf_patient import without_patient
 from gpu_eeg.readers.edf_samples import SampleReader, calibrate, digital_blocks
 from gpu_eeg.readers.edf_timeline import read_timeline
 from gpu_eeg.readers.recording import POSSIBLE_RATES, Calibration, Channel, Recording
 from gpu_eeg.readers.triggers import trigger_events
-from gpu_eeg.readers.units import corrected_units, is_other_quantity, microvolts_per
+from gpu_eeg.readers.units import corrected_units, microvolts_per
 
 Scale = tuple[Fraction, Fraction]
 """An exact gain and offset."""
@@ -182,15 +182,7 @@ def _channel_notes(
             f"The digital range of {listed(too_wide)} does not fit the file's signed "
             f"{8 * header.sample_bytes}-bit samples, so the values may be wrong; check the export."
         )
-    # Where nothing is known to be EEG, the user may go on to choose any channel.
-    eeg = [c for c in channels if c.kind == "eeg"] or [c for c in channels if c.kind == "misc"]
-    unknown = [c for c in eeg if c.unit != "uV" and not is_other_quantity(c.unit)]
-    for unit in dict.fromkeys(channel.unit for channel in unknown):
-        what = f"{unit!r}, which is not a known voltage" if unit else "blank"
-        yield (
-            f"The unit of {listed([c.name for c in unknown if c.unit == unit])} is {what}, so the "
-            "numbers are kept as they are; give the unit with --unit."
-        )
+    yield from unit_notes(channels)
 
 
 def _shifted(start: datetime | None, seconds: float) -> datetime | None:

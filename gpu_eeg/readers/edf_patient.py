@@ -6,6 +6,7 @@ The entry is read only to be searched for. No part of it leaves this module.
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 from gpu_eeg.readers.recording import Event
@@ -25,8 +26,21 @@ def without_patient(path: Path, events: Sequence[Event]) -> tuple[list[Event], l
     if entry is None:
         return list(events), []
     day, month, year, name = entry.groups()
+    return _mask(events, name, _spellings(day, month.upper(), year) if day else None)
+
+
+def without_person(
+    events: Sequence[Event], name: str, born: date | None
+) -> tuple[list[Event], list[str]]:
+    """Do the same for a format that has fields for the name and the birth date."""
+    spellings = born and _spellings(str(born.day), _MONTHS[born.month - 1], str(born.year))
+    return _mask(events, name, spellings)
+
+
+def _mask(
+    events: Sequence[Event], name: str, birth_date: re.Pattern[str] | None
+) -> tuple[list[Event], list[str]]:
     name_words = {word.casefold() for word in _WORD.findall(name)}
-    birth_date = _spellings(day, month.upper(), year) if day else None
 
     def masked(text: str) -> str:
         # One word alone is no evidence: "Test" and "Rest" are names as often as they are events.

@@ -4,9 +4,19 @@ import stat
 from pathlib import Path
 
 from gpu_eeg.errors import RecordingError, UsageError, unknown_choice
+from gpu_eeg.readers.brainvision import read_brainvision
 from gpu_eeg.readers.edf import open_edf
+from gpu_eeg.readers.eeglab import read_eeglab
+from gpu_eeg.readers.file_types import extension, format_of, header_of, member_files
+from gpu_eeg.readers.limits import within_limits
+from gpu_eeg.readers.mne_files import open_with_mne
 from gpu_eeg.readers.recording import POSSIBLE_RATES, Recording
+from gpu_eeg.readers.single_rate import assemble
 from gpu_eeg.readers.units import microvolts_per
+
+__all__ = ["check_overrides", "member_files", "open_recording"]
+
+_MISSING_HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 
 
 def check_overrides(unit: str | None, sfreq: float | None) -> None:
@@ -26,7 +36,7 @@ def open_recording(path: Path, *, unit: str | None = None, sfreq: float | None =
     Parameters
     ----------
     path
-        An EDF or BDF file. Its content tells which, not its extension.
+        A file or a folder in one of the formats of docs/formats.md, or one of its side files.
     unit
         The true unit of the EEG, where the file gives none or a wrong one.
     sfreq
@@ -40,9 +50,11 @@ def open_recording(path: Path, *, unit: str | None = None, sfreq: float | None =
     check_overrides(unit, sfreq)
     path = path.absolute()
     try:
-        if not stat.S_ISREG(path.stat().st_mode):
-            raise RecordingError(f"{path.name} is not a regular file. Give an EDF or BDF file.")
-        return open_edf(path, unit=unit, sfreq=sfreq)
+        mode = path.stat().st_mode
+        if not (stat.S_ISREG(mode) or (stat.S_ISDIR(mode) and format_of(path))):
+            raise RecordingError(f"{path.name} is not a regular file. Give a recording's file.")
+        path = header_of(path) or path
+        return within_limits(path.name, _open(path, unit, sfreq))
     except FileNotFoundError as error:
         cause = (
             "is a link to a file that is not there. Fetch the data (in DataLad: 'datalad get')."
@@ -54,3 +66,51 @@ def open_recording(path: Path, *, unit: str | None = None, sfreq: float | None =
         raise RecordingError(
             f"{path.name} cannot be read: {error.strerror}. Check its permissions and its disk."
         ) from error
+
+
+def _open(path: Path, unit: str | None, sfreq: float | None) -> Recording:
+    match format_of(path):
+        case None if header := _MISSING_HEADERS.get(extension(path)):
+            raise RecordingError(
+                f"{path.name} cannot be read without its header, {path.stem}{header}. Put the "
+                "header beside it."
+            )
+        case None if extension(path) == ".mat":
+            raise RecordingError(
+                f"{path.name} is a MATLAB file, whose layout is not known. Save it as an EEGLAB "
+                ".set file, as EDF or as a table of text."
+            )
+        case "text" | None if format_of(path) or _is_text(path):
+            from gpu_eeg.readers.text_signals import open_text
+
+            return open_text(path, unit=unit, sfreq=sfreq)
+        case "EDF" | None:
+            return open_edf(path, unit=unit, sfreq=sfreq)
+        case "BrainVision":
+            return assemble(path.name, read_brainvision(path), unit=unit, sfreq=sfreq)
+        case "EEGLAB":
+            return assemble(path.name, read_eeglab(path), unit=unit, sfreq=sfreq)
+        case "NumPy":
+            from gpu_eeg.readers.numpy_files import open_npy
+
+            return open_npy(path, unit=unit, sfreq=sfreq)
+        case "xarray":
+            from gpu_eeg.readers.xarray_files import open_xarray
+
+            return open_xarray(path, unit=unit, sfreq=sfreq)
+        case "XDF":
+            from gpu_eeg.readers.xdf import open_xdf
+
+            return open_xdf(path, unit=unit, sfreq=sfreq)
+        case format:
+            return open_with_mne(path, format, member_files(path), unit=unit, sfreq=sfreq)
+
+
+def _is_text(path: Path) -> bool:
+    """Whether a file with an unknown extension begins with lines of text."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+    if start.startswith((b"\xff\xfe", b"\xfe\xff")):
+        return True
+    has_lines = b"\n" in start or b"\r" in start
+    return has_lines and min(start) >= ord("\t") and not start.startswith(b"version https://git")

@@ -30,7 +30,7 @@ class Channel:
     label: str
     """As the file has it."""
     kind: str
-    """``eeg``, ``eog``, ``ecg``, ``emg``, ``resp``, ``stim``, ``reference`` or ``misc``."""
+    """``eeg``, ``eog``, ``ecg``, ``emg``, ``resp``, ``stim``, ``reference``, ``misc``, ``bad``."""
     unit: str
     """``uV`` for any voltage; else as the file has it, which may be empty."""
     sfreq: float

@@ -19,7 +19,7 @@ _MICROVOLTS = {
 }
 _OTHER_QUANTITIES = (
     "% bpm hz s ms degc degf °c °f c k deg g mg m/s2 m/s^2 ohm kohm mmhg cmh2o mbar pa kpa "
-    "l/min l/s ml db lux us \u03bcs boolean"
+    "l/min l/s ml db lux us \u03bcs boolean aru n t t/m v/m2 mol"
 )
 
 

@@ -18,6 +18,8 @@ def names(path, kind):
 @pytest.mark.parametrize("folder", ["eegmat", "eegmmidb", "sleep", "formats"])
 def test_samples_rates_and_annotations_equal_edfio(data, folder):
     for path in find_recordings([data / folder]):
+        if path.suffix not in (".edf", ".bdf"):
+            continue
         recording = open_recording(path)
         with warnings.catch_warnings(action="ignore"):  # edfio remarks on odd headers
             peer = (edfio.read_bdf if path.suffix == ".bdf" else edfio.read_edf)(path.read_bytes())

@@ -1,0 +1,247 @@
+"""BrainVision: a header (.vhdr), markers (.vmrk) and samples (.eeg).
+
+MNE's reader is not used. It ignores the byte order, misplaces the channels of a vectorised file
+that was cut short, follows any path in the header, and fails on repeated labels.
+"""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_eeg.errors import RecordingError
+from gpu_eeg.readers.limits import MOST_CHANNELS, check_count
+from gpu_eeg.readers.side_files import BinaryMatrix, data_file, side_file, stamp, whole_samples
+from gpu_eeg.readers.single_rate import Contents, Mark, Read, break_notes, split_at
+from gpu_eeg.readers.text_encoding import decode_texts
+
+DATA_EXTENSIONS = (".eeg", ".dat", ".seg", ".avg", ".bin", ".raw", ".txt")
+_MARKER_EXTENSIONS = (".vmrk", ".amrk")
+_NUMBERS = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
+_MOST_HEADER_BYTES = 100_000_000
+_MOST_TEXT_BYTES = 1_000_000_000
+
+Sections = dict[str, dict[str, str]]
+
+
+def brainvision_files(path: Path) -> list[Path]:
+    """The data and marker files that are there."""
+    common = _sections(path).get("common infos", {})
+    data = side_file(path, common.get("datafile", ""), DATA_EXTENSIONS)
+    markers = side_file(path, common.get("markerfile", ""), _MARKER_EXTENSIONS)
+    return [file for file in (data, markers) if file]
+
+
+def read_brainvision(path: Path) -> Contents:
+    """Read the header and the markers."""
+    header = _sections(path)
+    common = header.get("common infos", {})
+    if not common:
+        raise _impossible(path, "it has no [Common Infos]")
+    if common.get("datatype", "TIMEDOMAIN").upper() != "TIMEDOMAIN":
+        raise RecordingError(f"{path.name} holds spectra, not signals. Export the signals in time.")
+    count = _count(path, common, "NumberOfChannels")
+    if not count:
+        raise _impossible(path, "NumberOfChannels is missing or 0")
+    check_count(path.name, count, MOST_CHANNELS, "channels")
+    labels, gains, units = _channels(path, header.get("channel infos", {}), count)
+    data, notes = data_file(path, common.get("datafile", ""), DATA_EXTENSIONS)
+    orientation = common.get("dataorientation", "MULTIPLEXED").upper()
+    if orientation not in ("MULTIPLEXED", "VECTORIZED"):
+        raise _impossible(path, "DataOrientation is neither MULTIPLEXED nor VECTORIZED")
+    is_vectorised = orientation == "VECTORIZED"
+
+    digital_range = None
+    if common.get("dataformat", "BINARY").upper() == "ASCII":
+        read, length = _text_samples(data, header.get("ascii infos", {}), count, is_vectorised)
+    else:
+        matrix, length, losses = _binary_samples(path, data, header, count, is_vectorised)
+        read, notes = matrix, notes + losses
+        if matrix.dtype.kind != "f":
+            digital_range = np.iinfo(matrix.dtype).min, np.iinfo(matrix.dtype).max
+
+    marks, breaks, start_time, marker_notes = _markers(path, common.get("markerfile", ""))
+    if common.get("segmentationtype", "").upper() in ("MARKERBASED", "FIXTIME"):
+        breaks += range(0, length, _count(path, common, "SegmentDataPoints") or length or 1)
+    if late := sum(onset > length for onset, _, _ in marks):
+        marker_notes.append(f"Markers after the last sample are left out: {late:,}.")
+    stretches = split_at(breaks, length)
+    interval = _number(common.get("samplinginterval", ""))
+    return Contents(
+        format="BrainVision",
+        labels=labels,
+        units=units,
+        types=[""] * count,
+        sfreq=_rate(interval) if interval > 0 else None,
+        stretches=stretches,
+        read=read,
+        gains=gains,
+        digital_range=digital_range,
+        marks=[mark for mark in marks if mark[0] <= length],
+        start_time=start_time,
+        notes=[*notes, *marker_notes, *break_notes(stretches, "'New Segment' markers")],
+    )
+
+
+def _rate(interval: float) -> float:
+    """An interval of 3333.333333 microseconds means 300 Hz, which must match other files'."""
+    rate = 1e6 / interval
+    whole = round(rate, 0)
+    return whole if abs(rate - whole) < 1e-7 * rate else rate
+
+
+def _sections(path: Path) -> Sections:
+    check_count(path.name, path.stat().st_size, _MOST_HEADER_BYTES, "bytes")
+    # Line by line, as editors leave these files in a mixture of encodings.
+    lines = decode_texts(path.read_bytes().splitlines())
+    sections: Sections = {}
+    entries: dict[str, str] = {}
+    for line in lines:
+        if line.startswith("[") and line.endswith("]"):
+            entries = sections.setdefault(line[1:-1].strip().lower(), {})
+        elif "=" in line and not line.startswith(";"):
+            key, _, value = line.partition("=")
+            key = key.strip().lower()
+            # Merged marker files repeat their numbers.
+            is_repeat = key in entries and key.startswith("mk")
+            entries[f"{key}.{len(entries)}" if is_repeat else key] = value.strip()
+    return sections
+
+
+def _impossible(path: Path, cause: str) -> RecordingError:
+    return RecordingError(
+        f"{path.name} is not a sound BrainVision header: {cause}. Copy or export it again."
+    )
+
+
+def _number(text: str) -> float:
+    try:
+        number = float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
+    return number if math.isfinite(number) else math.nan
+
+
+def _count(path: Path, entries: dict[str, str], key: str) -> int:
+    number = _number(entries.get(key.lower()) or "0")
+    if not (number >= 0 and number.is_integer()):
+        raise _impossible(path, f"{key} is not a count")
+    return int(number)
+
+
+def _fields(entry: str, count: int) -> list[str]:
+    fields = [field.strip().replace("\\1", ",") for field in entry.split(",")]
+    return (fields + [""] * count)[:count]
+
+
+def _channels(
+    path: Path, entries: dict[str, str], count: int
+) -> tuple[list[str], list[float], list[str]]:
+    if f"ch{count + 1}" in entries:
+        raise _impossible(path, f"it describes more than its {count} channels")
+    labels, gains, units = [], [], []
+    for number in range(1, count + 1):
+        if f"ch{number}" not in entries:
+            raise _impossible(path, f"channel {number} of {count} is not described")
+        label, _, resolution, unit = _fields(entries[f"ch{number}"], 4)
+        gains.append(_number(resolution or "1"))
+        # A decimal comma pushes the resolution's digits into the place of the unit.
+        if math.isnan(gains[-1]) or unit.isdigit():
+            raise _impossible(path, f"the resolution of channel {number} is not a number")
+        labels.append(label)
+        # The format defines a blank unit as microvolts. The A is UTF-8 encoded twice.
+        units.append(unit.replace("\xc2", "") or "uV")
+    return labels, gains, units
+
+
+def _binary_samples(
+    path: Path, data: Path, header: Sections, count: int, is_vectorised: bool
+) -> tuple[BinaryMatrix, int, list[str]]:
+    binary = header.get("binary infos", {})
+    code = _NUMBERS.get(binary.get("binaryformat", "").upper())
+    if code is None:
+        raise _impossible(path, f"BinaryFormat is none of {', '.join(_NUMBERS)}")
+    if any(_count(path, binary, key) for key in ("ChannelOffset", "SegmentHeaderSize")):
+        raise RecordingError(
+            f"{path.name} has headers among its samples, which are not read. Export it as plain "
+            "binary data."
+        )
+    # The format gives a byte order to integers alone.
+    is_big = binary.get("usebigendianorder", "").upper() == "YES" and code != "f4"
+    dtype = np.dtype((">" if is_big else "<") + code)
+    # An .ahdr file's data have one more channel than it describes.
+    count += path.suffix.lower() == ".ahdr"
+    offset, before = _count(path, binary, "DataOffset"), stamp(data)
+    size = before[0] - offset - _count(path, binary, "TrailerSize")
+    promised = _count(path, header["common infos"], "DataPoints") or None
+    length, notes = whole_samples(data, size, count * dtype.itemsize, promised)
+    if is_vectorised and notes:
+        raise RecordingError(
+            f"{data.name} is cut short, and as it holds one channel after another, the last "
+            "channels are lost. Copy or export the recording again."
+        )
+    matrix = BinaryMatrix(data, before, dtype, count, length if is_vectorised else None, offset)
+    return matrix, length, notes
+
+
+def _text_samples(
+    data: Path, layout: dict[str, str], count: int, is_vectorised: bool
+) -> tuple[Read, int]:
+    check_count(data.name, data.stat().st_size, _MOST_TEXT_BYTES, "bytes of text")
+    lines, columns = (_count(data, layout, key) for key in ("SkipLines", "SkipColumns"))
+    comma = "." if layout.get("decimalsymbol") == "," else " "
+    unreadable = RecordingError(
+        f"{data.name} is not a table of numbers for {count} channels, as its header says. Export "
+        "the recording again, best as binary data."
+    )
+    try:
+        with data.open(encoding="latin-1") as file:
+            rows = [
+                np.array(line.replace(",", comma).split()[columns:], float)
+                for number, line in enumerate(file)
+                if number >= lines and line.strip()
+            ]
+        table: NDArray[Any] = np.stack(rows, axis=0 if is_vectorised else 1)
+    except ValueError as error:
+        raise unreadable from error
+    if len(table) != count:
+        raise unreadable
+
+    def read(channels: Sequence[int], start: int, stop: int) -> NDArray[np.float64]:
+        return table[list(channels), start:stop]
+
+    return read, table.shape[1]
+
+
+def _markers(path: Path, stated: str) -> tuple[list[Mark], list[int], datetime | None, list[str]]:
+    file = side_file(path, stated, _MARKER_EXTENSIONS)
+    if file is None or not file.is_file():
+        name = re.split(r"[/\\]", stated)[-1]
+        missing = f"The marker file {name} is missing, so events and pauses are not known."
+        return [], [], None, [missing] if stated else []
+    marks: list[Mark] = []
+    breaks, start_time, damaged = [], None, 0
+    for entry in _sections(file).get("marker infos", {}).values():
+        kind, text, position, size, _, date = _fields(entry, 6)
+        first, length = _number(position) - 1, _number(size)
+        if not first >= -1:
+            damaged += 1
+        elif kind.casefold() == "new segment":
+            breaks.append(int(first))
+            start_time = start_time or (_date(date) if first <= 0 else None)
+        else:
+            marks.append((max(first, 0), length if length > 0 else 0, f"{kind}/{text}"))
+    notes = [f"Damaged markers are left out: {damaged:,}."] if damaged else []
+    return marks, breaks, start_time, notes
+
+
+def _date(text: str) -> datetime | None:
+    try:
+        return datetime.strptime(text, "%Y%m%d%H%M%S%f")
+    except ValueError:
+        return None
