@@ -23,7 +23,7 @@ _RATE = re.compile(
     re.IGNORECASE,
 )
 _UNIT = re.compile(r"\b(?:units?\b[^\w\n]+|data in )(\w+)", re.IGNORECASE)
-_MUSE = ["timestamps", "tp9", "af7", "af8", "tp10"]
+_MUSE = {"timestamps", "tp9", "af7", "af8", "tp10"}
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def source_format(layout: Layout) -> str:
     """The program that wrote the file, where that tells its unit."""
     if "openbci raw" in layout.preamble.casefold():
         return "OpenBCI text"
-    is_muse = [heading.casefold() for heading in layout.headings[:5]] == _MUSE
+    is_muse = {heading.casefold() for heading in layout.headings} >= _MUSE
     return "muse-lsl text" if is_muse else "text"
 
 

@@ -84,9 +84,9 @@ def sniff_encoding(head: bytes) -> str:
             return encoding
     if encoding := _wide_encoding(head):
         return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
+    # A stray byte does not outweigh the characters that are sound UTF-8.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    if text.count("\ufffd") > len(re.findall(r"[^\x00-\x7f\ufffd]", text)):
         return _code_page([line for line in head.splitlines() if not line.isascii()])
     return "utf-8"
 

@@ -132,17 +132,9 @@ def read_layout(path: Path) -> Layout:
     sample = [row for row in sample if len(row) == width]
     numeric = [i for i in range(width) if 2 * sum(_is_value(r[i]) for r in sample) > len(sample)]
 
-    def is_samples(line: str) -> bool:
-        row = split_cells(line, delimiter)
-        cells = [row[i] for i in numeric if i < len(row)]
-        values, texts = sum(map(_is_value, cells)), sum(map(_is_word, cells))
-        is_decimal = any(is_number(cell) and not cell.isdigit() for cell in cells)
-        is_blank = not values and not texts and any(cells)
-        # A row with one bad cell is a row, and so is reported, not skipped as a title.
-        is_row = is_blank or (values > 0 and (not texts or (is_decimal and not _is_word(cells[0]))))
-        return is_row and 2 * len(cells) > len(numeric)
-
-    first = next((n for n in content if is_samples(lines[n])), None)
+    first = next(
+        (n for n in content if _is_samples(split_cells(lines[n], delimiter), numeric)), None
+    )
     if first is None:
         raise RecordingError(f"{path.name} has no column of numbers. {_IN_ROWS}")
     rows = [split_cells(lines[n], delimiter) for n in content if n >= first]
@@ -172,6 +164,19 @@ def read_layout(path: Path) -> Layout:
     return Layout(
         delimiter, decimal, first, padded(headings), padded(units), preamble, table, tuple(notes)
     )
+
+
+def _is_samples(row: Sequence[str], numeric: Sequence[int]) -> bool:
+    """A row with a bad cell is still a row, so that it is reported and not taken for a header."""
+    cells = [row[i] for i in numeric if i < len(row)]
+    if 2 * len(cells) <= len(numeric):
+        return False
+    values, texts = sum(map(_is_value, cells)), sum(map(_is_word, cells))
+    if not texts:
+        return values > 0 or any(cell[:1].isalpha() for cell in cells)  # NaN, but not dashes
+    has_fraction = any(is_number(cell) and not cell.isdigit() for cell in cells)
+    is_damaged = has_fraction and (values > texts or not _is_word(cells[0]))
+    return is_damaged or any(re.fullmatch(r"#[A-Z/0]+[!?]", cell) for cell in cells)
 
 
 def _filled_width(cells: Sequence[str]) -> int:
@@ -239,41 +244,43 @@ def _header(
         mark = COMMENT.match(line)
         line = line[mark.end() :] if mark else line
         cells = _heading_cells(line, delimiter, used)
-        filled = [cell for cell in cells if cell]
-        if not any(re.search(r"\w", cell) for cell in filled):
+        filled = [cell for cell in cells if re.search(r"\w", cell)]
+        if not filled:
             continue
-        if re.search(r"=|: ", line) and (mark or delimiter == BLANKS or used < 2):
-            continue
-        if (
-            not units
-            and any(map(microvolts_per, filled))
-            and 2 * sum(map(is_unit, filled)) > len(filled)
-        ):
+        if not units and len(cells) >= used and _is_units(filled):
             units = [cell.strip("[]()") for cell in cells]
             continue
-        count = _filled_width(cells)
-        has_electrodes = "eeg" in channel_kinds(
-            sites := [c for c in filled if c.casefold() != "eeg"], [""] * len(sites)
-        )
-        is_prose = delimiter in (BLANKS, ONE_COLUMN) and (mark or len(line.split()) > 3 * used)
-        if is_prose and not (has_electrodes and len(line.split()) <= 3 * used):
+        sites = [cell for cell in filled if cell.casefold() != "eeg"]
+        has_electrodes = "eeg" in channel_kinds(sites, [""] * len(sites))
+        if _is_prose(line, delimiter, bool(mark), has_electrodes):
             continue
-        if used <= count <= width or (
-            count > width
-            and delimiter not in (BLANKS, ONE_COLUMN)
-            and not mark
-            and count <= 2 * width
-            and has_electrodes
-        ):
+        count = _filled_width(cells)
+        if used <= count <= width:
             return cells[:count], units
         if has_electrodes and len(filled) > 1 and not mark:
             if len(cells) == width and delimiter != BLANKS:
                 return cells, units
             raise RecordingError(
-                f"Line {position + 1} of {name} names {count} columns, but the rows have {used}. "
+                f"Line {position + 1} of {name} names {count} columns, but the rows have {width}. "
                 "Give each column one name; with decimal commas, separate columns by semicolons."
             )
-    return [], units
+    return units, []
+
+
+def _is_units(cells: Sequence[str]) -> bool:
+    return any(map(microvolts_per, cells)) and 2 * sum(map(is_unit, cells)) > len(cells)
+
+
+def _is_prose(line: str, delimiter: str, is_comment: bool, has_electrodes: bool) -> bool:
+    """Whether a title or a setting has as many cells as the table only by chance."""
+    if re.search(r"=|: ", line) and (is_comment or delimiter in (BLANKS, ONE_COLUMN)):
+        return True
+    parts = re.findall(r"[^\s()\[\]]+", line)
+    if delimiter == ONE_COLUMN:
+        is_name = has_electrodes or microvolts_per(parts[-1]) or not (is_comment or parts[1:])
+        return len(parts) > 3 or not is_name
+    is_timed = parts[0].casefold() in ("t", "time")
+    return delimiter == BLANKS and is_comment and not (has_electrodes or is_timed)
 
 
 def _heading_cells(line: str, delimiter: str, used: int) -> list[str]:

@@ -3,6 +3,7 @@
 import io
 import re
 import tempfile
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -93,6 +94,12 @@ def parse_samples(
                 block[:, i] = _numbers(path.name, frame[column], layout.decimal, places)
             for i, column in enumerate(clocks, len(numbers)):
                 block[:, i] = _clock_seconds(frame[column])
+                for row in np.flatnonzero(np.isnan(block[:, i]) & frame[column].notna()):
+                    if (cell := frame[column].iloc[row].strip()).casefold() not in MISSING:
+                        raise RecordingError(
+                            f"Line {places[row]:,} of {path.name} has {cell[:40]!r} in column "
+                            f"{column + 1}, which is not a time like the others. Mend that line."
+                        )
             for column, found in runs.items():
                 _extend_runs(path.name, found, frame[column].dropna(), count)
             spool.write(block.tobytes())
@@ -104,7 +111,9 @@ def parse_samples(
         else:
             spool.seek(0)
             samples.table = np.frombuffer(spool.read()).reshape(count, width)
-    samples.marks = [(a, b, text) for found in runs.values() for a, b, text in found]
+    # A text that never changes describes the recording, and marks nothing in it.
+    marks = [(a, b, text) for found in runs.values() for a, b, text in found if b - a < count]
+    samples.marks = [(a, b, unicodedata.normalize("NFC", text)) for a, b, text in marks]
     return samples
 
 

@@ -65,7 +65,7 @@ def holds_signals(path: Path) -> bool:
     if not eeg or any(_SIDE_HEADING.search(" ".join(words(c.label))) for c in varying):
         return False
     if "eeg" in channel_kinds([c.label for c in eeg], [c.unit for c in eeg]):
-        return len(layout.rows) >= _FEWEST_ROWS or all(c.role != "text" for c in columns)
+        return len(layout.rows) >= _FEWEST_ROWS or columns[0].role != "text"
     if any("stage" in words(column.label) for column in columns):
         return False
     if len(layout.rows) < _FEWEST_ROWS // 2 or (columns[0].role == "text" and len(columns) > 1):

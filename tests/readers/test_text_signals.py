@@ -137,6 +137,8 @@ def test_old_openbci_files_need_no_header(opened, tail):
         ("1.5\n\x00\x01\x02" + "2.5\n" * 50, "binary"),
         (table("t,name,uV", lambda i, a, b: f"{i // 2 / 250},O{i % 2 + 1},{a}"), "Pivot"),
         (table("t,channel,uV", lambda i, a, b: f"{i // 2 / 250},{i % 2},{a}"), "Pivot"),
+        (CLEAN.replace("\n0.0,", "\nabout 0.0,"), "Line 2 .* 'about 0.0'"),
+        (table("t,Cz", lambda i, a, b: f"10:00:00.{4 * i:03},{a}") + "Total,9.5\n", "'Total'"),
         ("", "no table"),
     ],
     ids=lambda value: value[:20].encode().hex(),
@@ -144,6 +146,13 @@ def test_old_openbci_files_need_no_header(opened, tail):
 def test_what_is_ambiguous_or_broken_is_refused_with_its_cause(opened, text, message):
     with pytest.raises(RecordingError, match=message):
         opened(text)
+
+
+@pytest.mark.parametrize("header", ["time,Fp1,O2\n-,-,-", "# time,Fp1,O2", "time,Fp1,O2\n,,"])
+def test_what_surrounds_the_header_is_no_sample(opened, header):
+    recording = opened(CLEAN.replace("time,Fp1,O2", header))
+    assert [channel.name for channel in recording.channels] == ["Fp1", "O2"]
+    np.testing.assert_array_equal(samples(recording), X)
 
 
 def test_a_large_file_is_parsed_in_blocks_and_kept_on_disk(opened, monkeypatch):
