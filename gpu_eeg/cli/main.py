@@ -40,6 +40,7 @@ def run(
     inputs: options.Inputs,
     out: options.Out,
     pattern: options.Pattern = None,
+    metadata: options.Metadata = None,
     unit: options.Unit = None,
     sfreq: options.Sfreq = None,
     analyses: options.Analyses = None,
@@ -60,9 +61,8 @@ def run(
 
     parameters = parse_assignments(assignments or (), resample)
     wanted = Analyses(analyses, parameters, config, channels, backend)
-    raise typer.Exit(
-        work(out, Inputs(inputs, pattern, unit, sfreq), wanted, scheduler, workers, dask_report)
-    )
+    given = Inputs(inputs, pattern, unit, sfreq, metadata)
+    raise typer.Exit(work(out, given, wanted, scheduler, workers, dask_report))
 
 
 @app.command()
@@ -70,6 +70,7 @@ def ingest(
     inputs: options.Inputs,
     out: options.Out,
     pattern: options.Pattern = None,
+    metadata: options.Metadata = None,
     unit: options.Unit = None,
     sfreq: options.Sfreq = None,
     workers: options.Workers = None,
@@ -79,7 +80,8 @@ def ingest(
     from gpu_eeg.cli.work import work
     from gpu_eeg.pipeline.jobs import Inputs
 
-    raise typer.Exit(work(out, Inputs(inputs, pattern, unit, sfreq), None, scheduler, workers))
+    given = Inputs(inputs, pattern, unit, sfreq, metadata)
+    raise typer.Exit(work(out, given, None, scheduler, workers))
 
 
 @app.command()

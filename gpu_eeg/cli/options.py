@@ -18,6 +18,14 @@ Pattern = Annotated[
         rich_help_panel=_READING,
     ),
 ]
+Metadata = Annotated[
+    str | None,
+    Option(
+        metavar="TABLE",
+        help="Metadata from a CSV, TSV or xlsx with a column recording or subject.",
+        rich_help_panel=_READING,
+    ),
+]
 Unit = Annotated[
     str | None,
     Option(help="The EEG's true unit, such as uV, where files lack it.", rich_help_panel=_READING),

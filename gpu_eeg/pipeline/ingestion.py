@@ -1,7 +1,7 @@
 """Files to stored recordings."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,15 +11,23 @@ from gpu_eeg.analyses.catalogue import reserved_names
 from gpu_eeg.errors import UsageError
 from gpu_eeg.pipeline.cluster import Cluster
 from gpu_eeg.pipeline.console import Console, counted, some
+from gpu_eeg.pipeline.joining import Member, join
+from gpu_eeg.pipeline.objects import Held, split_inputs
 from gpu_eeg.pipeline.sources import Match, digest, match_sources
 from gpu_eeg.pipeline.window import Window, failure
+from gpu_eeg.readers.bids import Trees
+from gpu_eeg.readers.bids_sidecars import with_sidecars
 from gpu_eeg.readers.discovery import find_recordings
 from gpu_eeg.readers.formats import check_overrides, open_recording
 from gpu_eeg.readers.hypnograms import read_companions
+from gpu_eeg.readers.metadata_columns import clean_text
+from gpu_eeg.readers.metadata_tables import MetadataTable, read_metadata
 from gpu_eeg.readers.patterns import compile_pattern
 from gpu_eeg.store.metrics import Ledger, list_analyses
 from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.recordings import (
+    Origins,
+    StoredRecording,
     contents,
     group_path,
     list_recordings,
@@ -28,6 +36,7 @@ from gpu_eeg.store.recordings import (
     write_recording,
 )
 from gpu_eeg.store.root import begin_change, record_failures
+from gpu_eeg.store.study import RECORDING_COLUMNS
 from gpu_eeg.store.subjects import SubjectLedger, group_by_subject, has_subject_rows
 
 if TYPE_CHECKING:
@@ -41,66 +50,123 @@ class Cohort:
     """The checked inputs of a call."""
 
     paths: list[Path]
+    objects: list[Held]
     options: dict[str, Any]
-    """How to read the files: the keywords of `open_recording` that were given."""
-    metadata: dict[Path, dict[str, str]]
-    """Of the files that the call says something about. The others keep what is stored."""
+    """How to read them: the keywords of `open_recording` that were given."""
+    origins: dict[Path, Origins]
+    """What their names and trees say. An origin that says nothing keeps what is stored."""
+    table: MetadataTable | None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Each input's place in a study that holds `stored`, and its metadata."""
+
+    cohort: Cohort
+    stored: list[StoredRecording]
+    entries: list[tuple[Match, Origins]]
+    notes: list[str]
 
 
 def find_cohort(
-    inputs: PathLike | Iterable[PathLike],
+    inputs: Any,
     pattern: str | None,
+    table: Any,
     unit: str | None,
     sfreq: float | None,
     console: Console,
 ) -> Cohort:
-    """Check a call's inputs, reading no samples and writing nothing."""
+    """Check a call's inputs, reading no file's samples and writing nothing."""
     check_overrides(unit, sfreq)
-    fields = None if pattern is None else compile_pattern(pattern, reserved_names())
-    given = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
-    paths = find_recordings([Path(path) for path in given])
-    options = {"unit": unit, "sfreq": sfreq and float(sfreq)}
+    reserved = reserved_names() | set(RECORDING_COLUMNS)
+    fields = None if pattern is None else compile_pattern(pattern, reserved)
+    rows = None if table is None else read_metadata(table, reserved)
+    options: dict[str, Any] = {"unit": unit, "sfreq": sfreq and float(sfreq)}
     options = {key: value for key, value in options.items() if value is not None}
-    if fields is None:
-        return Cohort(paths, options, {})
-    metadata = {path: found for path in paths if (found := fields.match(path))}
-    misfits = [path.name for path in paths if path not in metadata]
-    if not metadata:
-        raise UsageError(
-            f"--pattern {pattern!r} fits none of the files: {some(misfits)}. It must cover the "
-            "whole name; * stands for any text."
-        )
-    if misfits:
+    given, objects = split_inputs(inputs, options)
+    paths = find_recordings(given) if given or not objects else []
+    if isinstance(table, str | os.PathLike):
+        paths = _without(paths, Path(table).expanduser())
+
+    trees = Trees(reserved)
+    origins: dict[Path, Origins] = {}
+    for path in (*paths, *(held.path for held in objects)):
+        named = (fields.match(path) if fields else None) or {}
+        said = {"bids": trees.metadata(path), "pattern": named}
+        origins[path] = {
+            origin: {name: clean_text(value) for name, value in values.items()}
+            for origin, values in said.items()
+            if values
+        }
+    if fields and (misfits := [p.name for p, said in origins.items() if "pattern" not in said]):
+        if len(misfits) == len(origins):
+            raise UsageError(
+                f"--pattern {pattern!r} fits none of the files: {some(misfits)}. It must cover "
+                "the whole name; * stands for any text."
+            )
         console.warn(f"--pattern does not fit {some(misfits)}, and gives no metadata there.")
-    return Cohort(paths, options, metadata)
+    for note in dict.fromkeys([*trees.notes, *(rows.notes if rows else ())]):
+        console.warn(note)
+    return Cohort(paths, objects, options, origins, rows)
 
 
-def ingest_cohort(
-    nodes: Nodes, cohort: Cohort, cluster: Cluster, console: Console
-) -> dict[str, str]:
-    """Store the files that are new or changed. Return why each failed one did, by path."""
-    pending: list[tuple[Match, dict[str, str]]] = []
+def _without(paths: Iterable[Path], table: Path) -> list[Path]:
+    """A table of numbers in the recordings' folder can pass for one of them."""
+    return [path for path in paths if path.name != table.name or path.resolve() != table.resolve()]
+
+
+def plan_ingest(cohort: Cohort, stored: list[StoredRecording]) -> Plan:
+    """Match the inputs with a study, and the table with the inputs. Nothing is written."""
+    entries = [
+        (match, (match.stored.origins if match.stored else {}) | cohort.origins[match.path])
+        for match in match_sources(cohort.paths, cohort.objects, cohort.options, stored)
+    ]
+    notes: list[str] = []
+    if cohort.table:
+        members = [Member(m.name, m.path, _subject(origins)) for m, origins in entries]
+        rows, notes = join(cohort.table, members)
+        for match, origins in entries:
+            if match.name in rows:
+                kept = {k: v for k, v in origins.get("table", {}).items() if k == "subject"}
+                origins["table"] = kept | rows[match.name]
+    return Plan(cohort, stored, entries, notes)
+
+
+def _subject(origins: Origins) -> str:
+    subjects = (origins.get(origin, {}).get("subject") for origin in ("table", "pattern", "bids"))
+    return next(filter(None, subjects), "")
+
+
+def ingest_cohort(nodes: Nodes, plan: Plan, cluster: Cluster, console: Console) -> dict[str, str]:
+    """Store the inputs that are new or changed. Return why each failed one did, by path."""
+    # The plan was made before the study was locked, and another run may have ended since.
+    if (recordings := list_recordings(nodes)) != plan.stored:
+        plan = plan_ingest(plan.cohort, recordings)
+    for note in plan.notes:
+        console.warn(note)
+    pending: list[tuple[Match, Origins]] = []
     relabelled = False
-    for match in match_sources(cohort.paths, cohort.options, list_recordings(nodes)):
+    for match, origins in plan.entries:
         stored = match.stored
-        metadata = cohort.metadata.get(Path(match.source.path), stored.metadata if stored else {})
         if not (stored and match.source.sha256):
-            pending.append((match, metadata))
+            pending.append((match, origins))
             continue
         companions = match.companions
         if contents(stored.companions) != contents(companions):
-            pending.append((match, metadata))
+            pending.append((match, origins))
             companions = stored.companions
-        before = stored.source, stored.metadata, stored.companions
-        if before != (match.source, metadata, companions):
+        before = stored.source, stored.origins, stored.companions
+        if before != (match.source, origins, companions):
             begin_change(nodes)
-            relabel_recording(nodes, match.name, match.source, metadata, companions)
+            relabel_recording(nodes, match.name, match.source, origins, companions)
             relabelled = True
     unstored = [match for match, _ in pending if not match.source.sha256]
     if annotated := [match.name for match, _ in pending if match.source.sha256]:
         console.say(f"Updated, as a hypnogram or table of events has changed: {some(annotated)}.")
     if changed := [match.name for match in unstored if match.stored]:
-        console.say(f"Read again, as the file, --unit or --sfreq has changed: {some(changed)}.")
+        console.say(
+            f"Read again, as the file, a sidecar, --unit or --sfreq has changed: {some(changed)}."
+        )
 
     failures: dict[str, str] = {}
     try:
@@ -114,11 +180,11 @@ def ingest_cohort(
                     SubjectLedger(nodes, name).align(group_by_subject(recordings))
                 else:
                     Ledger(nodes, name).align(recordings)
-    record_failures(nodes, "ingest", set(map(str, cohort.paths)), failures)
+    record_failures(nodes, "ingest", {match.source.path for match, _ in plan.entries}, failures)
     written = sum(match.source.path not in failures for match in unstored)
     console.say(
         f"Recordings: {written:,} stored, "
-        f"{len(cohort.paths) - written - len(failures):,} already there"
+        f"{len(plan.entries) - written - len(failures):,} already there"
         + (f", {counted(len(failures), 'file')} failed." if failures else ".")
     )
     return failures
@@ -126,42 +192,55 @@ def ingest_cohort(
 
 def _store_all(
     nodes: Nodes,
-    pending: list[tuple[Match, dict[str, str]]],
+    pending: Sequence[tuple[Match, Origins]],
     cluster: Cluster,
     console: Console,
     failures: dict[str, str],
 ) -> None:
     notes: dict[str, list[str]] = {}
 
-    def ended(match: Match, future: "Future") -> None:
-        if why := failure(future):
+    def finish(match: Match, why: str | None, said: Sequence[str]) -> None:
+        if why:
             failures[match.source.path] = why
-        else:
-            for note in future.result():
-                notes.setdefault(note, []).append(match.name)
+        for note in said:
+            notes.setdefault(note, []).append(match.name)
         advance(1)
 
-    client = cluster.client
+    def ended(match: Match, future: "Future") -> None:
+        why = failure(future)
+        finish(match, why, () if why else future.result())
+
+    files = [(match, origins) for match, origins in pending if not match.held]
+    client = cluster.client if files else None
     begin_change(nodes)
-    with console.bar("Ingest", len(pending)) as advance, Window(client) as window:
-        for match, metadata in pending:
-            window.make_room()
-            task = partial(_store, nodes, match, metadata)
-            window.watch(window.submit("ingest", match.name, task), partial(ended, match))
+    with console.bar("Ingest", len(pending)) as advance:
+        for match, origins in pending:
+            if match.held:
+                finish(match, None, _store(nodes, match, origins))
+        if client:
+            with Window(client) as window:
+                for match, origins in files:
+                    window.make_room()
+                    task = partial(_store, nodes, match, origins)
+                    window.watch(window.submit("ingest", match.name, task), partial(ended, match))
     console.warn_about({note: sorted(names) for note, names in notes.items()})
 
 
-def _store(nodes: Nodes, match: Match, metadata: Mapping[str, str]) -> tuple[str, ...]:
+def _store(nodes: Nodes, match: Match, origins: Origins) -> tuple[str, ...]:
     name, source, companions = match.name, match.source, match.companions
-    # Opened first, so that a file which has become unreadable does not cost its stored copy.
-    recording = open_recording(Path(source.path), **source.options)
-    annotations = read_companions(Path(source.path), recording, match.beside)
+    if match.held:
+        recording = match.held.recording
+    else:
+        # Opened first, so that a file which has become unreadable does not cost its stored copy.
+        recording = open_recording(match.path, **source.options)
+        recording = with_sidecars(recording, match.sidecars, source.options.get("unit"))
+    annotations = read_companions(match.path, recording, match.beside)
     if source.sha256:
         replace_annotations(nodes, name, recording, annotations, companions)
         return annotations.notes
-    source = replace(source, sha256=digest(source.path))
+    source = match.held.source if match.held else replace(source, sha256=digest(source.path))
     try:
-        stored = write_recording(nodes, name, recording, source, metadata, annotations, companions)
+        stored = write_recording(nodes, name, recording, source, origins, annotations, companions)
     except Exception:
         nodes.remove(group_path(name))
         raise

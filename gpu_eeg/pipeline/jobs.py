@@ -13,7 +13,7 @@ from gpu_eeg.kernels.backends import Backend, check_backend
 from gpu_eeg.pipeline.analysis import analyze_study
 from gpu_eeg.pipeline.cluster import Cluster
 from gpu_eeg.pipeline.console import Console
-from gpu_eeg.pipeline.ingestion import Cohort, PathLike, find_cohort, ingest_cohort
+from gpu_eeg.pipeline.ingestion import Cohort, PathLike, find_cohort, ingest_cohort, plan_ingest
 from gpu_eeg.pipeline.record import recorded
 from gpu_eeg.pipeline.selection import Lead, check_call, stored_leads
 from gpu_eeg.readers.formats import open_recording
@@ -24,6 +24,7 @@ from gpu_eeg.store.root import check_destination, open_root, writing
 from gpu_eeg.store.study import Study
 
 if TYPE_CHECKING:
+    import pandas as pd
     from distributed import Client
 
 Failures = dict[str, dict[str, str]]
@@ -33,10 +34,12 @@ Failures = dict[str, dict[str, str]]
 class Inputs:
     """The files of a call, and how to read them."""
 
-    paths: PathLike | Iterable[PathLike]
+    paths: Any
+    """Or MNE objects, as `ingest` takes them."""
     pattern: str | None = None
     unit: str | None = None
     sfreq: float | None = None
+    metadata: "PathLike | pd.DataFrame | None" = None
 
 
 @dataclass(frozen=True)
@@ -70,11 +73,14 @@ def run_job(
         check_backend(analyses.backend)
     cohort = None
     if inputs:
-        cohort = find_cohort(inputs.paths, inputs.pattern, inputs.unit, inputs.sfreq, console)
+        cohort = find_cohort(
+            inputs.paths, inputs.pattern, inputs.metadata, inputs.unit, inputs.sfreq, console
+        )
     elif not list_recordings(nodes):
         raise UsageError(f"{nodes.location} holds no recordings. Add some with `gpu-eeg ingest`.")
     if analyses:
         check_call(_known_leads(nodes, cohort), channels, requests)
+    plan = cohort and plan_ingest(cohort, list_recordings(nodes))
 
     failures: Failures = {}
     with cluster:
@@ -82,7 +88,7 @@ def run_job(
         cluster.serve(nodes)
         names = [request.name for request in requests] if analyses else []
         with writing(nodes), recorded(nodes, cluster, names):
-            if cohort and (failed := ingest_cohort(nodes, cohort, cluster, console)):
+            if plan and (failed := ingest_cohort(nodes, plan, cluster, console)):
                 failures["ingest"] = failed
             if analyses:
                 failures |= analyze_study(nodes, requests, channels, cluster, console)
@@ -116,10 +122,11 @@ def _finish(study: PathLike, failures: Failures) -> Study:
 
 
 def ingest(
-    inputs: PathLike | Iterable[PathLike],
+    inputs: PathLike | Iterable[Any] | Mapping[str, Any] | Any,
     out: PathLike,
     *,
     pattern: str | None = None,
+    metadata: "PathLike | pd.DataFrame | None" = None,
     unit: str | None = None,
     sfreq: float | None = None,
     client: "Client | None" = None,
@@ -132,11 +139,15 @@ def ingest(
     Parameters
     ----------
     inputs
-        Files and folders.
+        Files, folders, BIDS trees and MNE Raw or Epochs objects: one, or a list. Objects can
+        also be named, as in ``{"rest": raw}``.
     out
         The study: a new path, an empty folder, or an earlier study.
     pattern
         Takes metadata from file names, as in ``"Subject{subject}_{condition}"``.
+    metadata
+        A table (CSV, TSV, xlsx or a DataFrame) with a column ``recording`` or ``subject``. Its
+        other columns become coordinates, as text.
     unit, sfreq
         The EEG's true unit and rate in Hz, for files that do not say, or say wrongly.
     client, scheduler, workers
@@ -156,7 +167,8 @@ def ingest(
     """
     console = Console(progress)
     cluster = Cluster(console, client, scheduler, workers)
-    return _finish(out, run_job(out, Inputs(inputs, pattern, unit, sfreq), None, cluster, console))
+    given = Inputs(inputs, pattern, unit, sfreq, metadata)
+    return _finish(out, run_job(out, given, None, cluster, console))
 
 
 def analyze(

@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
+from gpu_eeg.readers.patterns import recording_stem
+
 _LONGEST = 200
 
 
@@ -16,10 +18,11 @@ def name_recordings(paths: Sequence[Path], taken: Collection[str]) -> list[str]:
     ['a_x', 'b_x', 'y']
     """
     used = {name.casefold() for name in taken}
-    twins = Counter(str(path.with_suffix("")).casefold() for path in paths)
+    stems = [str(path.parent / recording_stem(path)).casefold() for path in paths]
+    twins = Counter(stems)
     choices = [
-        _choices(path, keep_extension=twins[str(path.with_suffix("")).casefold()] > 1)
-        for path in paths
+        _choices(path, keep_extension=twins[stem] > 1)
+        for path, stem in zip(paths, stems, strict=True)
     ]
     names = [""] * len(paths)
     pending: Sequence[int] = range(len(paths))
@@ -39,17 +42,20 @@ def name_recordings(paths: Sequence[Path], taken: Collection[str]) -> list[str]:
 
 
 def _choices(path: Path, keep_extension: bool) -> Iterator[str]:
-    stem = path.name.replace(".", "_") if keep_extension else path.stem
+    stem = path.name.replace(".", "_") if keep_extension else recording_stem(path)
     parts = [*path.parts[1:-1], stem]
     for count in range(1, len(parts) + 1):
-        yield _safe("_".join(parts[-count:]))
+        yield safe_name("_".join(parts[-count:]))
     for number in itertools.count(1):
-        yield f"{_safe(stem)}_{number}"
+        yield f"{safe_name(stem)}_{number}"
 
 
-def _safe(name: str) -> str:
+def safe_name(name: str) -> str:
     """A name that is one node of a Zarr hierarchy, on any disk."""
     name = "".join(c if c.isprintable() and c not in '\\/:*?"<>|' else "_" for c in name)
     name = name.encode()[-_LONGEST:].decode(errors="ignore")
-    is_reserved = re.fullmatch(r"[. ]*|__.*|\.z.*|zarr\.json", name, re.IGNORECASE)
+    # A study's listing passes over what is named like the temporary file of a write.
+    name = re.sub(r"\.(?=partial$)", "_", name)
+    reserved = r"[. ]*|__.*|\.z.*|\.lease|\.probe|zarr\.json"
+    is_reserved = re.fullmatch(reserved, name, re.IGNORECASE)
     return f"recording_{name}".rstrip(". ") if is_reserved else name

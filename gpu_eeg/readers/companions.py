@@ -3,10 +3,12 @@
 import os
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from gpu_eeg.readers.bids import Trees
 from gpu_eeg.readers.edf_header import signal_labels
+from gpu_eeg.readers.patterns import recording_stem
 
 _GAP = r"[._ -]+"
 _WORD = (
@@ -17,7 +19,9 @@ _EXTENSIONS = ("txt", "csv", "tsv", "hyp", "hypno", "hypnogram", "stages", "edf"
 _AFTER = re.compile(rf"{_GAP}{_WORD}(?={_GAP}|\d|$)")
 _BEFORE = re.compile(rf"{_WORD}{_GAP}(.+)")
 _VAGUE = re.compile(rf"(.+?)(?:{_GAP}(?:annotations?|annot|labels?|scores?|events|base))?")
-_RECORDING = re.compile(r"(.+)\.(?:edf|bdf|rec|vhdr|set|fif|gdf|xdf|cnt)\+?")
+_RECORDING = re.compile(
+    r"(.+)\.(?:(?:edf|bdf|rec)\+?|vhdr|set|fif|fif\.gz|gdf|cnt|mff|eeg|xdf|npy|nc|zarr)"
+)
 _MODALITY = re.compile(rf"{_GAP}(?:psg|i?eeg)$")
 _NOT_A_SIGNAL = re.compile(r"annotations|hypno|stage", re.IGNORECASE)
 _MOST_VAGUE_BYTES = 4_000_000
@@ -41,11 +45,14 @@ class Companions:
 def find_companions(recordings: Iterable[Path]) -> dict[Path, Companions]:
     """Find each recording's companions by their names, listing each folder once."""
     folders: dict[Path, _Folder] = {}
+    trees = Trees()
     found = {}
     for path in recordings:
         if path.parent not in folders:
             folders[path.parent] = _Folder(path.parent)
         found[path] = folders[path.parent].companions(path)
+        if not found[path].events and (tables := trees.inherited(path, "events.tsv")):
+            found[path] = replace(found[path], events=tables[-1])
     return found
 
 
@@ -110,7 +117,7 @@ class _Folder:
                     self._possible.setdefault(vague[1], []).append(folder / name)
 
     def companions(self, recording: Path) -> Companions:
-        stem = recording.stem.casefold()
+        stem = recording_stem(recording).casefold()
         short = _MODALITY.sub("", stem)
         keys = [stem] if short == stem or short in self._stems else [stem, short]
 

@@ -8,6 +8,16 @@ from pathlib import Path
 from gpu_eeg.errors import UsageError
 
 _EXAMPLE = "'Subject{subject}_{condition}'"
+_DOUBLE_EXTENSION = re.compile(r"(.+)\.(?:\w{2,4}\.(?:gz|bz2|xz|zip)|cdt\.\w{3})", re.IGNORECASE)
+
+
+def recording_stem(path: Path) -> str:
+    """A file's name without its extension, which may be a double one.
+
+    >>> recording_stem(Path("night.1.fif.gz")), recording_stem(Path("night.1.edf"))
+    ('night.1', 'night.1')
+    """
+    return found[1] if (found := _DOUBLE_EXTENSION.fullmatch(path.name)) else path.stem
 
 
 @dataclass(frozen=True)
@@ -23,7 +33,7 @@ class Pattern:
 
     def match(self, path: Path) -> dict[str, str] | None:
         """Each field's text, or None if the name does not fit."""
-        for name in (path.stem, path.name):
+        for name in (recording_stem(path), path.stem, path.name):
             tail = "/".join([*path.parts[:-1], name][-self.text.count("/") - 1 :])
             if found := self.expression.fullmatch(tail):
                 return found.groupdict()

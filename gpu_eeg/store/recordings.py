@@ -3,8 +3,8 @@
 import hashlib
 import json
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,9 @@ from gpu_eeg.store.variables import Variable
 
 CHUNK_SAMPLES = 2**20
 CHUNK_CHANNELS = 16
+
+Origins = dict[str, dict[str, str]]
+"""Metadata under ``bids``, ``pattern`` and ``table``. Each outranks those before it."""
 
 SIGNAL = Variable(
     "signal",
@@ -51,6 +54,15 @@ class Source:
     modified_ns: int
     options: dict[str, Any]
     sha256: str = ""
+    members: str = ""
+    """Of a source of several files: a digest of their names, sizes and times."""
+    sidecars: str = ""
+    """A digest of what its BIDS sidecars say about its channels and rate."""
+
+    @property
+    def content(self) -> list[Any]:
+        """All that decides what is stored of the channels."""
+        return [self.sha256, self.options, *filter(None, [self.sidecars])]
 
 
 @dataclass(frozen=True)
@@ -82,11 +94,13 @@ class StoredRecording:
     notes: tuple[str, ...]
     companions: tuple[Source, ...] = ()
     """The hypnograms and tables of events that lay beside the file when it was last looked at."""
+    origins: Origins = field(default_factory=dict)
+    """The metadata by where it came from, so that a call replaces only what it gives anew."""
 
     @property
     def revision(self) -> str:
         """Changes whenever the stored samples may have."""
-        text = json.dumps([self.source.sha256, self.source.options], sort_keys=True)
+        text = json.dumps(self.source.content, sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     @property
@@ -126,6 +140,10 @@ def list_recordings(nodes: Nodes) -> list[StoredRecording]:
     ]
 
 
+def read_recording(nodes: Nodes, name: str) -> StoredRecording:
+    return _describe(name, nodes.attributes(group_path(name)) or {})
+
+
 def _describe(name: str, attributes: Metadata) -> StoredRecording:
     return StoredRecording(
         name,
@@ -135,7 +153,26 @@ def _describe(name: str, attributes: Metadata) -> StoredRecording:
         attributes["metadata"],
         tuple(attributes["notes"]),
         tuple(Source(**source) for source in attributes.get("companions", ())),
+        attributes.get("metadata_origins", {"pattern": attributes["metadata"]}),
     )
+
+
+def _metadata_attributes(origins: Origins) -> Metadata:
+    merged: dict[str, str] = {}
+    for origin in ("bids", "pattern", "table"):
+        given = origins.get(origin, {})
+        merged |= {name: value for name, value in given.items() if value or name not in merged}
+    return {"metadata": merged, "metadata_origins": origins}
+
+
+def _storable(text: str) -> str:
+    """A name that was not UTF-8 holds surrogates, which Zarr's strings cannot."""
+    return text.encode(errors="backslashreplace").decode()
+
+
+def _column(variable: Variable, rows: Sequence[Any]) -> list[Any]:
+    values = [getattr(row, variable.name) for row in rows]
+    return list(map(_storable, values)) if variable.dtype == "string" else values
 
 
 def segment_bounds(segments: Sequence[Segment], sfreq: float) -> NDArray[np.int64]:
@@ -149,7 +186,7 @@ def write_recording(
     name: str,
     recording: Recording,
     source: Source,
-    metadata: Mapping[str, Any],
+    origins: Origins,
     annotations: Annotations,
     companions: Sequence[Source],
 ) -> StoredRecording:
@@ -167,7 +204,7 @@ def write_recording(
         "source": asdict(source),
         "signals": [asdict(signals) for signals, _ in rates],
         "segments": [asdict(segment) for segment in recording.segments],
-        "metadata": dict(metadata),
+        **_metadata_attributes(origins),
         **annotated,
     }
     nodes.publish_group(group_path(name), attributes)
@@ -212,7 +249,7 @@ def _write_annotations(
 
 def _write_events(nodes: Nodes, group: str, events: Sequence[Event], attributes: Metadata) -> None:
     for variable in EVENTS:
-        nodes.write_whole(group, variable, [getattr(event, variable.name) for event in events])
+        nodes.write_whole(group, variable, _column(variable, events))
     nodes.publish_group(group, attributes)
 
 
@@ -234,14 +271,14 @@ def relabel_recording(
     nodes: Nodes,
     name: str,
     source: Source,
-    metadata: Mapping[str, Any],
+    origins: Origins,
     companions: Sequence[Source],
 ) -> None:
     """Record new places or new metadata for a recording whose content is the same."""
     attributes = nodes.attributes(group_path(name)) or {}
     changes = {
         "source": asdict(source),
-        "metadata": dict(metadata),
+        **_metadata_attributes(origins),
         "companions": [asdict(companion) for companion in companions],
     }
     nodes.publish_group(group_path(name), attributes | changes)
@@ -278,7 +315,7 @@ def _split_by_rate(recording: Recording) -> list[tuple[Signals, list[int]]]:
             group=f"rate_{sfreq:.10g}Hz" if split else "",
             sfreq=float(sfreq),
             sample_count=members[0].sample_count,
-            channels=[channel.name for channel in members],
+            channels=[_storable(channel.name) for channel in members],
             kinds=[channel.kind for channel in members],
         )
         split.append((signals, by_rate[sfreq]))
@@ -292,8 +329,8 @@ def _write_signals(
     count, height = signals.sample_count, signals.chunk_channels
     width = max(1, min(count, CHUNK_SAMPLES // height))
     calibration = {
-        field.name: [getattr(channel.calibration, field.name, None) for channel in channels]
-        for field in fields(Calibration)
+        part.name: [getattr(channel.calibration, part.name, None) for channel in channels]
+        for part in fields(Calibration)
     }
     signal_metadata = SIGNAL.metadata(
         (len(channels), count), (height, width), sfreq=signals.sfreq, **calibration
@@ -317,6 +354,4 @@ def _write_signals(
     nodes.publish(f"{group}/time", time_metadata)
     nodes.write_whole(group, CHANNEL, signals.channels)
     for variable in (LABEL, KIND, UNIT):
-        nodes.write_whole(
-            group, variable, [getattr(channel, variable.name) for channel in channels]
-        )
+        nodes.write_whole(group, variable, _column(variable, channels))

@@ -6,12 +6,16 @@ from typing import TYPE_CHECKING, Any
 from gpu_eeg.errors import UsageError, unknown_choice
 from gpu_eeg.store.metrics import list_analyses
 from gpu_eeg.store.nodes import Nodes
-from gpu_eeg.store.recordings import group_path, list_recordings
+from gpu_eeg.store.recordings import group_path, list_recordings, read_recording
 from gpu_eeg.store.root import Location, open_root, read_failures
 
 if TYPE_CHECKING:
+    import mne
     import pandas as pd
     import xarray as xr
+
+RECORDING_COLUMNS = ("sfreq", "duration", "channel_count", "source")
+"""What `Study.recordings` puts beside the metadata."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,35 @@ class Study:
         events = self._open(f"{self._recording_path(name)}/events").to_dataframe()
         return events[["onset", "duration", "description"]]
 
+    def to_mne(self, name: str, sfreq: float | None = None) -> "mne.io.RawArray":
+        """A recording as an MNE Raw, in memory.
+
+        Parameters
+        ----------
+        name
+            The recording.
+        sfreq
+            Where channels differ in rate, the rate of those wanted; by default the main one.
+
+        Returns
+        -------
+        mne.io.RawArray
+            Voltages are in volts. Segments are joined, with a ``BAD boundary`` at each gap.
+
+        Examples
+        --------
+        >>> import mne, numpy as np, tempfile, gpu_eeg as ge
+        >>> volts = np.random.default_rng(0).normal(0, 20e-6, (1, 500))
+        >>> raw = mne.io.RawArray(volts, mne.create_info(["O1"], 100, "eeg"), verbose=False)
+        >>> study = ge.ingest({"rest": raw}, tempfile.mkdtemp(), progress=False)
+        >>> np.allclose(study.to_mne("rest").get_data(), volts, atol=0)
+        True
+        """
+        from gpu_eeg.store.mne_raw import to_raw
+
+        self._recording_path(name)
+        return to_raw(Nodes(self), read_recording(Nodes(self), name), sfreq)
+
     def _recording_path(self, name: str) -> str:
         nodes = Nodes(self)
         if name not in nodes.children("recordings") or nodes.read(group_path(name)) is None:
@@ -98,7 +131,7 @@ def open_study(study: Location) -> Study:
     -------
     Study
         With ``recordings``, ``analyses``, ``failures``, ``metrics(analysis)``,
-        ``recording(name)`` and ``events(name)``.
+        ``recording(name)``, ``events(name)`` and ``to_mne(name)``.
 
     See Also
     --------

@@ -1,0 +1,250 @@
+"""A cohort's table: CSV, TSV, xlsx or a DataFrame, with a row for each recording or subject."""
+
+import csv
+import io
+import os
+import re
+import warnings
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, time
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from gpu_eeg.errors import UsageError
+from gpu_eeg.readers.metadata_columns import (
+    clean_column,
+    clean_text,
+    coordinate_name,
+    name_columns,
+    quoted,
+)
+from gpu_eeg.readers.text_encoding import read_text
+from gpu_eeg.readers.text_tables import Row
+
+MOST_ROWS = 1_000_000
+MOST_COLUMNS = 1_000
+_HEADER_WITHIN = 100
+# Headings by rank, without their underscores.
+_RECORDING = ("recording", "recordingname", "recordingid", "filename", "file")
+_SUBJECT = ("subject", "subjectid", "participantid", "participant")
+_COMMENT = re.compile(r"#|//|%|```")
+# Spreadsheets are told to keep 007 as text by ="007" or '007.
+_AS_TEXT = re.compile(r"=\"(.*)\"|'(\d+)")
+_PADDED = re.compile(r'(?:"([^"]*)"|((?:\\.)*))(0+)')
+
+
+@dataclass(frozen=True)
+class MetadataTable:
+    """Text for each key. A key may have several rows only if they agree."""
+
+    name: str
+    key: str
+    """``recording`` or ``subject``."""
+    rows: dict[str, dict[str, str]]
+    notes: tuple[str, ...]
+
+
+def read_metadata(table: Any, reserved: Collection[str] = ()) -> MetadataTable:
+    """Read a path or a DataFrame. Columns with `reserved` names are renamed.
+
+    Raises
+    ------
+    UsageError
+        If it cannot be read, has no column to join on, or has rows that contradict each other.
+    """
+    if isinstance(table, str | os.PathLike):
+        path = Path(table).expanduser()
+        name, readings = path.name, _sheets(path) if _is_workbook(path) else _splittings(path)
+    elif hasattr(table, "columns") and hasattr(table, "iloc"):
+        name, readings = "the DataFrame", [("", _frame_rows(table))]
+    else:
+        raise UsageError(f"metadata is a table's path or a DataFrame, not {type(table).__name__}.")
+    # A title may hold the word "subject" too, but has fewer cells than the header.
+    headers = [
+        (delimiter, rows, position)
+        for delimiter, rows in readings
+        for position, row in enumerate(rows[:_HEADER_WITHIN])
+        if _key_column(row.cells) and sum(map(bool, row.cells)) > 1
+    ]
+    if not headers:
+        raise UsageError(
+            f"--metadata: {name} has no header with a column named recording or subject, and "
+            "another beside it. Give that name to the column that says what each row is about."
+        )
+    delimiter, rows, position = max(headers, key=lambda found: _rank(*found))
+    return _table(name, rows[position], rows[position + 1 :], delimiter == ";", reserved)
+
+
+def _rank(delimiter: str, rows: Sequence[Row], position: int) -> tuple[bool, bool, int]:
+    width = len(rows[position].cells)
+    below = [len(row.cells) for row in rows[position + 1 :][:20] if not row.is_comment]
+    is_fitting = 2 * sum(1 < count <= width for count in below) >= len(below) > 0
+    return is_fitting and delimiter != " ", not rows[position].is_comment, width
+
+
+def _plain(heading: str) -> str:
+    return coordinate_name(heading).replace("_", "")
+
+
+def _key_column(headings: Sequence[str]) -> tuple[int, str] | None:
+    plain = [_plain(heading) for heading in headings]
+    for key in (*_RECORDING, *_SUBJECT):
+        if key in plain:
+            return plain.index(key), "subject" if key in _SUBJECT else "recording"
+    return None
+
+
+def _table(
+    name: str, header: Row, rows: Sequence[Row], comma_is_decimal: bool, reserved: Collection[str]
+) -> MetadataTable:
+    headings = list(header.cells)
+    column, key = _key_column(headings) or (0, "")
+    # A row that starts with # is a comment only if it is not shaped like the others.
+    rows = [
+        row
+        for row in rows
+        if row.cells != header.cells and not (row.is_comment and len(row.cells) != len(headings))
+    ]
+    if len(rows) > MOST_ROWS or len(headings) > MOST_COLUMNS:
+        raise UsageError(
+            f"{name} has over {MOST_ROWS:,} rows or {MOST_COLUMNS:,} columns. Check that it is "
+            "the cohort's table, and leave out what is not needed."
+        )
+    if wide := next((row for row in rows if len(row.cells) > len(headings)), None):
+        raise UsageError(
+            f"Row {wide.line:,} of {name} has {len(wide.cells)} cells, and its header "
+            f"{len(headings)}. Name every column, and put quotes around cells that hold the "
+            "delimiter, such as a decimal comma."
+        )
+    if key == "recording" and "subject" not in map(_plain, headings):
+        alias = next((i for i, h in enumerate(headings) if _plain(h) in _SUBJECT), None)
+        if alias is not None:
+            headings[alias] = "subject"
+    headings[column] = ""
+    names, notes = name_columns(headings, {*reserved, key}, name)
+    columns = {}
+    for position, stored in enumerate(names):
+        cells = [row.cell(position) for row in rows]
+        if stored:
+            columns[stored], doubt = clean_column(cells, comma_is_decimal)
+            if doubt:
+                notes.append(
+                    f"{doubt} in the column {stored} of {name} may have a decimal comma or mark "
+                    "thousands, so it is kept as written. Write it with a point, or with neither."
+                )
+        elif not header.cells[position] and any(cells):
+            notes.append(f"Column {position + 1} of {name} has no heading, and is left out.")
+
+    found: dict[str, dict[str, str]] = {}
+    for index, row in enumerate(rows):
+        values = {stored: cells[index] for stored, cells in columns.items()}
+        if row.cell(column) and found.setdefault(row.cell(column), values) != values:
+            earlier = found[row.cell(column)]
+            differing = [stored for stored in values if values[stored] != earlier[stored]]
+            raise UsageError(
+                f"Row {row.line:,} of {name} repeats the {key} {row.cell(column)!r}, and disagrees "
+                f"about {quoted(differing)}. Keep one row for each {key}"
+                + (", or add a column named recording." if key == "subject" else ".")
+            )
+    if keyless := [str(row.line) for row in rows if not row.cell(column)]:
+        notes.append(f"Rows of {name} with no {key} are left out: {quoted(keyless)}.")
+    if not found:
+        raise UsageError(f"--metadata: {name} has no rows below its header. Check the path.")
+    return MetadataTable(name, key, found, tuple(notes))
+
+
+def _rows(lines: Iterator[tuple[int, Sequence[str]]]) -> list[Row]:
+    """The lines that are not empty."""
+    rows = []
+    for line, raw in islice(lines, MOST_ROWS + _HEADER_WITHIN + 1):
+        cells = [clean_text(cell) for cell in raw]
+        cells = [m[1] or m[2] or "" if (m := _AS_TEXT.fullmatch(c)) else c for c in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(Row(line, tuple(cells), bool(_COMMENT.match(cells[0]))))
+    return rows
+
+
+def _splittings(path: Path) -> list[tuple[str, list[Row]]]:
+    """The text as each delimiter splits it. The header will tell which is right."""
+    text = read_text(path)
+    found = []
+    for delimiter in filter(text.__contains__, "\t;,| "):
+        spaced = re.sub(r"(?m)^[ \t]+", "", text).replace("\t", " ") if delimiter == " " else text
+        reader = csv.reader(io.StringIO(spaced), delimiter=delimiter, skipinitialspace=True)
+        try:
+            lines = [(reader.line_num, cells) for cells in reader]
+        except csv.Error as error:
+            raise UsageError(
+                f"Line {reader.line_num:,} of {path.name} is not a row of a table ({error}). "
+                "Check its quotes."
+            ) from error
+        if text.count('"') % 2 and lines and any("\n" in cell for cell in lines[-1][1]):
+            raise UsageError(
+                f"A quote after line {lines[-2][0] if lines[1:] else 0:,} of {path.name} is never "
+                "closed. Close it or remove it."
+            )
+        found.append((delimiter, _rows(iter(lines))))
+    return found
+
+
+def _is_workbook(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            start = file.read(4)
+    except OSError:
+        return False
+    if start == b"\xd0\xcf\x11\xe0":
+        raise UsageError(f"{path.name} is an old or encrypted workbook. Save it as .xlsx or CSV.")
+    return start == b"PK\x03\x04"
+
+
+def _sheets(path: Path) -> list[tuple[str, list[Row]]]:
+    """The first visible sheet that has a column to join on."""
+    import openpyxl
+
+    try:
+        with path.open("rb") as file, warnings.catch_warnings():
+            # About styles and extensions, which hold no values.
+            warnings.simplefilter("ignore", UserWarning)
+            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+                sheet.reset_dimensions()  # some programs state them wrongly
+                texts = ([_shown(cell) for cell in cells] for cells in sheet.iter_rows())
+                rows = _rows(enumerate(texts, 1)) if sheet.sheet_state == "visible" else []
+                if any(_key_column(row.cells) and row.cells[1:] for row in rows[:_HEADER_WITHIN]):
+                    return [("", rows)]
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise UsageError(
+            f"{path.name} cannot be read as a workbook ({error}). Save it as .xlsx or CSV."
+        ) from error
+    return []
+
+
+def _shown(cell: Any) -> str:
+    """A cell's value; and 7 under the format 000 as it is shown, 007."""
+    text = _text(cell.value)
+    if isinstance(cell.value, int | float) and text.isdigit():
+        padded = _PADDED.fullmatch(cell.number_format or "")
+        if padded:
+            return (padded[1] or (padded[2] or "")[1::2]) + text.zfill(len(padded[3]))
+    return text
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.15g}"
+    if isinstance(value, datetime):
+        return value.date().isoformat() if value.time() == time() else value.isoformat()
+    return "" if value is None else str(value)
+
+
+def _frame_rows(frame: Any) -> list[Row]:
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    return _rows(enumerate([_text(value) for value in row] for row in [frame.columns, *cells]))
