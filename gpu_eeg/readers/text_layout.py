@@ -8,15 +8,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from gpu_eeg.errors import RecordingError
+from gpu_eeg.errors import RecordingError, UsageError
 from gpu_eeg.readers.channels import channel_kinds
 from gpu_eeg.readers.plain_signals import MOST_CHANNELS
-from gpu_eeg.readers.text_encoding import sniff_encoding
+from gpu_eeg.readers.text_encoding import read_text, sniff_encoding
 from gpu_eeg.readers.time_stamps import seconds_per
 from gpu_eeg.readers.units import is_other_quantity, microvolts_per
 
 LONGEST_LINE = 1_000_000
 HEAD_LINES = 1000
+MOST_BYTES_TRANSPOSED = 2**24
 BLANKS = " "
 ONE_COLUMN = "\x1f"
 """A delimiter that no text file holds."""
@@ -31,6 +32,10 @@ _SPELLINGS = str.maketrans(
     | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff")
 )
 _IN_ROWS = "If it has a channel in each row, transpose it: one column a channel, one row a sample."
+
+
+class TooWideError(RecordingError):
+    """The table seems to have a channel in each row."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +74,7 @@ def line_blocks(path: Path, size: int) -> Iterator[list[str]]:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
             lines = text.split("\n")
             if max(map(len, lines)) > LONGEST_LINE:
-                raise RecordingError(
+                raise TooWideError(
                     f"{path.name} has a line of over {LONGEST_LINE:,} characters. {_IN_ROWS}"
                 )
             rest = lines.pop() + held
@@ -80,9 +85,9 @@ def line_blocks(path: Path, size: int) -> Iterator[list[str]]:
 def split_cells(line: str, delimiter: str) -> list[str]:
     """A line's cells, trimmed and unquoted."""
     if delimiter == BLANKS:
-        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+        return [cell.strip("'\"") for cell in re.findall(r'"[^"]*"|\S+', line)]
     if '"' not in line or len(line) > csv.field_size_limit():
-        return [cell.strip() for cell in line.split(delimiter)]
+        return [cell.strip().strip("'\"") for cell in line.split(delimiter)]
     return [c.strip() for c in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
 
 
@@ -128,7 +133,7 @@ def read_layout(path: Path) -> Layout:
         )
     width = Counter(map(len, sample)).most_common(1)[0][0]
     if width > MOST_CHANNELS:
-        raise RecordingError(f"{path.name} has {width:,} columns, over the limit. {_IN_ROWS}")
+        raise TooWideError(f"{path.name} has {width:,} columns, over the limit. {_IN_ROWS}")
     sample = [row for row in sample if len(row) == width]
     numeric = [i for i in range(width) if 2 * sum(_is_value(r[i]) for r in sample) > len(sample)]
 
@@ -139,18 +144,19 @@ def read_layout(path: Path) -> Layout:
         raise RecordingError(f"{path.name} has no column of numbers. {_IN_ROWS}")
     rows = [split_cells(lines[n], delimiter) for n in content if n >= first]
     used = max(_filled_width(row) for row in sample)
+    units: list[str]
     if _numbers_the_columns(rows):
         headings, units, first = rows.pop(0), [], first + 1
         notes.append(f"Line {first} numbers the columns, and is taken as the header.")
     else:
-        headings, units = _header(path.name, lines[:first], delimiter, used, width)
-    if (
-        not any(headings)
-        and width > max(len(rows), 16)
-        and len(lines) < HEAD_LINES
-        and size <= LONGEST_LINE
-    ):
-        raise RecordingError(f"{path.name} has {width:,} columns and {len(rows)} rows. {_IN_ROWS}")
+        leading = [row[0] for row in sample]
+        is_indexed = leading == sorted(set(leading), key=lambda cell: (len(cell), cell))
+        headings, units = _header(path.name, lines[:first], delimiter, used, width, is_indexed)
+        if rows[0] == ["0"] and not first and not any(row[0].isdigit() for row in rows[1:]):
+            notes.append("Line 1 is 0, and is taken as a sample. Remove it if it is a header.")
+    is_whole = len(lines) < HEAD_LINES and size <= LONGEST_LINE
+    if is_whole and width > max(len(rows), 512 if any(headings) else 16):
+        raise TooWideError(f"{path.name} has {width:,} columns and {len(rows)} rows. {_IN_ROWS}")
     width = max(width, len(headings))
     if not any(headings):
         width = max(width, *map(_filled_width, rows)) if "OpenBCI" in lines[0] else width
@@ -164,6 +170,28 @@ def read_layout(path: Path) -> Layout:
     return Layout(
         delimiter, decimal, first, padded(headings), padded(units), preamble, table, tuple(notes)
     )
+
+
+def transposed_lines(path: Path) -> list[str] | None:
+    """The table turned, if it is small and its rows are plainly series: few, long and even."""
+    if path.stat().st_size > MOST_BYTES_TRANSPOSED:
+        return None
+    try:
+        text = read_text(path).translate(_SPELLINGS)
+    except UsageError:
+        return None
+    lines = [line for line in text.split("\n") if line.strip()]
+    comments = [line for line in lines if COMMENT.match(line)]
+    lines = [line for line in lines if not COMMENT.match(line)]
+    delimiter = _delimiter([line[:2000] for line in lines])
+    rows = [split_cells(line, delimiter) for line in lines]
+    if len({len(row) for row in rows}) != 1 or len(rows[0]) < max(4 * len(rows), 100):
+        return None
+    if not all(any(map(_is_value, row)) for row in rows):
+        return None
+    return comments + [
+        "\t".join(cell or '""' for cell in cells) for cells in zip(*rows, strict=True)
+    ]
 
 
 def _is_samples(row: Sequence[str], numeric: Sequence[int]) -> bool:
@@ -226,6 +254,8 @@ def _is_one_column(name: str, lines: Sequence[str], notes: list[str]) -> bool:
 
 def _numbers_the_columns(rows: Sequence[Sequence[str]]) -> bool:
     """pandas heads unnamed columns 0, 1, 2."""
+    if len(rows) > 1 and list(rows[0]) == ["", "0"] and rows[1][0] == "0":
+        return True
     cells = [cell for cell in rows[0] if cell]
     counts = any(cells == [str(n + base) for n in range(len(cells))] for base in (0, 1))
     has_fractions = len(rows) > 1 and not any(
@@ -235,7 +265,7 @@ def _numbers_the_columns(rows: Sequence[Sequence[str]]) -> bool:
 
 
 def _header(
-    name: str, lines: Sequence[str], delimiter: str, used: int, width: int
+    name: str, lines: Sequence[str], delimiter: str, used: int, width: int, is_indexed: bool
 ) -> tuple[list[str], list[str]]:
     """The nearest line above the samples that names every column, and any row of units."""
     units: list[str] = []
@@ -251,13 +281,16 @@ def _header(
             units = [cell.strip("[]()") for cell in cells]
             continue
         sites = [cell for cell in filled if cell.casefold() != "eeg"]
-        has_electrodes = "eeg" in channel_kinds(sites, [""] * len(sites))
+        kinds = channel_kinds(sites, [""] * len(sites))
+        has_electrodes = 4 * kinds.count("eeg") > len(kinds)
         if _is_prose(line, delimiter, bool(mark), has_electrodes):
             continue
         count = _filled_width(cells)
         if used <= count <= width:
             return cells[:count], units
         if has_electrodes and len(filled) > 1 and not mark:
+            if is_indexed and count == width - 1 == len(cells):  # R leaves its row names unheaded
+                return ["", *cells], units
             if len(cells) == width and delimiter != BLANKS:
                 return cells, units
             raise RecordingError(
@@ -268,7 +301,8 @@ def _header(
 
 
 def _is_units(cells: Sequence[str]) -> bool:
-    return any(map(microvolts_per, cells)) and 2 * sum(map(is_unit, cells)) > len(cells)
+    units = sum(is_unit(cell) or "mm:ss" in cell.casefold() for cell in cells)
+    return any(map(microvolts_per, cells)) and 2 * units > len(cells)
 
 
 def _is_prose(line: str, delimiter: str, is_comment: bool, has_electrodes: bool) -> bool:

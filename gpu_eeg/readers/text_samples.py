@@ -146,7 +146,7 @@ def _row_blocks(
                 hollow, waiting = hollow + len(waiting), []
             skipped, blank = skipped + blank, 0
             count = len(line.split()) if delimiter == BLANKS else line.count(delimiter) + 1
-            if count != width or '"' in line:
+            if count != width or '"' in line or "'" in line:
                 cells = split_cells(line, delimiter)
                 if len(cells) < needed or any(cells[width:]):
                     short = RecordingError(

@@ -1,7 +1,9 @@
 """Text tables of samples as recordings: OpenBCI's, muse-lsl's, and anyone's."""
 
 import re
+import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +17,11 @@ from gpu_eeg.readers.text_layout import (
     BLANKS,
     HEAD_LINES,
     Layout,
+    TooWideError,
     is_number,
     line_blocks,
     read_layout,
+    transposed_lines,
 )
 from gpu_eeg.readers.text_samples import parse_samples
 from gpu_eeg.readers.text_tables import words
@@ -35,7 +39,7 @@ _SIDE_NAME = re.compile(
     r"^(readme|licen[cs]e|changes|records|sha ?\d+ ?sums?|md 5 ?sums?|checksums?)\b|"
     r"\b(hypno\w*|participants|events|channels|electrodes|scans|sessions)$|\bhypno"
 )
-_SIDE_HEADING = re.compile(r"\b(onset|duration|age|sex|gender|subject|participant|recording)\b")
+_SIDE_HEADING = re.compile(r"\b(onset|duration|age|sex|gender|subject|participant)\b")
 _MARKER_HEADING = re.compile(
     r"mark|trig|event|stim|label|annot|class|condition|comment|elements|мет"
 )
@@ -65,7 +69,8 @@ def holds_signals(path: Path) -> bool:
     if not eeg or any(_SIDE_HEADING.search(" ".join(words(c.label))) for c in varying):
         return False
     if "eeg" in channel_kinds([c.label for c in eeg], [c.unit for c in eeg]):
-        return len(layout.rows) >= _FEWEST_ROWS or columns[0].role != "text"
+        is_named = columns[0].role == "text" and all(row[0] for row in layout.rows)
+        return len(layout.rows) >= _FEWEST_ROWS or not is_named
     if any("stage" in words(column.label) for column in columns):
         return False
     if len(layout.rows) < _FEWEST_ROWS // 2 or (columns[0].role == "text" and len(columns) > 1):
@@ -87,12 +92,25 @@ def _is_mostly_numbers(path: Path) -> bool:
         with path.open("rb") as file:
             head = file.read(2**16).decode("ascii", "ignore").replace("\0", "")
     cells = re.findall(r'[^\s,;|"]+', head)
-    return len(set(cells)) > _FEWEST_ROWS and sum(map(is_number, cells)) > 0.9 * len(cells)
+    return len(set(cells)) > _FEWEST_ROWS and sum(map(is_number, cells)) > 0.7 * len(cells)
 
 
 def open_text(path: Path, *, unit: str | None, sfreq: float | None) -> Recording:
     """Parse a table with one row a sample. A large one is kept in a temporary file."""
-    layout = read_layout(path)
+    try:
+        return _open_table(path, read_layout(path), unit, sfreq)
+    except TooWideError:
+        if (lines := transposed_lines(path)) is None:
+            raise
+    with tempfile.TemporaryDirectory() as folder:
+        turned = Path(folder, path.name)
+        turned.write_text("\n".join(lines), encoding="utf-8")
+        layout = read_layout(turned)
+        note = "The rows are few and long, so each is taken as a channel."
+        return _open_table(turned, replace(layout, notes=(note, *layout.notes)), unit, sfreq)
+
+
+def _open_table(path: Path, layout: Layout, unit: str | None, sfreq: float | None) -> Recording:
     columns = read_columns(layout)
     channels = [column for column in columns if column.role not in _NOT_SIGNALS]
     if not channels:

@@ -209,7 +209,8 @@ def _shared_timeline(
         ]
     rates = [line.sfreq for line in lines]
     rows: list[list[Any]] = [[] for _ in streams]
-    bounds, starts, taken, origin = [0], [], [0] * len(streams), 0.0
+    starts: list[float] = []
+    bounds, taken, origin = [0], [0] * len(streams), 0.0
     for start, _, parts in spans:
         firsts = [
             a + int(np.argmax(stream.stamps[a:b] >= start - 0.5 / rate))

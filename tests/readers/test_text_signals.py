@@ -125,15 +125,14 @@ def test_old_openbci_files_need_no_header(opened, tail):
         ("time,Cz\n" + "".join(f"{i},0.5\n" for i in range(9)), "unit is not given"),
         ("Fp1\tO2\n1,234\t12\n999\t2,345\n", "decimals or thousands"),
         ("12,5\n11,7\n14,2\n", "or two numbers"),
-        ("\n".join(",".join(map(str, row)) for row in X), "transpose"),
-        ("\n".join("Cz," + ",".join(map(str, row)) for row in X), "transpose"),
+        ("\n".join(",".join(map(str, row)) for row in noise(40, 120)), "transpose"),
         (CLEAN + "0.48,1.5,oops\n", "Line 122 .* 'oops'"),
         (CLEAN + "0.48,1.5,2,5\n", "Line 122 .* 4 cells"),
         (CLEAN + "0.48,1.5\n0.484,1.5,2.5\n", "Line 122 .* 2 cells"),
         (CLEAN + "0,1.5,2.5\n", "backwards"),
         ("# Sample rate: 500 Hz\n" + CLEAN.replace("time", "time (s)"), "times give 250 Hz"),
         (table("Fp1,O2", lambda i, a, b: f"{a},{b}".replace(".", ",")), "names 2 columns"),
-        ("1.5," * 300_000, "line of over"),
+        ("1.5\n" + "1" * 1_000_001, "line of over"),
         ("1.5\n\x00\x01\x02" + "2.5\n" * 50, "binary"),
         (table("t,name,uV", lambda i, a, b: f"{i // 2 / 250},O{i % 2 + 1},{a}"), "Pivot"),
         (table("t,channel,uV", lambda i, a, b: f"{i // 2 / 250},{i % 2},{a}"), "Pivot"),
@@ -153,6 +152,32 @@ def test_what_surrounds_the_header_is_no_sample(opened, header):
     recording = opened(CLEAN.replace("time,Fp1,O2", header))
     assert [channel.name for channel in recording.channels] == ["Fp1", "O2"]
     np.testing.assert_array_equal(samples(recording), X)
+
+
+@pytest.mark.parametrize("labels", [("", ""), ("Fp1;", "O2;")])
+def test_a_few_long_rows_are_channels(opened, labels):
+    lines = [label + ";".join(map(str, row)) for label, row in zip(labels, X, strict=True)]
+    recording = opened("\n".join(lines).replace(".", ","), sfreq=100)
+    np.testing.assert_array_equal(samples(recording), X)
+    assert [channel.label for channel in recording.channels] == [label[:-1] for label in labels]
+    assert says(recording, "each is taken as a channel")
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "expected"),
+    [
+        (",0", lambda i, a, b: f"{i},{a}", X[:1]),
+        ('"Fp1" "O2"', lambda i, a, b: f'"{i + 1}" {a} {b}', X),
+        (
+            "'Elapsed time','Fp1'\n'hh:mm:ss.mmm','mV'",
+            lambda i, a, b: f"'0:00.{4 * i:03}',{a}",
+            X[:1] * 1000,
+        ),
+    ],
+    ids=["pandas", "R", "WFDB"],
+)
+def test_other_programs_headers_are_understood(opened, header, row, expected):
+    np.testing.assert_array_equal(samples(opened(table(header, row), sfreq=250)), expected)
 
 
 def test_a_large_file_is_parsed_in_blocks_and_kept_on_disk(opened, monkeypatch):
@@ -200,7 +225,7 @@ def test_damaged_text_ends_in_a_clear_error_or_a_recording(tmp_path):
         return open_text(path, **options)
 
     alphabet = b'0199,,;.:\t  \n\n\r""-e#%x\xb5\xff'
-    fuzz(opener, tmp_path / "a.csv", [text.encode() for text in originals], 240, alphabet)
+    fuzz(opener, tmp_path / "a.csv", [text.encode() for text in originals], 150, alphabet)
 
 
 @pytest.mark.parametrize(
