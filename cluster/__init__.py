@@ -1,0 +1,1 @@
+"""Ready deployments. docs/clusters.md gives the command that starts each."""
