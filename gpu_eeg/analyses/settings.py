@@ -1,16 +1,24 @@
 """Parameters as users write them: a TOML file, and assignments."""
 
+import json
 import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
+
+from pydantic import BaseModel
 
 from gpu_eeg.analyses.catalogue import ANALYSES
 from gpu_eeg.analyses.parameters import merge
 from gpu_eeg.errors import UsageError
 from gpu_eeg.readers.text_encoding import read_text
+
+_COMMENT = re.compile(r"\s*(;|//|%|```)")
+_NAMES_A_KEY = re.compile(rf"(?i)^\s*(\w+_\w+|{'|'.join(ANALYSES)})\s*([.:]|\d)")
+_ASSIGNMENT = re.compile(r"\s*([\w.-]+)\s*=([^#]*)(#.*)?")
+_SINGLE_NUMBER = re.compile(r"(?i)(_seconds|\b(low|high|notch|resample))$")
 
 
 def gather(
@@ -69,11 +77,74 @@ def _read_config(path: Path) -> dict[str, Any]:
     # Text that is pasted from a page brings spaces that TOML does not know.
     text = read_text(path).replace("\xa0", " ")
     try:
-        return _nest(tomllib.loads(text))
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        table = _read_typed(path, text.split("\n"))
+    sections: dict[str, Any] = {}
+    for given, values in _nest(table).items():
+        name = given.lower() if given.lower() in ANALYSES else given
+        if name not in ANALYSES and not isinstance(values, dict):
+            raise UsageError(
+                f"{path} sets {name} outside any section. Put it under its analysis, such as "
+                "[complexity]."
+            )
+        if name in sections:
+            raise UsageError(f"{path} has the section [{name}] twice. Keep one.")
+        sections[name] = (
+            _lowered(path, ANALYSES[name].parameters, values) if name in ANALYSES else values
+        )
+    return sections
+
+
+def _lowered(path: Path, model: type[BaseModel], table: Any) -> Any:
+    """Parameters' names in lower case. A user's own names, such as an event's, stay as they are."""
+    if not isinstance(table, dict):
+        return table
+    lowered = {}
+    for given, value in table.items():
+        key = given.lower() if given.lower() in model.model_fields else given
+        if key in lowered:
+            raise UsageError(f"{path} sets {key} twice in one section. Keep one.")
+        annotation = model.model_fields[key].annotation if key in model.model_fields else None
+        inner = [
+            kind
+            for kind in (annotation, *get_args(annotation))
+            if isinstance(kind, type) and issubclass(kind, BaseModel)
+        ]
+        lowered[key] = _lowered(path, inner[0], value) if inner else value
+    return lowered
+
+
+def _read_typed(path: Path, lines: list[str]) -> dict[str, Any]:
+    """What is not TOML, but has one plain meaning."""
+    first = next((n for n, line in enumerate(lines) if re.match(r"\s*\[|[^#]*=", line)), 0)
+    mended = [
+        "" if _COMMENT.match(line) or (n < first and not _NAMES_A_KEY.search(line)) else _mend(line)
+        for n, line in enumerate(lines)
+    ]
+    try:
+        return tomllib.loads("\n".join(mended))
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"line (\d+)", str(error))
-        line = f", {text.split(chr(10))[int(number[1]) - 1].strip()!r}" if number else ""
+        line = f", {lines[int(number[1]) - 1].strip()!r}" if number else ""
         raise UsageError(
             f"{path} is not valid TOML: {error}{line}. Write a [section] for each analysis, and "
-            'under it lines such as epoch_seconds = 7.5 or norm = "euclidean".'
+            'under it lines such as epoch_seconds = 7.5, norm = "euclidean" or radius = [5, 10].'
         ) from None
+
+
+def _mend(line: str) -> str:
+    if not (match := _ASSIGNMENT.fullmatch(line)):
+        return line
+    key, text = match[1], match[2].strip().removesuffix(";").rstrip()
+    # 2,5 could be a list where a list is allowed, and 1,000 could be a thousand.
+    is_single = _SINGLE_NUMBER.search(key) and re.fullmatch(r"\d+,(?!\d{3}$)\d+", text)
+    if is_single or re.fullmatch(r"0,\d+", text):
+        text = text.replace(",", ".")
+    elif quoted := re.fullmatch(r"[“”„«\u2018](.*)[“”»\u2019]", text):
+        text = json.dumps(quoted[1], ensure_ascii=False)
+    elif re.fullmatch(r"[A-Za-z_]+|\.\d+", text):
+        text = json.dumps(_value(text))
+    else:
+        return f"{key} = {text}" if match[2].strip().endswith(";") else line
+    return f"{key} = {text}"

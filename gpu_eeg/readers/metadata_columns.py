@@ -11,6 +11,7 @@ _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 _EMPTY = ("n/a", "#n/a")
 _NO_NUMBER = ("", "na", "nan", "null")
 _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_BOTH_MARKS = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?!\1)([.,])\d+")
 
 _PERSONAL = re.compile(
     r"\b((sur|fore|first|last|full|nick|patient|vor|nach|familien|[fl])names?|initials|dob|d o b"
@@ -94,14 +95,18 @@ def clean_column(cells: Sequence[str], comma_is_decimal: bool) -> tuple[list[str
     (['2.5', '', '', '007'], '')
     """
     cells = ["" if cell.casefold() in _EMPTY else cell for cell in cells]
-    filled = [cell for cell in cells if cell.casefold() not in _NO_NUMBER]
-    if not filled or any(number(cell) is None for cell in filled):
+    given = ["" if cell.casefold() in _NO_NUMBER else cell for cell in cells]
+    plain = given
+    # One number with both marks, such as 1.234,5, shows which of them groups the thousands.
+    if both := next(filter(None, map(_BOTH_MARKS.fullmatch, given)), None):
+        grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}([{both[1]}]\d{{3}})+([{both[2]}]\d+)?")
+        plain = [c.replace(both[1], "") if grouped.fullmatch(c) else c for c in given]
+    if not any(plain) or any(number(cell) is None for cell in plain if cell):
         return cells, ""
-    cells = ["" if cell.casefold() in _NO_NUMBER else cell for cell in cells]
-    commas = [cell for cell in filled if "," in cell]
-    if commas and not comma_is_decimal and all(map(_MAY_BE_THOUSANDS.fullmatch, commas)):
-        return cells, commas[0]
-    return [cell.replace(",", ".") for cell in cells], ""
+    commas = [cell for cell in plain if "," in cell]
+    if commas and not (comma_is_decimal or both) and all(map(_MAY_BE_THOUSANDS.fullmatch, commas)):
+        return given, commas[0]
+    return [cell.replace(",", ".") for cell in plain], ""
 
 
 def quoted(texts: Sequence[str], most: int = 5) -> str:

@@ -6,7 +6,7 @@ import os
 import re
 import warnings
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, time
 from itertools import islice
 from pathlib import Path
@@ -20,7 +20,7 @@ from gpu_eeg.readers.metadata_columns import (
     name_columns,
     quoted,
 )
-from gpu_eeg.readers.text_encoding import read_text
+from gpu_eeg.readers.text_encoding import garbled_word, read_text
 from gpu_eeg.readers.text_tables import Row
 
 MOST_ROWS = 1_000_000
@@ -32,6 +32,9 @@ _SUBJECT = ("subject", "subjectid", "participantid", "participant")
 _COMMENT = re.compile(r"#|//|%|```")
 # Spreadsheets are told to keep 007 as text by ="007" or '007.
 _AS_TEXT = re.compile(r"=\"(.*)\"|'(\d+)")
+_BLANKS, _GAPS = " ", "  "
+# Where columns are two blanks or more apart, a cell may hold single ones.
+_CELLS = {_BLANKS: re.compile(r'"[^"]*"|\S+'), _GAPS: re.compile(r"\S+(?: \S+)*")}
 _PADDED = re.compile(r'(?:"([^"]*)"|((?:\\.)*))(0+)')
 
 
@@ -54,9 +57,14 @@ def read_metadata(table: Any, reserved: Collection[str] = ()) -> MetadataTable:
     UsageError
         If it cannot be read, has no column to join on, or has rows that contradict each other.
     """
+    text = garbled = ""
     if isinstance(table, str | os.PathLike):
         path = Path(table).expanduser()
-        name, readings = path.name, _sheets(path) if _is_workbook(path) else _splittings(path)
+        if _is_workbook(path):
+            name, readings = path.name, _sheets(path)
+        else:
+            text, garbled = read_text(path), garbled_word(path)
+            name, readings = path.name, _splittings(path.name, text)
     elif hasattr(table, "columns") and hasattr(table, "iloc"):
         name, readings = "the DataFrame", [("", _frame_rows(table))]
     else:
@@ -74,14 +82,61 @@ def read_metadata(table: Any, reserved: Collection[str] = ()) -> MetadataTable:
             "another beside it. Give that name to the column that says what each row is about."
         )
     delimiter, rows, position = max(headers, key=lambda found: _rank(*found))
-    return _table(name, rows[position], rows[position + 1 :], delimiter == ";", reserved)
+    header, rows = rows[position], rows[position + 1 :]
+    if delimiter in _CELLS:
+        lines = text.split("\n")
+        rows = [_placed(name, lines, header, row, _CELLS[delimiter]) for row in rows]
+    found = _table(name, header, rows, delimiter == ";", reserved)
+    if garbled:
+        note = f"{name} is in an unknown code page: it has {garbled[:20]!r}. Save it in UTF-8."
+        return replace(found, notes=(*found.notes, note))
+    return found
 
 
-def _rank(delimiter: str, rows: Sequence[Row], position: int) -> tuple[bool, bool, int]:
-    width = len(rows[position].cells)
+def _placed(name: str, lines: Sequence[str], header: Row, row: Row, cell: re.Pattern[str]) -> Row:
+    """Blanks hide an empty cell. Find which it is, so that the next does not take its place."""
+    if len(row.cells) >= len(header.cells) or row.is_comment:
+        return row
+    above, line = lines[header.line - 1], lines[row.line - 1]
+    gaps = set(cell.split(above)[1:-1])
+    if len(gaps) == 1 and len(parts := line.split(gaps.pop())) == len(header.cells):
+        cells = iter(row.cells)
+        if sum(bool(part.strip()) for part in parts) == len(row.cells):
+            return Row(row.line, tuple(next(cells) if part.strip() else "" for part in parts))
+    for edge in (re.Match.start, re.Match.end):
+        headings = [edge(match) for match in cell.finditer(above.expandtabs())]
+        edges = [edge(match) for match in cell.finditer(line.expandtabs())]
+        if set(edges) <= set(headings) and len(edges) == len(row.cells):
+            at = dict(zip(edges, row.cells, strict=True))
+            return Row(row.line, tuple(at.get(heading, "") for heading in headings))
+    if len(row.cells) == 1:
+        return row
+    raise UsageError(
+        f"Row {row.line:,} of {name} has {len(row.cells)} cells, and its header "
+        f"{len(header.cells)}; blanks do not show which belong together. Separate the columns "
+        "with commas or tabs, or write n/a in empty cells and _ in headings."
+    )
+
+
+def _rank(delimiter: str, rows: Sequence[Row], position: int) -> tuple[bool, bool, bool, bool, int]:
+    cells = rows[position].cells
+    width = len(cells)
+    column, _ = _key_column(cells) or (0, "")
+    is_title = any(
+        _key_column([row.cell(column)]) and row.cells[1:] and not _is_alike(row.cells, cells)
+        for row in rows[position + 1 :][:5]
+        if not row.is_comment
+    )
     below = [len(row.cells) for row in rows[position + 1 :][:20] if not row.is_comment]
     is_fitting = 2 * sum(1 < count <= width for count in below) >= len(below) > 0
-    return is_fitting and delimiter != " ", not rows[position].is_comment, width
+    is_marked = is_fitting and delimiter not in _CELLS
+    is_gapped = delimiter == _GAPS and 2 * below.count(width) >= len(below)
+    return is_marked, not is_title, not rows[position].is_comment, is_gapped, width
+
+
+def _is_alike(cells: Sequence[str], header: Sequence[str]) -> bool:
+    """Tables that were joined repeat their header."""
+    return [cell.casefold() for cell in cells] == [cell.casefold() for cell in header]
 
 
 def _plain(heading: str) -> str:
@@ -105,7 +160,8 @@ def _table(
     rows = [
         row
         for row in rows
-        if row.cells != header.cells and not (row.is_comment and len(row.cells) != len(headings))
+        if not _is_alike(row.cells, header.cells)
+        and not (row.is_comment and len(row.cells) != len(headings))
     ]
     if len(rows) > MOST_ROWS or len(headings) > MOST_COLUMNS:
         raise UsageError(
@@ -156,21 +212,20 @@ def _table(
 
 
 def _rows(lines: Iterator[tuple[int, Sequence[str]]]) -> list[Row]:
-    """The lines that are not empty."""
+    """The lines that are neither empty nor a rule."""
     rows = []
     for line, raw in islice(lines, MOST_ROWS + _HEADER_WITHIN + 1):
         cells = [clean_text(cell) for cell in raw]
         cells = [m[1] or m[2] or "" if (m := _AS_TEXT.fullmatch(c)) else c for c in cells]
         while cells and not cells[-1]:
             cells.pop()
-        if cells:
+        if cells and not all(re.fullmatch(r"(:?-{3,}:?)?", cell) for cell in cells):
             rows.append(Row(line, tuple(cells), bool(_COMMENT.match(cells[0]))))
     return rows
 
 
-def _splittings(path: Path) -> list[tuple[str, list[Row]]]:
+def _splittings(name: str, text: str) -> list[tuple[str, list[Row]]]:
     """The text as each delimiter splits it. The header will tell which is right."""
-    text = read_text(path)
     found = []
     for delimiter in filter(text.__contains__, "\t;,| "):
         spaced = re.sub(r"(?m)^[ \t]+", "", text).replace("\t", " ") if delimiter == " " else text
@@ -179,15 +234,17 @@ def _splittings(path: Path) -> list[tuple[str, list[Row]]]:
             lines = [(reader.line_num, cells) for cells in reader]
         except csv.Error as error:
             raise UsageError(
-                f"Line {reader.line_num:,} of {path.name} is not a row of a table ({error}). "
+                f"Line {reader.line_num:,} of {name} is not a row of a table ({error}). "
                 "Check its quotes."
             ) from error
         if text.count('"') % 2 and lines and any("\n" in cell for cell in lines[-1][1]):
             raise UsageError(
-                f"A quote after line {lines[-2][0] if lines[1:] else 0:,} of {path.name} is never "
+                f"A quote after line {lines[-2][0] if lines[1:] else 0:,} of {name} is never "
                 "closed. Close it or remove it."
             )
         found.append((delimiter, _rows(iter(lines))))
+    if _GAPS in text and '"' not in text:
+        found.append((_GAPS, _rows(enumerate(map(_CELLS[_GAPS].findall, text.split("\n")), 1))))
     return found
 
 

@@ -20,7 +20,7 @@ from gpu_eeg.readers.units import corrected_units, is_other_quantity, microvolts
 MOST_CHANNELS = 4096
 _BLOCK = 2**18
 _NUMBERED = re.compile(r"(exg|(exg )?(ch|chan|channel)|col|column|electrode|v|канал)? ?\d*|raw .*")
-_MARKER = re.compile(r"\b(labels?|class|stimulus|condition|annotations?|метка|маркер)\b")
+_MARKER = re.compile(r"\b(labels?|class|stimulus|condition|annotations?|elements|метка|маркер)\b")
 _NOT_EEG = re.compile(
     r"\b(acc[xyz]?|accel\w*|gyro\w*|mag|magnetometer|aux|analog|digital|other|not used|battery|"
     r"counter|index|interpolated|quality|cq|hsi|impedance|temp|temperature|ppg|gsr|eda|pulse|pleth|hr|"

@@ -20,13 +20,17 @@ from gpu_eeg.readers.text_tables import Row, number, read_rows, words
 
 DAY = 86400
 _CLOCK = re.compile(
-    r"(?:(\d+[-./]\d+[-./]\d+)[ T]+)?(\d\d?)[:.](\d\d)[:.](\d\d(?:[.,]\d+)?)"
+    r"(?:(\d+[-./]\d+[-./]\d+|\d+[- ][a-z]{3,9}[- ]\d+)[ T]+)?"
+    r"(\d\d?)[:.](\d\d)[:.](\d\d(?:[.,]\d+)?)"
     r" ?([AP]M)?(?:Z|\+00:00)?",
     re.IGNORECASE,
 )
 _STATED_SECONDS = re.compile(r"[._ -]([1-9]\d?) ?s(?:ec)?$", re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d?[.,]\d\d0")
 _UNITS = {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "min": 60, "minutes": 60, "hours": 3600}
+_UNIT_CELL = re.compile(
+    rf"[(\[]?(-*|s|secs?|seconds|hh:mm:ss|{'|'.join(_UNITS)})[)\]]?", re.IGNORECASE
+)
 _NAME_COLUMNS = "Head its columns onset, duration (both in seconds) and stage."
 _MISSING = ("", "n/a", "na", "nan", "#n/a", "-")
 
@@ -85,9 +89,21 @@ class _Table:
         if header and len(header.cells) > 1:
             # Files that were joined repeat their header.
             self.rows = [row for row in rows if row.cells and row.cells != header.cells]
+            if self.rows and all(map(_UNIT_CELL.fullmatch, self.rows[0].cells)):
+                self._take_units()
         else:
             self.rows = _without_titles(rows)
         self._lines = rows
+
+    def _take_units(self) -> None:
+        """A row under the header gives units, if the header has a column that can have one."""
+        assert self.columns is not None
+        if (self.columns.onset, self.columns.duration, self.columns.epoch) != (None, None, None):
+            units = self.rows.pop(0)
+            self._headings = tuple(
+                heading if _UNITS.keys() & words(heading) else f"{heading} {units.cell(i)}".strip()
+                for i, heading in enumerate(self._headings)
+            )
 
     def scoring(self) -> Scoring:
         if not self.rows:

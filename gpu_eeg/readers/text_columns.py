@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,6 +24,7 @@ _RATE = re.compile(
     re.IGNORECASE,
 )
 _UNIT = re.compile(r"\b(?:units?\b[^\w\n]+|data in )(\w+)", re.IGNORECASE)
+_DRESSED_NUMBER = re.compile(r"\([\d.,]+\)|[\d.,]+-|[+-]?[\d.,]+ ?[uµμm]?V")
 _MUSE = {"timestamps", "tp9", "af7", "af8", "tp10"}
 
 
@@ -71,6 +73,10 @@ def read_columns(layout: Layout) -> list[Column]:
         columns.append(Column(position, label, unit, role))
     numeric = [column for column in columns if not column.role]
     kinds = plain_kinds([c.label for c in numeric], [c.unit for c in numeric])
+    unnamed = [i for i, c in enumerate(numeric) if kinds[i] == "eeg" and len(c.label) < 2]
+    coded = [i for i in unnamed if _holds_codes(cells[numeric[i].position])]
+    if len(coded) < kinds.count("eeg"):
+        kinds = ["stim" if i in coded else kind for i, kind in enumerate(kinds)]
     for column, kind in zip(numeric, kinds, strict=True):
         if kind == "misc" and source == "muse-lsl text" and "aux" not in words(column.label):
             kind = "stim"  # its experiments add one column for each property of the stimulus
@@ -82,6 +88,15 @@ def read_columns(layout: Layout) -> list[Column]:
         is_text = kind == "stim" and not any(map(is_number, cells[column.position]))
         columns[column.position] = replace(column, unit=unit, role="text" if is_text else kind)
     return columns
+
+
+def _holds_codes(cells: tuple[str, ...]) -> bool:
+    """A few small whole numbers that seldom change are markers or classes."""
+    distinct = set(cells)
+    if not 1 < len(distinct) <= 10 or len(cells) < 100:
+        return False
+    is_small = all(re.fullmatch(r"\d{1,3}([.,]0+)?", cell) for cell in distinct)
+    return is_small and 10 * sum(a != b for a, b in pairwise(cells)) < len(cells)
 
 
 def _label_and_unit(heading: str) -> tuple[str, str]:
@@ -107,6 +122,11 @@ def _role(label: str, unit: str, cells: tuple[str, ...], position: int, width: i
     if kind == "stim":
         return "text" if len(numbers) < len(filled) else ""
     if 2 * len(numbers) < len(filled):
+        # Samples in a strange spelling are reported with their line, and not left out.
+        if 2 * (len(numbers) + sum(bool(_DRESSED_NUMBER.fullmatch(c)) for c in filled)) > len(
+            filled
+        ):
+            return ""
         return "clock" if CLOCK.search(filled[0]) and filled[0][0].isdigit() else "text"
     if _TIME.search(text) or (seconds_per(unit) and (position == 0 or label == unit)):
         return "time"

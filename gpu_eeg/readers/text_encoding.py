@@ -10,6 +10,7 @@ from gpu_eeg.errors import UsageError
 
 _WORD = re.compile(rb"([A-Za-z\xa8\xb8\xc0-\xff]+)([0-9]?)")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_STRAY = re.compile("[\udc80-\udcff]+")
 _NOT_TEXT = re.compile(r"[\x00-\x08\x0e-\x1f]")
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -74,7 +75,32 @@ def _decode_file(raw: bytes) -> str:
     try:
         return raw.decode()
     except UnicodeDecodeError:
-        return raw.decode(_code_page([raw]), "replace")
+        if _is_legacy(raw):
+            return raw.decode(_code_page([raw]), "replace")
+    # What was pasted into UTF-8 from a code page.
+    text = raw.decode(errors="surrogateescape")
+    page = _code_page(
+        [line.encode(errors="surrogateescape") for line in text.split("\n") if _STRAY.search(line)]
+    )
+    return _STRAY.sub(lambda m: m[0].encode(errors="surrogateescape").decode(page, "replace"), text)
+
+
+def _is_legacy(raw: bytes) -> bool:
+    """A stray byte does not outweigh the characters that are sound UTF-8."""
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(raw)
+    return text.count("\ufffd") > len(re.findall(r"[^\x00-\x7f\ufffd]", text))
+
+
+def garbled_word(path: Path) -> str:
+    """A word that shows a file to be in a code page other than those known here, or nothing."""
+    raw = _read_bytes(path)
+    if sniff_encoding(raw).startswith(("utf-16", "utf-32")) or _as_utf8(raw) is not None:
+        return ""
+    for run in re.findall(r"[^\x00-\x7f\xa0«»„“”№°±²³µ…—\u2013]{3,}", _decode_file(raw)):
+        is_cased = run.islower() or run.isupper() or run.istitle()
+        if not (is_cased and re.fullmatch(r"[\u0400-\u045f]+|[À-ÿ]{3}", run)):
+            return str(run)
+    return ""
 
 
 def sniff_encoding(head: bytes) -> str:
@@ -84,9 +110,7 @@ def sniff_encoding(head: bytes) -> str:
             return encoding
     if encoding := _wide_encoding(head):
         return encoding
-    # A stray byte does not outweigh the characters that are sound UTF-8.
-    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
-    if text.count("\ufffd") > len(re.findall(r"[^\x00-\x7f\ufffd]", text)):
+    if _is_legacy(head):
         return _code_page([line for line in head.splitlines() if not line.isascii()])
     return "utf-8"
 

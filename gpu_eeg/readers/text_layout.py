@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gpu_eeg.errors import RecordingError, UsageError
 from gpu_eeg.readers.channels import channel_kinds
-from gpu_eeg.readers.plain_signals import MOST_CHANNELS
+from gpu_eeg.readers.plain_signals import MOST_CHANNELS, plain_kinds
 from gpu_eeg.readers.text_encoding import read_text, sniff_encoding
 from gpu_eeg.readers.time_stamps import seconds_per
 from gpu_eeg.readers.units import is_other_quantity, microvolts_per
@@ -26,6 +26,7 @@ COMMENT = re.compile(r"\s*\"?(#(?!N/A|[A-Z/0]+[!?])|%|//|```|sep=)+")
 CLOCK = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)(?: ?([AaPp])[Mm])?")
 _NUMBER = re.compile(r"[+-]?(\d[\d.,']*|[.,]\d+|\d{1,3}( \d{3})+[.,]\d+|inf)(e[+-]?\d+)?", re.I)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_DATE = re.compile(r"\d\d?\.\d\d?\.(\d\d){1,2}")
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"}
@@ -197,7 +198,8 @@ def transposed_lines(path: Path) -> list[str] | None:
 def _is_samples(row: Sequence[str], numeric: Sequence[int]) -> bool:
     """A row with a bad cell is still a row, so that it is reported and not taken for a header."""
     cells = [row[i] for i in numeric if i < len(row)]
-    if 2 * len(cells) <= len(numeric):
+    is_title = not row or row[0].endswith("=") or (len(row) == 1 and _DATE.fullmatch(row[0]))
+    if is_title or 2 * len(cells) <= len(numeric):
         return False
     values, texts = sum(map(_is_value, cells)), sum(map(_is_word, cells))
     if not texts:
@@ -243,13 +245,23 @@ def _is_one_column(name: str, lines: Sequence[str], notes: list[str]) -> bool:
     leading = [int(line.partition(",")[0][:18]) for line in body]
     if leading == sorted(set(leading)):
         return False
-    if first or min(leading) < 0:
+    is_long = len(body) >= 100
+    if is_long and not _are_fractions({line.partition(",")[2] for line in body}):
+        return False
+    if first or is_long or min(leading) < 0:
         notes.append("Each line is taken as one number with a decimal comma.")
         return True
     raise RecordingError(
         f"In {name}, {body[0]!r} could be one number with a decimal comma, or two numbers. Add a "
         "first line that names each column."
     )
+
+
+def _are_fractions(digits: set[str]) -> bool:
+    """With no leading zero, a signal's decimals are halves, tenths or the like, and all occur."""
+    fractions = {float(f"0.{text}") for text in digits}
+    steps = len(fractions | {0.0})
+    return steps > 1 and all(round(fraction * steps, 6) % 1 == 0 for fraction in fractions)
 
 
 def _numbers_the_columns(rows: Sequence[Sequence[str]]) -> bool:
@@ -277,6 +289,10 @@ def _header(
         filled = [cell for cell in cells if re.search(r"\w", cell)]
         if not filled:
             continue
+        if cells[0].endswith("=") and delimiter == "\t":  # LabChart's settings
+            if cells[0] == "ChannelTitle=" and len(cells) == used:
+                return ["time", *cells[1:]], units
+            continue
         if not units and len(cells) >= used and _is_units(filled):
             units = [cell.strip("[]()") for cell in cells]
             continue
@@ -286,7 +302,9 @@ def _header(
         if _is_prose(line, delimiter, bool(mark), has_electrodes):
             continue
         count = _filled_width(cells)
-        if used <= count <= width:
+        # Rows with no marker may end before its cell.
+        ends_in_markers = delimiter != BLANKS and plain_kinds([filled[-1]], [""]) == ["stim"]
+        if used <= count <= width + ends_in_markers:
             return cells[:count], units
         if has_electrodes and len(filled) > 1 and not mark:
             if is_indexed and count == width - 1 == len(cells):  # R leaves its row names unheaded
@@ -312,7 +330,7 @@ def _is_prose(line: str, delimiter: str, is_comment: bool, has_electrodes: bool)
     parts = re.findall(r"[^\s()\[\]]+", line)
     if delimiter == ONE_COLUMN:
         is_name = has_electrodes or microvolts_per(parts[-1]) or not (is_comment or parts[1:])
-        return len(parts) > 3 or not is_name
+        return len(parts) > 3 or not is_name or bool(_DATE.fullmatch(line.strip()))
     is_timed = parts[0].casefold() in ("t", "time")
     return delimiter == BLANKS and is_comment and not (has_electrodes or is_timed)
 

@@ -53,10 +53,12 @@ def parse_samples(
     markers: Sequence[int],
     needed: int,
     is_stamped: bool,
+    has_event_rows: bool,
 ) -> Samples:
     """Parse the columns ``numbers`` and then ``clocks``, which become seconds.
 
     A row must have ``needed`` cells. Where rows are stamped, one of empty cells is no sample.
+    With ``has_event_rows``, nor is one that has only a time and a marker.
     """
     import pandas as pd
 
@@ -65,6 +67,7 @@ def parse_samples(
     exact = {"float_precision": "round_trip"} if is_old else {}
     samples, count, width = Samples(), 0, len(numbers) + len(clocks)
     runs: dict[int, list[list[Any]]] = {column: [] for column in markers}
+    instants: list[tuple[int, int, str]] = []
     with tempfile.SpooledTemporaryFile(MOST_BYTES_IN_MEMORY) as spool:
         for lines, places in _row_blocks(path, layout, needed, is_stamped, samples.notes):
             try:
@@ -100,10 +103,19 @@ def parse_samples(
                             f"Line {places[row]:,} of {path.name} has {cell[:40]!r} in column "
                             f"{column + 1}, which is not a time like the others. Mend that line."
                         )
+            if has_event_rows:
+                is_event = frame[markers].notna().any(axis=1).to_numpy()
+                is_event = is_event & (np.isfinite(block).sum(axis=1) <= 1)
+                following = (count + np.cumsum(~is_event))[is_event].tolist()
+                texts = frame[markers][is_event].fillna("").to_numpy().tolist()
+                instants += [
+                    (r, r, "".join(t).strip()) for r, t in zip(following, texts, strict=True)
+                ]
+                block, frame = block[~is_event], frame[~is_event].reset_index(drop=True)
             for column, found in runs.items():
                 _extend_runs(path.name, found, frame[column].dropna(), count)
             spool.write(block.tobytes())
-            count += len(lines)
+            count += len(block)
         spool.flush()
         if spool.tell() > MOST_BYTES_IN_MEMORY:
             # The mapping outlives the file, which has no name and so is never left behind.
@@ -113,7 +125,7 @@ def parse_samples(
             samples.table = np.frombuffer(spool.read()).reshape(count, width)
     # A text that never changes describes the recording, and marks nothing in it.
     marks = [(a, b, text) for found in runs.values() for a, b, text in found if b - a < count]
-    samples.marks = [(a, b, unicodedata.normalize("NFC", text)) for a, b, text in marks]
+    samples.marks = [(a, b, unicodedata.normalize("NFC", text)) for a, b, text in marks + instants]
     return samples
 
 

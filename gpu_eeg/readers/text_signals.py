@@ -39,7 +39,7 @@ _SIDE_NAME = re.compile(
     r"^(readme|licen[cs]e|changes|records|sha ?\d+ ?sums?|md 5 ?sums?|checksums?)\b|"
     r"\b(hypno\w*|participants|events|channels|electrodes|scans|sessions)$|\bhypno"
 )
-_SIDE_HEADING = re.compile(r"\b(onset|duration|age|sex|gender|subject|participant)\b")
+_SIDE_HEADING = re.compile(r"\b(onset|(?<!event )duration|age|sex|gender|subject|participant)\b")
 _MARKER_HEADING = re.compile(
     r"mark|trig|event|stim|label|annot|class|condition|comment|elements|мет"
 )
@@ -138,6 +138,8 @@ def _open_table(path: Path, layout: Layout, unit: str | None, sfreq: float | Non
         markers=[c.position for c in markers],
         needed=max(c.position for c in essential) + 1,
         is_stamped=bool(times or counters),
+        # Mind Monitor gives each blink or marker a row of its own.
+        has_event_rows=any(c.label.casefold() == "elements" for c in markers),
     )
     table = samples.table
     check_size(path.name, len(table), len(channels))
@@ -182,7 +184,8 @@ def _refuse_stacked_channels(name: str, layout: Layout, columns: Sequence[Column
 
 
 def _event(timeline: Timeline, first: int, stop: int, text: str) -> Event:
-    return Event(timeline.onset(first), (stop - first) / timeline.sfreq, text)
+    onset = timeline.onset(min(first, timeline.bounds[-1] - 1))
+    return Event(onset, (stop - first) / timeline.sfreq, text)
 
 
 def _column_notes(
@@ -193,6 +196,10 @@ def _column_notes(
         if column.role in ("time", "counter") and not column.label:
             what = "the time" if column.role == "time" else "a count of the samples"
             notes.append(f"Column {column.position + 1} rises steadily, and is taken as {what}.")
+        elif column.role == "stim" and len(column.label) < 2:
+            notes.append(
+                f"Column {column.position + 1} holds a few codes, and is taken as markers."
+            )
     if unused := [repr(c.label) for c in columns if c.role == "text" and c not in markers]:
         notes.append(f"Columns of text are left out: {listed(unused)}.")
     if not any(layout.headings) and source_format(layout) == "text" and len(columns) > 1:

@@ -17,7 +17,7 @@ _COMMENT = re.compile(r"\s*\"?(#(?!N/A|[A-Z/0]+[!?])|%|//|```)+")
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _NUMERIC_FIELD = re.compile(r"([+-]?\d[\d.,:eE+-]*)\s+")
-_SPACED_DECIMAL = re.compile(r"(\d+\s+)*\d+,\d+\s+[^\s,]")
+_SPACED_DECIMAL = re.compile(r"(\d+\s+)*\d+,\d+\s+(?!.*,\s*[^\d\s])[^\s,]")
 _BLANKS = " "
 
 

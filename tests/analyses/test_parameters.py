@@ -59,8 +59,8 @@ def test_an_assignment_outranks_the_file(tmp_path, encoding):
 
 
 def test_a_broken_file_is_quoted(tmp_path):
-    (tmp_path / "study.toml").write_text("[rqa]\nnorm = euclidean\n")
-    with pytest.raises(UsageError, match=r"line 2.*norm = euclidean"):
+    (tmp_path / "study.toml").write_text("[rqa]\nnorm euclidean\n")
+    with pytest.raises(UsageError, match=r"line 2.*norm euclidean"):
         gather(tmp_path / "study.toml", None)
 
 

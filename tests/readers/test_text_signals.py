@@ -138,6 +138,8 @@ def test_old_openbci_files_need_no_header(opened, tail):
         (table("t,channel,uV", lambda i, a, b: f"{i // 2 / 250},{i % 2},{a}"), "Pivot"),
         (CLEAN.replace("\n0.0,", "\nabout 0.0,"), "Line 2 .* 'about 0.0'"),
         (table("t,Cz", lambda i, a, b: f"10:00:00.{4 * i:03},{a}") + "Total,9.5\n", "'Total'"),
+        (table("t,Fp1,O2", lambda i, a, b: f"{i / 250},{a},{b} uV"), "Line 2 .* uV' in column 3"),
+        (table("t,Fp1,O2", lambda i, a, b: f"{i / 250},{a},({abs(b)})"), "Line 2 .* column 3"),
         ("", "no table"),
     ],
     ids=lambda value: value[:20].encode().hex(),
@@ -173,11 +175,48 @@ def test_a_few_long_rows_are_channels(opened, labels):
             lambda i, a, b: f"'0:00.{4 * i:03}',{a}",
             X[:1] * 1000,
         ),
+        (
+            "Interval=\t0.004 s\nExcelDateTime=\t4.3e+04\t1/1/2020 10:00:00\n"
+            "ChannelTitle=\tFp1\tO2\nRange=\t200.0 mV\t200.0 mV",
+            lambda i, a, b: f"{i / 250}\t{a}\t{b}",
+            X,
+        ),
+        ("14.03.2024", lambda i, a, b: f"{a}", X[:1]),
     ],
-    ids=["pandas", "R", "WFDB"],
+    ids=["pandas", "R", "WFDB", "settings", "date"],
 )
 def test_other_programs_headers_are_understood(opened, header, row, expected):
     np.testing.assert_array_equal(samples(opened(table(header, row), sfreq=250)), expected)
+
+
+@pytest.mark.parametrize("offset", [0, 500])
+def test_two_whole_numbers_are_told_from_one_with_a_decimal_comma(opened, offset):
+    pairs = (X + np.array([[offset], [500]])).astype(int)
+    text = "\n".join(f"{a},{b}" for a, b in pairs.T)
+    np.testing.assert_array_equal(samples(opened(text, sfreq=100)), pairs)
+    for steps in (2, 10):
+        series = np.round((X[:1] + offset) * steps) / steps
+        text = "\n".join(f"{value:.1f}" for value in series[0]).replace(".", ",")
+        np.testing.assert_array_equal(samples(opened(text, sfreq=100)), series)
+
+
+def test_an_unnamed_column_of_a_few_codes_is_not_eeg(opened):
+    recording = opened(table("", lambda i, a, b: f"{a},{b},{3 * (i == 50)}"), sfreq=100)
+    np.testing.assert_array_equal(samples(recording), X)
+    assert recording.events == (Event(0.5, 0.01, "3"),)
+    assert says(recording, "Column 3 holds a few codes")
+
+
+@pytest.mark.parametrize("block", [301, 2**21])
+def test_mind_monitors_rows_of_events_are_no_samples(opened, monkeypatch, block):
+    def row(i, a, b):
+        time = f"2024-03-01 10:00:00.{4 * i:03}"
+        return f"{time},,,/muse/elements/blink\n" * (i == 100) + f"{time},{a},{b}"
+
+    monkeypatch.setattr(text_samples, "BLOCK_CHARACTERS", block)
+    recording = opened(table("TimeStamp,RAW_TP9,RAW_AF7,Elements", row))
+    np.testing.assert_array_equal(samples(recording), X)
+    assert recording.events == (Event(0.4, 0, "/muse/elements/blink"),)
 
 
 def test_a_large_file_is_parsed_in_blocks_and_kept_on_disk(opened, monkeypatch):
@@ -201,8 +240,9 @@ def test_a_large_file_is_parsed_in_blocks_and_kept_on_disk(opened, monkeypatch):
         (table("subject,score", lambda i, a, b: f"{i},{a}"), False),
         (table("", lambda i, a, b: f"{i:064x}  S{i}.edf"), False),
         ("Recorded in 2011 at 500 Hz.\n", False),
+        (table("C3,C4,Event Duration", lambda i, a, b: f"{a},{b},{'0' * (i == 9)}"), True),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_signals_are_told_from_side_files(tmp_path, text, expected):
     (tmp_path / "a.txt").write_text(text)

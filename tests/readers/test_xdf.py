@@ -2,6 +2,8 @@ import struct
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from gpu_eeg.errors import RecordingError
 from gpu_eeg.readers.recording import Event, Segment
@@ -53,6 +55,16 @@ def test_dropouts_are_segments_and_markers_are_events(tmp_path):
     assert says(recording, "left out: s3")
 
 
+@settings(max_examples=20)
+@given(st.integers(1, 5), st.integers(50, 200), st.sampled_from([100, 173.61, 2048]))
+def test_any_stream_reads_back(tmp_path_factory, channels, count, rate):
+    x = noise(channels, count, seed=count)
+    written = stream(1, "EEG", rate, 9 + np.arange(count) / rate, x.T)
+    recording = opened(tmp_path_factory.getbasetemp(), xdf(written))
+    np.testing.assert_array_equal(samples(recording), x)
+    assert recording.segments == (Segment(0, pytest.approx(count / rate)),)
+
+
 def test_markers_stay_on_their_sample_when_the_clock_drifts(tmp_path):
     stamps = 50 + np.arange(400) / 101
     marker = stream(2, "Markers", 0, [stamps[300]], [["go"]])
@@ -102,6 +114,11 @@ def test_the_public_sample_equals_pyxdfs_reading(data):
     (eeg, markers), _ = pyxdf.load_xdf(path)
     recording = open_xdf(path, unit=None, sfreq=None)
     np.testing.assert_array_equal(samples(recording), eeg["time_series"].T)
+    # The reader uses pyxdf too, so look for each sample's own bytes, in order.
+    rest = path.read_bytes()
+    for row in samples(recording).T:
+        _, found, rest = rest.partition(row.astype("<i2").tobytes())
+        assert found
     assert recording.segments == (Segment(0, 0.9),)
     onsets = markers["time_stamps"] - eeg["time_stamps"][0]
     assert [event.onset for event in recording.events] == pytest.approx(onsets)
