@@ -96,10 +96,14 @@ def garbled_word(path: Path) -> str:
     raw = _read_bytes(path)
     if sniff_encoding(raw).startswith(("utf-16", "utf-32")) or _as_utf8(raw) is not None:
         return ""
-    for run in re.findall(r"[^\x00-\x7f\xa0«»„“”№°±²³µ…—\u2013]{3,}", _decode_file(raw)):
-        is_cased = run.islower() or run.isupper() or run.istitle()
-        if not (is_cased and re.fullmatch(r"[\u0400-\u045f]+|[À-ÿ]{3}", run)):
-            return str(run)
+    for token in re.findall(r"(?:[A-Za-z]|[^\x00-\x7f\xa0—\u2013\u2019])+", _decode_file(raw)):
+        word = str(token).strip("«»„“”№°±²³…")
+        foreign = sum(not letter.isascii() for letter in word)
+        is_cased = word.isalpha() and (word.islower() or word.isupper() or word.istitle())
+        is_western = is_cased and foreign < len(word)
+        is_cyrillic = re.fullmatch(r"[\u0400-\u045f]+", word) and (is_cased or len(word) < 4)
+        if foreign > 2 and not (is_western or is_cyrillic):
+            return word
     return ""
 
 

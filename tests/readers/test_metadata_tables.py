@@ -73,7 +73,14 @@ def test_a_number_with_both_marks_shows_which_groups_thousands(read, cells):
 
 @pytest.mark.parametrize(
     ("word", "encoding", "is_known"),
-    [("对照组", "gbk", False), ("対照群", "cp932", False), ("Контроль", "cp1251", True)],
+    [
+        ("对照组", "gbk", False),
+        ("境钩籍点", "gbk", False),
+        ("対照群", "cp932", False),
+        ("テスト", "cp932", False),
+        ("«Контроль» мкВ", "cp1251", True),
+        ("„préférée“ ±5°", "cp1252", True),
+    ],
 )
 def test_an_unknown_code_page_is_named(read, word, encoding, is_known):
     table = read(f"subject,group\n1,{word}\n", encoding)
