@@ -134,7 +134,7 @@ def verify_study(location: str, repair: bool) -> int:
     """Return the exit status: 1 if damage is found and left."""
     nodes, console = open_root(location), Console()
     with writing(nodes) if repair else nullcontext():
-        damage = list(find_damage(nodes))
+        damage = list(dict.fromkeys(find_damage(nodes)))
         for one in damage[:_MOST_DAMAGE]:
             console.say(f"{one.fault}: {one.key}" + (f" (of {one.row})" if one.row else ""))
         if not damage:

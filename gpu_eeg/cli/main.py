@@ -75,13 +75,14 @@ def ingest(
     sfreq: options.Sfreq = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    dask_report: options.DaskReport = None,
 ) -> None:
     """Store recordings in a study, without analysing them."""
     from gpu_eeg.cli.work import work
     from gpu_eeg.pipeline.jobs import Inputs
 
     given = Inputs(inputs, pattern, unit, sfreq, metadata)
-    raise typer.Exit(work(out, given, None, scheduler, workers))
+    raise typer.Exit(work(out, given, None, scheduler, workers, dask_report))
 
 
 @app.command()

@@ -9,7 +9,8 @@ _READING, _ANALYSIS, _PLACE = "Reading", "Analysis", "Where it runs"
 Inputs = Annotated[list[str], Argument(metavar="INPUT...", help="Recordings, or folders of them.")]
 Study = Annotated[str, Argument(metavar="STUDY.zarr", help="What `run` or `ingest` wrote.")]
 Out = Annotated[
-    str, Option("--out", metavar="STUDY.zarr", help="The study to make, or to bring up to date.")
+    str,
+    Option("--out", metavar="STUDY.zarr", help="The study to make or update: a folder or s3://..."),
 ]
 Pattern = Annotated[
     str | None,

@@ -1,7 +1,8 @@
-"""Before work starts on a user's cluster: does each worker have this package, and the study?"""
+"""Before work starts on a user's cluster: does each worker have this package, and the files?"""
 
+import os
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 from gpu_eeg.errors import UsageError
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _REMEDY = "Install the same gpu_eeg for the client, the scheduler and every worker."
+_MOST_FOLDERS = 64
 
 
 def _version_probe() -> Callable[[], str]:
@@ -57,4 +59,23 @@ def check_access(client: "Client", nodes: Nodes) -> None:
         raise UsageError(
             f"Every worker must read and write {nodes.location}, but {some(odd)}. Use a shared "
             "file system with the same path on each, or give each the store's credentials."
+        )
+
+
+def _unreadable(paths: list[str]) -> list[str]:
+    return [path for path in paths if not os.access(path, os.R_OK)]
+
+
+def check_inputs(client: "Client", paths: Iterable[str]) -> None:
+    """Have each worker look for a file of each folder; of some, where there are very many."""
+    sample = list({os.path.dirname(path): path for path in paths}.values())
+    # A file that the client cannot read either is that file's failure, and not the cluster's.
+    sample = [
+        path for path in sample[:: len(sample) // _MOST_FOLDERS + 1] if not _unreadable([path])
+    ]
+    found = client.run(_unreadable, sample)
+    if odd := [f"{address} cannot read {unseen[0]}" for address, unseen in found.items() if unseen]:
+        raise UsageError(
+            f"Every worker must read the input files, but {some(odd)}. Put them on a shared file "
+            "system. Or `gpu-eeg ingest` them on this machine, and then `analyze` on the cluster."
         )

@@ -2,10 +2,12 @@
 
 import logging
 import os
+import signal
 import socket
 import sys
+import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from importlib.machinery import ModuleSpec
@@ -14,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from gpu_eeg.errors import UsageError
 from gpu_eeg.kernels.backends import find_gpus, resolve_backend
-from gpu_eeg.pipeline.admission import check_access, check_versions
+from gpu_eeg.pipeline.admission import check_access, check_inputs, check_versions
 from gpu_eeg.pipeline.console import Console, counted
 from gpu_eeg.store.nodes import Nodes
 
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
 
 _CONNECT_SECONDS = 10
 _START_SECONDS = 300
+# A worker that is being restarted is back by the second look.
+_LOOKS = 2
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
@@ -62,19 +66,23 @@ class Cluster(ExitStack):
         self._client: Client | None = None
         self._backend = "cpu"
         self._placement: Placement | None = None
+        self._looks_without_workers = 0
         self.is_local = self._given is None and not scheduler
 
     @property
     def client(self) -> "Client":
-        client = self._reach()
-        while self.before_work:
-            self.before_work.pop(0)(client)
-        return client
+        return self._begin()
 
     @property
     def backend(self) -> str | None:
         """The back end that has been settled, if kernels were needed."""
         return self._placement.backend if self._placement else None
+
+    def _begin(self) -> "Client":
+        client = self._reach()
+        while self.before_work:
+            self.before_work.pop(0)(client)
+        return client
 
     def _reach(self) -> "Client":
         if self._client is None:
@@ -93,6 +101,12 @@ class Cluster(ExitStack):
         """Name the study, so that a user's workers are checked for access before work starts."""
         if not self.is_local:
             self.before_work.append(partial(check_access, nodes=nodes))
+
+    def share(self, paths: Sequence[str]) -> None:
+        """Get ready to read these files, which a user's workers must see as the client does."""
+        if not self.is_local:
+            self.before_work.insert(0, partial(check_inputs, paths=paths))
+        self._begin()
 
     def prepare(self, backend: str) -> None:
         """Find out now, before anything is written, whether `backend` can run here."""
@@ -113,7 +127,8 @@ class Cluster(ExitStack):
 
         if self._placement:
             return self._placement
-        placement = self._placement = self.enter_context(Placement(self.client, self._backend))
+        placement = Placement(self.client, self._backend, self.watch)
+        self._placement = self.enter_context(placement)
         why = ""
         if placement.backend == "gpu":
             why = f", on {counted(len(placement.gpu_workers), 'worker')}"
@@ -121,6 +136,22 @@ class Cluster(ExitStack):
             why = f" ({find_gpus().missing if self.is_local else 'no worker has a GPU'})"
         self._console.say(f"Back end: {placement.backend}{why}.")
         return placement
+
+    def watch(self) -> None:
+        """Say so when the cluster has lost all its workers, and when it has some again."""
+        if self._client is None or self._client.status != "running":
+            return
+        if self._client.nthreads():
+            if self._looks_without_workers >= _LOOKS:
+                self._console.say("The cluster has workers again, and the run goes on.")
+            self._looks_without_workers = 0
+            return
+        self._looks_without_workers += 1
+        if self._looks_without_workers == _LOOKS:
+            self._console.warn(
+                "The cluster has no workers. The run waits for one to join; or stop it with "
+                "Ctrl-C, and the same command goes on later."
+            )
 
     def _announce(self, client: "Client") -> None:
         threads = client.nthreads()
@@ -155,7 +186,7 @@ class Cluster(ExitStack):
         devices = [] if self._backend == "cpu" else _visible_devices()
         cpu_workers = self._workers or max(1, CPU_COUNT - len(devices))
         self.enter_context(_workers_skip_main())
-        with warnings.catch_warnings():
+        with _workers_ignore_ctrl_c(), warnings.catch_warnings():
             # If the port was taken this instant Dask finds another, and that one is printed.
             warnings.filterwarnings("ignore", "Port 8787 is already in use")
             cluster = LocalCluster(
@@ -171,8 +202,8 @@ class Cluster(ExitStack):
                 # Nothing pre-empts a local worker, so a second death is the task's doing.
                 scheduler_kwargs={"allowed_failures": 1},
             )
-        self.enter_context(cluster)
-        client = self.enter_context(Client(cluster, set_as_default=False))
+            self.enter_context(cluster)
+            client = self.enter_context(Client(cluster, set_as_default=False))
         for number, device in enumerate(devices):
             own = {"env": _ONE_THREAD | {"CUDA_VISIBLE_DEVICES": device}, "resources": {"GPU": 1}}
             options = cluster.new_spec["options"] | own
@@ -216,6 +247,34 @@ def _current_client() -> Any:
         return sys.modules["distributed"].default_client()
     except ValueError:
         return None
+
+
+@contextmanager
+def _workers_ignore_ctrl_c() -> Iterator[None]:
+    """A terminal interrupts every process of a command, and the client alone must act on it.
+
+    The threads made here inherit the blocked signal, and so does each worker that they ever start.
+    An interrupt that comes meanwhile is raised at the end, when there is a whole cluster to close.
+    """
+    from multiprocessing import resource_tracker
+
+    # Windows has no signal masks.
+    is_main = threading.current_thread() is threading.main_thread()
+    if not (is_main and hasattr(signal, "pthread_sigmask")):
+        yield
+        return
+    # Starting this unblocks the signal.
+    resource_tracker.ensure_running()
+    caught: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, frame: caught.append(number))
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.signal(signal.SIGINT, signal.SIG_DFL if handler is None else handler)
+    if caught:
+        signal.raise_signal(signal.SIGINT)
 
 
 @contextmanager

@@ -1,29 +1,31 @@
 """Files to stored recordings."""
 
 import os
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpu_eeg.analyses.catalogue import reserved_names
-from gpu_eeg.errors import UsageError
+from gpu_eeg.errors import BackendError, UsageError
 from gpu_eeg.pipeline.cluster import Cluster
 from gpu_eeg.pipeline.console import Console, counted, some
 from gpu_eeg.pipeline.joining import Member, join
 from gpu_eeg.pipeline.objects import Held, split_inputs
 from gpu_eeg.pipeline.sources import Match, digest, match_sources
-from gpu_eeg.pipeline.window import Window, failure
+from gpu_eeg.pipeline.window import KILLED, Window, outcome
 from gpu_eeg.readers.bids import Trees
 from gpu_eeg.readers.bids_sidecars import with_sidecars
 from gpu_eeg.readers.discovery import find_recordings
 from gpu_eeg.readers.formats import check_overrides, open_recording
-from gpu_eeg.readers.hypnograms import read_companions
+from gpu_eeg.readers.hypnograms import Annotations, read_companions
 from gpu_eeg.readers.metadata_columns import clean_text
 from gpu_eeg.readers.metadata_tables import MetadataTable, read_metadata
 from gpu_eeg.readers.patterns import compile_pattern
-from gpu_eeg.store.metrics import Ledger, list_analyses
+from gpu_eeg.readers.recording import Recording
+from gpu_eeg.store.metrics import list_analyses
 from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.recordings import (
     Origins,
@@ -36,13 +38,14 @@ from gpu_eeg.store.recordings import (
     write_recording,
 )
 from gpu_eeg.store.root import begin_change, record_failures
+from gpu_eeg.store.rows import align_rows, clear_rows
 from gpu_eeg.store.study import RECORDING_COLUMNS
-from gpu_eeg.store.subjects import SubjectLedger, group_by_subject, has_subject_rows
 
 if TYPE_CHECKING:
     from distributed import Future
 
 PathLike = str | os.PathLike[str]
+Entry = tuple[Match, Origins]
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class Plan:
 
     cohort: Cohort
     stored: list[StoredRecording]
-    entries: list[tuple[Match, Origins]]
+    entries: list[Entry]
     notes: list[str]
 
 
@@ -84,6 +87,11 @@ def find_cohort(
     options: dict[str, Any] = {"unit": unit, "sfreq": sfreq and float(sfreq)}
     options = {key: value for key, value in options.items() if value is not None}
     given, objects = split_inputs(inputs, options)
+    if urls := [p for p in given if re.match(r"\w\w+:/", str(p)) and not p.exists()]:
+        raise UsageError(
+            f"{str(urls[0]).replace(':/', '://', 1)} is a URL, and inputs must be files. Copy or "
+            "mount them; only the study can be on S3."
+        )
     paths = find_recordings(given) if given or not objects else []
     if isinstance(table, str | os.PathLike):
         paths = _without(paths, Path(table).expanduser())
@@ -144,7 +152,7 @@ def ingest_cohort(nodes: Nodes, plan: Plan, cluster: Cluster, console: Console) 
         plan = plan_ingest(plan.cohort, recordings)
     for note in plan.notes:
         console.warn(note)
-    pending: list[tuple[Match, Origins]] = []
+    pending: list[Entry] = []
     relabelled = False
     for match, origins in plan.entries:
         stored = match.stored
@@ -171,15 +179,11 @@ def ingest_cohort(nodes: Nodes, plan: Plan, cluster: Cluster, console: Console) 
     failures: dict[str, str] = {}
     try:
         if pending:
-            _store_all(nodes, pending, cluster, console, failures)
+            _store_all(nodes, recordings, pending, cluster, console, failures)
     finally:
-        if (pending or relabelled) and (analyses := list_analyses(nodes)):
-            recordings = list_recordings(nodes)
-            for name, attributes in analyses.items():
-                if has_subject_rows(attributes):
-                    SubjectLedger(nodes, name).align(group_by_subject(recordings))
-                else:
-                    Ledger(nodes, name).align(recordings)
+        # Also with nothing stored, since an earlier run may have broken off at this point.
+        if list_analyses(nodes):
+            align_rows(nodes, list_recordings(nodes) if pending or relabelled else recordings)
     record_failures(nodes, "ingest", {match.source.path for match, _ in plan.entries}, failures)
     written = sum(match.source.path not in failures for match in unstored)
     console.say(
@@ -192,49 +196,98 @@ def ingest_cohort(nodes: Nodes, plan: Plan, cluster: Cluster, console: Console) 
 
 def _store_all(
     nodes: Nodes,
-    pending: Sequence[tuple[Match, Origins]],
+    recordings: Sequence[StoredRecording],
+    pending: Sequence[Entry],
     cluster: Cluster,
     console: Console,
     failures: dict[str, str],
 ) -> None:
     notes: dict[str, list[str]] = {}
 
-    def finish(match: Match, why: str | None, said: Sequence[str]) -> None:
+    def opened(match: Match, why: str | None, _: object) -> None:
         if why:
             failures[match.source.path] = why
-        for note in said:
+
+    def stored(match: Match, why: str | None, said: Sequence[str] | None) -> None:
+        opened(match, why, None)
+        if why == KILLED and nodes.read(group_path(match.name)) is None:
+            nodes.remove(group_path(match.name))
+        for note in said or ():
             notes.setdefault(note, []).append(match.name)
         advance(1)
 
-    def ended(match: Match, future: "Future") -> None:
-        why = failure(future)
-        finish(match, why, () if why else future.result())
-
-    files = [(match, origins) for match, origins in pending if not match.held]
-    client = cluster.client if files else None
+    if files := [match.source.path for match, _ in pending if not match.held]:
+        cluster.share(files)
+    if list_analyses(nodes):
+        # A file that has become unreadable must not cost its results, so it is tried first.
+        _for_each([entry for entry in pending if entry[0].stored], "open", _try, opened, cluster)
+        pending = [entry for entry in pending if entry[0].source.path not in failures]
+        replaced = [match.name for match, _ in pending if not match.source.sha256]
+        clear_rows(nodes, recordings, replaced, [match.name for match, _ in pending])
     begin_change(nodes)
     with console.bar("Ingest", len(pending)) as advance:
-        for match, origins in pending:
-            if match.held:
-                finish(match, None, _store(nodes, match, origins))
-        if client:
-            with Window(client) as window:
-                for match, origins in files:
-                    window.make_room()
-                    task = partial(_store, nodes, match, origins)
-                    window.watch(window.submit("ingest", match.name, task), partial(ended, match))
+        _for_each(pending, "ingest", partial(_store, nodes), stored, cluster)
     console.warn_about({note: sorted(names) for note, names in notes.items()})
 
 
-def _store(nodes: Nodes, match: Match, origins: Origins) -> tuple[str, ...]:
-    name, source, companions = match.name, match.source, match.companions
+def _for_each(
+    entries: Sequence[Entry],
+    stage: str,
+    task: Callable[[Match, Origins], object],
+    finish: Callable[[Match, str | None, Any], None],
+    cluster: Cluster,
+) -> None:
+    """Run `task` on each: on a worker for a file, and here for an object in memory."""
+    suspects: list[Entry] = []
+
+    def ended(entry: Entry, is_alone: bool, future: "Future") -> None:
+        why, result = outcome(future)
+        if why == KILLED and not is_alone:
+            suspects.append(entry)
+        else:
+            finish(entry[0], why, result)
+
+    def submit(entry: Entry, is_alone: bool) -> None:
+        future = window.submit(stage, entry[0].name, partial(task, *entry))
+        window.watch(future, partial(ended, entry, is_alone))
+
+    for match, origins in entries:
+        if match.held:
+            finish(match, None, task(match, origins))
+    if files := [entry for entry in entries if not entry[0].held]:
+        with Window(cluster.client, cluster.watch) as window:
+            for entry in files:
+                window.make_room()
+                submit(entry, is_alone=False)
+            window.drain()
+            for entry in suspects:
+                submit(entry, is_alone=True)
+                window.drain()
+
+
+def _open(match: Match) -> tuple[Recording, Annotations]:
     if match.held:
         recording = match.held.recording
     else:
-        # Opened first, so that a file which has become unreadable does not cost its stored copy.
-        recording = open_recording(match.path, **source.options)
-        recording = with_sidecars(recording, match.sidecars, source.options.get("unit"))
-    annotations = read_companions(match.path, recording, match.beside)
+        recording = open_recording(match.path, **match.source.options)
+        recording = with_sidecars(recording, match.sidecars, match.source.options.get("unit"))
+    return recording, read_companions(match.path, recording, match.beside)
+
+
+def _try(match: Match, origins: Origins) -> None:
+    _open(match)
+
+
+def _store(nodes: Nodes, match: Match, origins: Origins) -> tuple[str, ...]:
+    # A worker that joined late has not been checked, and would write to a disk of its own.
+    if nodes.read("recordings") is None:
+        raise BackendError(
+            f"A worker does not see the study {nodes.location}. Use a shared file system with the "
+            "same path on each worker."
+        )
+    name, source, companions = match.name, match.source, match.companions
+    # Opened first, so that a file which has become unreadable does not cost its stored copy.
+    recording, annotations = _open(match)
     if source.sha256:
         replace_annotations(nodes, name, recording, annotations, companions)
         return annotations.notes

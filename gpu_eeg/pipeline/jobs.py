@@ -132,6 +132,7 @@ def ingest(
     client: "Client | None" = None,
     scheduler: str | None = None,
     workers: int | None = None,
+    dask_report: PathLike | None = None,
     progress: bool = True,
 ) -> Study:
     """Store recordings in a study. Files that it already holds are skipped.
@@ -142,7 +143,8 @@ def ingest(
         Files, folders, BIDS trees and MNE Raw or Epochs objects: one, or a list. Objects can
         also be named, as in ``{"rest": raw}``.
     out
-        The study: a new path, an empty folder, or an earlier study.
+        The study: a new path, an empty folder, or an earlier study. It may be a URL, as in
+        ``"s3://bucket/study.zarr"``.
     pattern
         Takes metadata from file names, as in ``"Subject{subject}_{condition}"``.
     metadata
@@ -153,6 +155,8 @@ def ingest(
     client, scheduler, workers
         Where the work runs: a Dask client, a scheduler's address, or so many local processes.
         By default the client that is already running, or else a process for each core.
+    dask_report
+        An ``.html`` file for Dask's performance report, which is saved if any task runs.
     progress
         Whether to print progress and messages.
 
@@ -166,7 +170,7 @@ def ingest(
     analyze : Has an example.
     """
     console = Console(progress)
-    cluster = Cluster(console, client, scheduler, workers)
+    cluster = Cluster(console, client, scheduler, workers, dask_report)
     given = Inputs(inputs, pattern, unit, sfreq, metadata)
     return _finish(out, run_job(out, given, None, cluster, console))
 
@@ -182,6 +186,7 @@ def analyze(
     client: "Client | None" = None,
     scheduler: str | None = None,
     workers: int | None = None,
+    dask_report: PathLike | None = None,
     progress: bool = True,
 ) -> Study:
     """Compute the metrics that a study lacks.
@@ -199,7 +204,7 @@ def analyze(
         By default every EEG channel.
     backend
         ``"cpu"``, ``"gpu"``, or ``"auto"`` for a GPU where there is one.
-    client, scheduler, workers, progress
+    client, scheduler, workers, dask_report, progress
         As for `ingest`.
 
     Returns
@@ -221,6 +226,6 @@ def analyze(
     array([[[0.05, 0.05]]])
     """
     console = Console(progress)
-    cluster = Cluster(console, client, scheduler, workers)
+    cluster = Cluster(console, client, scheduler, workers, dask_report)
     wanted = Analyses(analyses, parameters, config, channels, backend)
     return _finish(study, run_job(study, None, wanted, cluster, console))

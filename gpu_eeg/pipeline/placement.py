@@ -5,6 +5,7 @@ as futures, which no graph optimisation touches, so no restriction is fused away
 """
 
 import uuid
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -66,8 +67,10 @@ def require_gpu_workers(client: Client) -> list[str]:
 class Placement:
     """The back end of a run, and the options of `Client.submit` for each kind of task."""
 
-    def __init__(self, client: Client, backend: str) -> None:
-        self.client = client
+    def __init__(
+        self, client: Client, backend: str, watch: Callable[[], None] = lambda: None
+    ) -> None:
+        self.client, self._watch = client, watch
         is_gpu = backend == "gpu" or (backend == "auto" and bool(_gpu_workers(client)))
         self.backend = "gpu" if is_gpu else "cpu"
         self.gpu_workers = require_gpu_workers(client) if is_gpu else []
@@ -88,6 +91,7 @@ class Placement:
 
     def tend(self) -> None:
         """Let GPU workers take the other tasks too, if the cluster has no CPU worker left."""
+        self._watch()
         if self.backend == "gpu":
             workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
             if not any(worker["resources"].get(CPU) for worker in workers):

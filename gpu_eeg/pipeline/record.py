@@ -40,6 +40,10 @@ def recorded(nodes: Nodes, cluster: Cluster, analyses: Sequence[str]) -> Iterato
     try:
         yield
         outcome = "finished"
+    except Exception as error:
+        if record:
+            record["error"] = str(error)
+        raise
     finally:
         if record:
             # The cluster or the disk may be what stopped the run, and that error is the one to see.

@@ -14,7 +14,7 @@ from gpu_eeg.pipeline.cluster import Cluster
 from gpu_eeg.pipeline.console import Console, counted
 from gpu_eeg.pipeline.selection import Lead, obstacle
 from gpu_eeg.pipeline.tuning import announce_change, frozen_choice
-from gpu_eeg.pipeline.window import KILLED, Window, failure
+from gpu_eeg.pipeline.window import KILLED, Window, outcome
 from gpu_eeg.store.metrics import note_automatic
 from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.recordings import StoredRecording, read_events
@@ -155,10 +155,11 @@ class SubjectWork:
     def _store(
         self, ledger: SubjectLedger, name: str, channels: list[str], future: "Future"
     ) -> None:
-        if why := failure(future):
+        why, results = outcome(future)
+        if why:
             self.failures[name] = why
             return
-        events, results = list(self._plans[name][0].events), future.result()
+        events = list(self._plans[name][0].events)
         labels = {"event": events, "other_event": events, "channel": channels}
         ledger.write(self._layout, name, self._subjects[name], labels, results)
         ledger.save()

@@ -9,10 +9,13 @@ import numpy as np
 
 from gpu_eeg.analyses.parameters import Cutting
 from gpu_eeg.pipeline.epochs import count_epochs
+from gpu_eeg.store import metrics
+from gpu_eeg.store import subjects as subject_rows
 from gpu_eeg.store.metrics import Ledger
 from gpu_eeg.store.nodes import Metadata, Nodes
 from gpu_eeg.store.recordings import StoredRecording, group_path, list_recordings
 from gpu_eeg.store.root import begin_change
+from gpu_eeg.store.rows import align_rows
 from gpu_eeg.store.subjects import SubjectLedger, group_by_subject, has_subject_rows
 
 # For each dimension, the entries that must be stored. The others are wanted whole.
@@ -67,7 +70,11 @@ def _check_analysis(
     nodes: Nodes, name: str, attributes: Metadata, recordings: list[StoredRecording]
 ) -> Iterator[Damage]:
     top, results, shared = f"metrics/{name}", {}, []
-    for child in nodes.children(top):
+    axes = subject_rows.VARIABLES if has_subject_rows(attributes) else metrics.VARIABLES
+    expected = {*attributes.get("variables", ()), "channel", *(variable.name for variable in axes)}
+    # Anything else is what a run was writing or removing when it broke off.
+    published = {c for c in nodes.children(top) if _metadata(nodes, f"{top}/{c}") != "missing"}
+    for child in sorted(expected | published):
         metadata = _metadata(nodes, f"{top}/{child}")
         if (
             isinstance(metadata, dict)
@@ -78,6 +85,10 @@ def _check_analysis(
         else:
             shared += [Damage(*found, top) for found in _check(nodes, f"{top}/{child}", {})]
     yield from shared
+    if not shared and not has_subject_rows(attributes):
+        unpublished = set(nodes.children("recordings")) - {r.name for r in recordings}
+        for lost in unpublished.intersection(Ledger(nodes, name).rows_with_results()):
+            yield Damage(f"{group_path(lost)}/zarr.json", "missing", group_path(lost))
     if not shared:
         for row, extent in _finished_rows(nodes, name, attributes, recordings):
             for path, metadata in results.items():
@@ -143,3 +154,6 @@ def clear_damage(nodes: Nodes, damage: list[Damage]) -> None:
         rows = sorted({one.row for one in damage if one.group == group and one.row})
         is_by_subject = has_subject_rows(nodes.attributes(group) or {})
         (SubjectLedger if is_by_subject else Ledger)(nodes, group.split("/")[1]).forget(rows)
+    if any(group.startswith("recordings/") for group in whole):
+        # Their rows would otherwise say that these recordings should be there.
+        align_rows(nodes, list_recordings(nodes))

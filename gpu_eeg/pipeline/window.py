@@ -114,13 +114,28 @@ def failure(future: "Future") -> str | None:
 
     What would fail every other task too is raised, and so ends the run.
     """
-    from distributed import KilledWorker
-
     if future.status == "cancelled":
         raise ConnectionError("The Dask cluster was shut down, or the run's tasks were cancelled")
     error = future.exception()
-    if error is None:
-        return None
+    return None if error is None else _explain(error)
+
+
+def outcome(future: "Future") -> tuple[str | None, Any]:
+    """An ended task's `failure`, and its result if it has one."""
+    if why := failure(future):
+        return why, None
+    try:
+        return None, future.result()
+    except Exception:
+        # Its worker died with the result, and the task failed when it was run again.
+        if why := failure(future):
+            return why, None
+        raise
+
+
+def _explain(error: BaseException) -> str:
+    from distributed import KilledWorker
+
     if isinstance(error, BackendError) or (isinstance(error, OSError) and error.errno in FULL):
         raise error
     if isinstance(error, KilledWorker):

@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import socket
+import sys
 import threading
 import time
 import uuid
@@ -23,7 +24,7 @@ _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 
 def exclusive(nodes: Nodes) -> AbstractContextManager[object]:
     """Hold the study: by the system's lock where there is one, and else by a lease."""
-    if is_url(nodes.location):
+    if is_url(nodes.location) or sys.platform == "win32":
         return _lease(nodes)
     import fcntl
 
@@ -83,4 +84,6 @@ def _lease(nodes: Nodes) -> Iterator[None]:
     finally:
         ended.set()
         heart.join()
-        nodes.remove_chunks(LEASE)
+        # One that is left only makes the next run wait.
+        with suppress(OSError):
+            nodes.remove_chunks(LEASE)

@@ -75,6 +75,7 @@ class Layout:
             "automatic": list(self.automatic),
             "coordinates": "",
             "reads_annotations": self.reads_annotations,
+            "variables": [variable.name for variable in (*self.variables, *self.axes)],
         }
 
     def describes(self, attributes: Metadata | None) -> bool:
@@ -130,13 +131,16 @@ class Ledger:
             return set()
         return {name for name, done in zip(self.columns, self._finished[row], strict=True) if done}
 
+    def rows_with_results(self) -> list[str]:
+        return [name for name, row in self.rows.items() if self._finished[row].any()]
+
     def mark_finished(self, recording: str, channels: Sequence[str]) -> None:
         self._finished[self.rows[recording], [self.columns[name] for name in channels]] = True
         self._unsaved = True
 
     def forget(self, recordings: Sequence[str]) -> None:
         """Clear rows, so that they are computed again."""
-        rows = [self.rows[name] for name in recordings]
+        rows = [self.rows[name] for name in recordings if name in self.rows]
         self._finished[rows] = False
         self.table.write(FINISHED, self._finished)
         self.table.resize({}, rows)

@@ -29,6 +29,7 @@ Metadata = dict[str, Any]
 # A growing array keeps its chunk shape, so its old metadata still reads its new chunks.
 _LABEL_CHUNK = 4096
 _AT_ONCE = 256
+_GROUP: Metadata = {"zarr_format": 3, "node_type": "group", "attributes": {}}
 _NOT_A_NODE = re.compile(r"|zarr\.json|\.lease|\.probe|.*\.[0-9a-f]{32}\.partial")
 
 
@@ -121,11 +122,24 @@ class Nodes:
         self.put(_key(path), text.encode())
 
     def publish_group(self, path: str, attributes: Mapping[str, Any]) -> None:
-        self.publish(path, {"zarr_format": 3, "node_type": "group", "attributes": attributes})
+        self.publish(path, _GROUP | {"attributes": attributes})
+
+    def ensure_group(self, path: str) -> None:
+        """Publish a bare group, but never over one that another run has just made and locked."""
+        if self.read(path) is None:
+            content = default_buffer_prototype().buffer.from_bytes(json.dumps(_GROUP).encode())
+            try:
+                sync(self._store.set_if_not_exists(_key(path), content))
+            except OSError:
+                # That takes hard links, which some file systems lack.
+                self.publish(path, _GROUP)
 
     def remove(self, path: str) -> None:
         """Delete a node: its metadata first, so that an interrupted removal leaves no node."""
         sync(self._store.delete(_key(path)))
+        # A group within it can be opened by its own path.
+        for child in self.children(path):
+            sync(self._store.delete(_key(f"{path}/{child}")))
         sync(self._store.delete_dir(path))
 
     def remove_chunks(self, key: str) -> None:

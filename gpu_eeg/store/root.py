@@ -73,8 +73,7 @@ def writing(nodes: Nodes) -> Iterator[None]:
         if nodes.read("") is None:
             nodes.publish_group("", {"format": FORMAT, "format_version": FORMAT_VERSION})
         for group in ("recordings", "metrics"):
-            if nodes.read(group) is None:
-                nodes.publish_group(group, {})
+            nodes.ensure_group(group)
         lock = exclusive(nodes)
     except OSError as error:
         raise UsageError(
@@ -82,12 +81,13 @@ def writing(nodes: Nodes) -> Iterator[None]:
             "exists, is writable and has room."
         ) from error
     with lock:
+        # After any other error tasks may still be writing, and a copy made now would be stale.
         try:
             yield
-        finally:
-            # The copy only saves readers time, so it must not hide the error that ended a run.
-            with suppress(OSError):
-                _consolidate(nodes)
+        except UsageError:
+            _consolidate(nodes)
+            raise
+        _consolidate(nodes)
 
 
 def begin_change(nodes: Nodes) -> None:
@@ -98,6 +98,12 @@ def begin_change(nodes: Nodes) -> None:
 
 
 def _consolidate(nodes: Nodes) -> None:
+    # The copy only saves readers time, so a run does not fail for want of it.
+    with suppress(OSError):
+        _copy_metadata_to_root(nodes)
+
+
+def _copy_metadata_to_root(nodes: Nodes) -> None:
     root = nodes.read("") or {}
     if root.get("consolidated_metadata") or len(nodes.children("recordings")) > CONSOLIDATION_LIMIT:
         return

@@ -3,7 +3,8 @@
 import asyncio
 import errno
 import os
-from collections.abc import Awaitable, Callable
+import re
+from collections.abc import AsyncIterator, Awaitable, Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -26,31 +27,46 @@ def is_url(location: str) -> bool:
 def normalise(location: str | os.PathLike[str]) -> str:
     """The one spelling of a location, which means the same on every worker."""
     text = os.fspath(location).removeprefix("file://")
+    if re.match("(s3|gs|gcs|az|abfs):/[^/]", text):
+        raise UsageError(f"{text} lacks a slash. Give a URL as text: pathlib.Path drops one.")
     return text.rstrip("/") if is_url(text) else os.path.abspath(Path(text).expanduser())
+
+
+def url_options(location: str) -> dict[str, Any] | None:
+    """For fsspec. Workers write while the client lists, so no listing may be remembered."""
+    return {"use_listings_cache": False} if is_url(location) else None
 
 
 def open_storage(location: str) -> Store:
     if not is_url(location):
         return _Patient(LocalStore(location))
     try:
-        # Workers write while the client lists, so no listing may be remembered.
-        options = {"use_listings_cache": False}
-        return _Patient(FsspecStore.from_url(location, storage_options=options))
+        return _Patient(FsspecStore.from_url(location, storage_options=url_options(location)))
     except (ImportError, ValueError) as error:
         raise UsageError(
             f"{location} cannot be opened: {error}. For S3, install the extra `cluster`."
         ) from error
 
 
+async def _once(operation: Callable[[], Awaitable[Result]]) -> Result:
+    try:
+        return await operation()
+    except Exception as error:
+        # S3's client has errors of its own, as for a server that does not answer.
+        if "botocore" in type(error).__module__:
+            raise ConnectionError(str(error)) from error
+        raise
+
+
 async def _patiently(operation: Callable[[], Awaitable[Result]]) -> Result:
     for pause in _PAUSES:
         try:
-            return await operation()
+            return await _once(operation)
         except OSError as error:
             if isinstance(error, _LASTING) or error.errno in (*FULL, errno.EROFS):
                 raise
         await asyncio.sleep(pause)
-    return await operation()
+    return await _once(operation)
 
 
 class _Patient(WrapperStore[Store]):
@@ -62,8 +78,18 @@ class _Patient(WrapperStore[Store]):
     async def set(self, key: str, value: Any) -> None:
         await _patiently(lambda: self._store.set(key, value))
 
+    async def set_if_not_exists(self, key: str, value: Any) -> None:
+        await _once(lambda: self._store.set_if_not_exists(key, value))
+
     async def delete(self, key: str) -> None:
         await _patiently(lambda: self._store.delete(key))
 
     async def delete_dir(self, prefix: str) -> None:
         await _patiently(lambda: self._store.delete_dir(prefix))
+
+    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        async def names() -> list[str]:
+            return [name async for name in self._store.list_dir(prefix)]
+
+        for name in await _patiently(names):
+            yield name

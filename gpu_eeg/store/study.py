@@ -8,6 +8,8 @@ from gpu_eeg.store.metrics import list_analyses
 from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.recordings import group_path, list_recordings, read_recording
 from gpu_eeg.store.root import Location, open_root, read_failures
+from gpu_eeg.store.runs import list_runs
+from gpu_eeg.store.storage import url_options
 
 if TYPE_CHECKING:
     import mne
@@ -56,6 +58,11 @@ class Study:
     def failures(self) -> dict[str, dict[str, str]]:
         """What failed when last tried, and why: by stage, then by file or recording."""
         return read_failures(Nodes(self))
+
+    @property
+    def runs(self) -> list[dict[str, Any]]:
+        """The record of each run that did something, oldest first."""
+        return list_runs(Nodes(self))
 
     def metrics(self, analysis: str) -> "xr.Dataset":
         """An analysis's results: lazy, with the metadata loaded so that it can group them."""
@@ -112,7 +119,8 @@ class Study:
     def _open(self, group: str) -> Any:
         import xarray as xr
 
-        dataset = xr.open_zarr(self.location, group=group, consolidated=False)
+        options = url_options(self.location)
+        dataset = xr.open_zarr(self.location, group, consolidated=False, storage_options=options)
         for coordinate in dataset.coords.values():
             if coordinate.ndim == 1:
                 coordinate.variable.load()
@@ -130,7 +138,7 @@ def open_study(study: Location) -> Study:
     Returns
     -------
     Study
-        With ``recordings``, ``analyses``, ``failures``, ``metrics(analysis)``,
+        With ``recordings``, ``analyses``, ``failures``, ``runs``, ``metrics(analysis)``,
         ``recording(name)``, ``events(name)`` and ``to_mne(name)``.
 
     See Also

@@ -100,9 +100,12 @@ class SubjectLedger:
             if self._revisions.get(name) and not self.is_finished(name, subjects.get(name, ()))
         ]
         sizes = {name: len(labels) for name, labels in self._labels.items()}
-        self.table.resize(sizes, [rows.index(name) for name in stale])
         self._revisions |= dict.fromkeys(stale, "")
         self.save()
+        # Every unfinished row, since an earlier run may have broken off at this point.
+        self.table.resize(
+            sizes, [k for k, name in enumerate(rows) if not self._revisions.get(name)]
+        )
         shared = [_shared_metadata(subjects.get(name, ())) for name in rows]
         self.table.label(shared, [REVISION.name])
 
@@ -130,6 +133,7 @@ class SubjectLedger:
 
     def forget(self, subjects: Sequence[str]) -> None:
         """Clear rows, so that they are computed again."""
+        subjects = [name for name in subjects if name in self._labels["subject"]]
         self._revisions |= dict.fromkeys(subjects, "")
         self.save()
         self.table.resize({}, [self.position(name) for name in subjects])
