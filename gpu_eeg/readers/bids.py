@@ -122,12 +122,14 @@ class Trees:
         return rows
 
     def sidecars(self, path: Path) -> Sidecars:
-        """A recording's rate and channels. A sidecar that cannot be read costs a note."""
-        sfreq, notes = None, []
+        """A recording's rate, duration and channels. A sidecar that cannot be read costs a note."""
+        sfreq, seconds, notes = None, None, []
         # JSON sidecars add up, whereas the nearest table alone counts.
         for file in self.inherited(path, f"{_parse(recording_stem(path))[1].lower()}.json"):
             try:
-                sfreq = _stated_rate(file) or sfreq
+                fields = _fields(file)
+                sfreq = number(str(fields.get("SamplingFrequency"))) or sfreq
+                seconds = number(str(fields.get("RecordingDuration"))) or seconds
             except UsageError as error:
                 notes.append(f"{file.name} is not used. {error}")
         listed: tuple[ListedChannel, ...] = ()
@@ -136,7 +138,7 @@ class Trees:
                 listed = tuple(_listed_channels(file))
             except UsageError as error:
                 notes.append(f"{file.name} is not used, so no channel is known to be bad. {error}")
-        return Sidecars(sfreq, listed, tuple(notes))
+        return Sidecars(sfreq, listed, tuple(notes), seconds)
 
 
 def _levels(path: Path) -> list[Path]:
@@ -170,7 +172,7 @@ def _listed_channels(path: Path) -> Iterator[ListedChannel]:
         yield ListedChannel(name, kind.upper(), unit, status.lower() == "bad")
 
 
-def _stated_rate(path: Path) -> float | None:
+def _fields(path: Path) -> dict[str, object]:
     if not path.is_file():
         raise UsageError("It is not a file, or is a link to one that is not there.")
     text = read_text(path)
@@ -178,4 +180,4 @@ def _stated_rate(path: Path) -> float | None:
         fields = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise UsageError(f"It is not valid JSON: {error}.") from error
-    return number(str(fields.get("SamplingFrequency"))) if isinstance(fields, dict) else None
+    return fields if isinstance(fields, dict) else {}

@@ -44,13 +44,14 @@ class Sidecars:
     sfreq: float | None = None
     channels: tuple[ListedChannel, ...] = ()
     notes: tuple[str, ...] = ()
+    seconds: float | None = None
 
     @property
     def digest(self) -> str:
         """Empty where there are none. Their wording and their place do not change it."""
         if self == Sidecars():
             return ""
-        text = json.dumps([self.sfreq, self.channels, len(self.notes)])
+        text = json.dumps([self.sfreq, self.channels, len(self.notes), self.seconds])
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
@@ -86,6 +87,7 @@ def with_sidecars(recording: Recording, sidecars: Sidecars, unit: str | None) ->
     if unknown := [row.name for row in sidecars.channels if row not in rows]:
         notes.append(f"channels.tsv lists channels that the file lacks: {listed(unknown)}.")
     notes += [*sidecars.notes, *_notes(recording.channels, channels, sidecars.sfreq)]
+    notes += _duration_notes(recording, sidecars.seconds)
     return replace(recording, channels=channels, notes=tuple(notes), read=read)
 
 
@@ -105,6 +107,19 @@ def _describe(
     scale, known = float(factor), channel.calibration
     calibration = known and replace(known, gain=known.gain * scale, offset=known.offset * scale)
     return replace(channel, kind=kind, unit="uV", calibration=calibration), scale
+
+
+def _duration_notes(recording: Recording, stated: float | None) -> Iterator[str]:
+    held, last = sum(segment.duration for segment in recording.segments), recording.segments[-1]
+    # Sidecars round a duration, and may or may not count the gaps.
+    if stated and not any(
+        math.isclose(stated, seconds, rel_tol=0.05, abs_tol=0.5)
+        for seconds in (held, last.start + last.duration)
+    ):
+        yield (
+            f"The sidecar's RecordingDuration is {stated:g} s, but {held:g} s are read. Check that "
+            "the file is whole, and that its header describes it."
+        )
 
 
 def _notes(

@@ -4,6 +4,7 @@ MNE's reader is not used. It ignores the byte order, misplaces the channels of a
 that was cut short, follows any path in the header, and fails on repeated labels.
 """
 
+import codecs
 import math
 import re
 from collections.abc import Sequence
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 from gpu_eeg.errors import RecordingError
 from gpu_eeg.readers.limits import MOST_CHANNELS, check_count
 from gpu_eeg.readers.side_files import BinaryMatrix, data_file, side_file, stamp, whole_samples
-from gpu_eeg.readers.single_rate import Contents, Mark, Read, break_notes, split_at
+from gpu_eeg.readers.single_rate import Contents, Mark, Read, break_notes, split_at, whole_if_near
 from gpu_eeg.readers.text_encoding import decode_texts
 
 DATA_EXTENSIONS = (".eeg", ".dat", ".seg", ".avg", ".bin", ".raw", ".txt")
@@ -59,6 +60,7 @@ def read_brainvision(path: Path) -> Contents:
     digital_range = None
     if common.get("dataformat", "BINARY").upper() == "ASCII":
         read, length = _text_samples(data, header.get("ascii infos", {}), count, is_vectorised)
+        notes += whole_samples(data, length, 1, _count(path, common, "DataPoints") or None)[1]
     else:
         matrix, length, losses = _binary_samples(path, data, header, count, is_vectorised)
         read, notes = matrix, notes + losses
@@ -70,6 +72,11 @@ def read_brainvision(path: Path) -> Contents:
         breaks += range(0, length, _count(path, common, "SegmentDataPoints") or length or 1)
     if late := sum(onset > length for onset, _, _ in marks):
         marker_notes.append(f"Markers after the last sample are left out: {late:,}.")
+        if is_vectorised and not _count(path, common, "DataPoints"):
+            marker_notes.append(
+                "The data file may be cut short. As it holds one channel after another, the "
+                "channels would then be mixed up; compare its size with the original's."
+            )
     stretches = split_at(breaks, length)
     interval = _number(common.get("samplinginterval", ""))
     return Contents(
@@ -77,28 +84,24 @@ def read_brainvision(path: Path) -> Contents:
         labels=labels,
         units=units,
         types=[""] * count,
-        sfreq=_rate(interval) if interval > 0 else None,
+        sfreq=whole_if_near(1e6 / interval) if interval > 0 else None,
         stretches=stretches,
         read=read,
         gains=gains,
-        digital_range=digital_range,
+        digital_ranges=[digital_range] * count,
         marks=[mark for mark in marks if mark[0] <= length],
         start_time=start_time,
         notes=[*notes, *marker_notes, *break_notes(stretches, "'New Segment' markers")],
     )
 
 
-def _rate(interval: float) -> float:
-    """An interval of 3333.333333 microseconds means 300 Hz, which must match other files'."""
-    rate = 1e6 / interval
-    whole = round(rate, 0)
-    return whole if abs(rate - whole) < 1e-7 * rate else rate
-
-
 def _sections(path: Path) -> Sections:
     check_count(path.name, path.stat().st_size, _MOST_HEADER_BYTES, "bytes")
+    text = path.read_bytes()
+    if text.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = text.decode("utf-16", "replace").encode()
     # Line by line, as editors leave these files in a mixture of encodings.
-    lines = decode_texts(path.read_bytes().splitlines())
+    lines = decode_texts(text.removeprefix(codecs.BOM_UTF8).splitlines())
     sections: Sections = {}
     entries: dict[str, str] = {}
     for line in lines:
@@ -186,7 +189,25 @@ def _binary_samples(
             "channels are lost. Copy or export the recording again."
         )
     matrix = BinaryMatrix(data, before, dtype, count, length if is_vectorised else None, offset)
+    if dtype.kind != "f" and length and _holds_floats(data, offset):
+        notes.append(
+            f"The header says {binary['binaryformat']}, and the samples are read so, but they look "
+            "like 32-bit floats, in which case every value is wrong. If the signal looks like "
+            "noise, put BinaryFormat=IEEE_FLOAT_32 in the header."
+        )
     return matrix, length, notes
+
+
+def _holds_floats(data: Path, offset: int) -> bool:
+    """Converters rewrite the samples and keep the old header.
+
+    Integers that pass through 0, read as floats, are tiny, huge or no numbers at all.
+    """
+    numbers = np.fromfile(data, "<f4", 2**14, offset=offset)
+    with np.errstate(invalid="ignore"):
+        numbers = numbers[numbers != 0]
+        is_ordinary = (np.abs(numbers) > 1e-9) & (np.abs(numbers) < 1e8)
+        return numbers.size > 100 and is_ordinary.mean() > 0.99 and 0 < (numbers < 0).mean() < 1
 
 
 def _text_samples(
@@ -194,7 +215,6 @@ def _text_samples(
 ) -> tuple[Read, int]:
     check_count(data.name, data.stat().st_size, _MOST_TEXT_BYTES, "bytes of text")
     lines, columns = (_count(data, layout, key) for key in ("SkipLines", "SkipColumns"))
-    comma = "." if layout.get("decimalsymbol") == "," else " "
     unreadable = RecordingError(
         f"{data.name} is not a table of numbers for {count} channels, as its header says. Export "
         "the recording again, best as binary data."
@@ -202,7 +222,7 @@ def _text_samples(
     try:
         with data.open(encoding="latin-1") as file:
             rows = [
-                np.array(line.replace(",", comma).split()[columns:], float)
+                np.array(_cells(line, layout.get("decimalsymbol") == ",")[columns:], float)
                 for number, line in enumerate(file)
                 if number >= lines and line.strip()
             ]
@@ -216,6 +236,13 @@ def _text_samples(
         return table[list(channels), start:stop]
 
     return read, table.shape[1]
+
+
+def _cells(line: str, has_decimal_comma: bool) -> list[str]:
+    # Where blanks part the numbers, a comma within one is its point, whatever the header says.
+    if has_decimal_comma or re.search(r"\d,\d+\s+[-+\d]", line):
+        return line.replace(",", ".").split()
+    return line.replace(",", " ").split()
 
 
 def _markers(path: Path, stated: str) -> tuple[list[Mark], list[int], datetime | None, list[str]]:

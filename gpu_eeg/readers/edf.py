@@ -77,7 +77,7 @@ def open_edf(path: Path, *, unit: str | None, sfreq: float | None) -> Recording:
     for signal, channel, scale in zip(signals, channels, scales, strict=True):
         if channel.kind == "stim":
             codes = _trigger_codes(header, signal, scale)
-            triggers, trigger_notes = trigger_events(channel, codes, timeline.segments)
+            triggers, trigger_notes = trigger_events(channel, codes, timeline.segments, channels)
             events += triggers
             notes += trigger_notes
 

@@ -99,11 +99,8 @@ def _load(path: Path) -> dict[str, Any]:
 
             with path.open("rb") as file:
                 variables = loadmat(file, variable_names=_FIELDS, simplify_cells=True)
-    except ImportError as error:
-        raise RecordingError(
-            f"{path.name} is a MATLAB 7.3 file, which needs the package pymatreader. Install it "
-            "with 'pip install pymatreader'."
-        ) from error
+    except ImportError:
+        raise
     except Exception as error:  # what a damaged file raises is not documented
         raise RecordingError(
             f"{path.name} is not a MATLAB file, or is damaged or cut short. {_SAVE_AGAIN}"

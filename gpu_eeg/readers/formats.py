@@ -6,8 +6,10 @@ from pathlib import Path
 from gpu_eeg.errors import RecordingError, UsageError, unknown_choice
 from gpu_eeg.readers.brainvision import read_brainvision
 from gpu_eeg.readers.edf import open_edf
+from gpu_eeg.readers.edf_header import has_signature
 from gpu_eeg.readers.eeglab import read_eeglab
 from gpu_eeg.readers.file_types import extension, format_of, header_of, member_files
+from gpu_eeg.readers.gdf import read_gdf
 from gpu_eeg.readers.limits import within_limits
 from gpu_eeg.readers.mne_files import open_with_mne
 from gpu_eeg.readers.recording import POSSIBLE_RATES, Recording
@@ -84,12 +86,19 @@ def _open(path: Path, unit: str | None, sfreq: float | None) -> Recording:
             from gpu_eeg.readers.text_signals import open_text
 
             return open_text(path, unit=unit, sfreq=sfreq)
+        case None if not _may_be_edf(path):
+            raise RecordingError(
+                f"{path.name} is in no format that is read. Unpack it if it is compressed; else "
+                "export it as EDF, BrainVision, EEGLAB or FIF, or give ge.ingest an MNE Raw."
+            )
         case "EDF" | None:
             return open_edf(path, unit=unit, sfreq=sfreq)
         case "BrainVision":
             return assemble(path.name, read_brainvision(path), unit=unit, sfreq=sfreq)
         case "EEGLAB":
             return assemble(path.name, read_eeglab(path), unit=unit, sfreq=sfreq)
+        case "GDF":
+            return assemble(path.name, read_gdf(path), unit=unit, sfreq=sfreq)
         case "NumPy":
             from gpu_eeg.readers.numpy_files import open_npy
 
@@ -104,6 +113,13 @@ def _open(path: Path, unit: str | None, sfreq: float | None) -> Recording:
             return open_xdf(path, unit=unit, sfreq=sfreq)
         case format:
             return open_with_mne(path, format, member_files(path), unit=unit, sfreq=sfreq)
+
+
+def _may_be_edf(path: Path) -> bool:
+    """Whether the reader of EDF can read a file with an unknown extension, or say why not."""
+    with path.open("rb") as file:
+        start = file.read(256)
+    return not start or has_signature(start) or start.startswith(b"version https://git-lfs")
 
 
 def _is_text(path: Path) -> bool:

@@ -1,4 +1,4 @@
-"""The files that MNE reads for us: FIF, GDF and amplifiers' own formats."""
+"""The files that MNE reads for us: FIF, and amplifiers' own formats."""
 
 import gzip
 import re
@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from gpu_eeg.errors import RecordingError
 from gpu_eeg.readers.fif_tags import is_compressed, later_parts, outline
-from gpu_eeg.readers.gdf import in_stated_units, read_gdf_header
 from gpu_eeg.readers.mne_objects import mne_contents, without_subject
 from gpu_eeg.readers.recording import Recording
 from gpu_eeg.readers.side_files import check_unchanged, stamp
@@ -23,7 +22,6 @@ from gpu_eeg.readers.single_rate import Contents, assemble
 
 # Each format's function in mne.io, and the package that it needs besides.
 _READERS = {
-    "GDF": ("read_raw_gdf", None),
     "Neuroscan": ("read_raw_cnt", None),
     "ANT Neuro": ("read_raw_ant", "antio"),
     "EGI": ("read_raw_egi", None),
@@ -52,14 +50,11 @@ def open_with_mne(
 ) -> Recording:
     """Open a file in FIF or one of the formats above. `members` are all of its files."""
     stamps = {member: stamp(member) for member in members if member.is_file()}
-    header = read_gdf_header(path) if format == "GDF" else None
     with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught, _explained(path, format):
         warnings.simplefilter("always")
         source, notes = _open_fif(path) if format == "FIF" else (_open_other(path, format), [])
         contents = mne_contents(source)
-        if header:
-            contents = in_stated_units(contents, header, source)
-        elif format != "FIF":
+        if format != "FIF":
             contents = _in_microvolts(contents)
     notes += [
         "MNE warns: " + " ".join(str(warning.message).split()).rstrip(".") + "."
@@ -93,7 +88,10 @@ def _explained(path: Path, format: str) -> Iterator[None]:
     except (RecordingError, PermissionError):
         raise
     except Exception as error:  # MNE's readers raise every kind for a damaged file
-        said = " ".join(str(error).split())[:300].rstrip(".")
+        # Some quote a whole traceback, whose last line is the cause.
+        lines = str(error).strip().splitlines()
+        said = " ".join(lines[-1:] if 'File "' in str(error) else lines)
+        said = " ".join(said.split())[:300].rstrip(".")
         package = _READERS.get(format, ("", None))[1]
         if isinstance(error, ImportError) or (package and package in said):
             package = getattr(error, "name", None) or package

@@ -1,6 +1,7 @@
 """MNE's Raw and Epochs as recordings."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, timedelta
@@ -78,12 +79,26 @@ def _described(source: Any) -> dict[str, Any]:
         for channel, kind in zip(info["chs"], types, strict=True)
     ]
     return {
-        "labels": list(source.ch_names),
+        "labels": [_unescaped(label) for label in source.ch_names],
         "units": units,
         "types": types,
         "sfreq": float(info["sfreq"]),
         "bad": {i for i, label in enumerate(source.ch_names) if label in info["bads"]},
     }
+
+
+def _unescaped(text: str) -> str:
+    """FIF's text is Latin-1, and MNE writes other letters as XML does, but does not read them so.
+
+    >>> _unescaped("&#1060;&#1086;&#1085; &#9;")
+    'Фон &#9;'
+    """
+
+    def letter(found: re.Match[str]) -> str:
+        code = int(found[1])
+        return chr(code) if 255 < code < 0x110000 and chr(code).isprintable() else found[0]
+
+    return re.sub(r"&#([0-9]{3,7});", letter, str(text))
 
 
 def _projector_notes(info: Any) -> list[str]:
@@ -117,7 +132,7 @@ def _raw_contents(raw: Any) -> Contents:
             # EEGLAB's boundary lies half way between two samples.
             joins.append(math.floor(onset + 0.75) if text == "boundary" else round(onset))
         else:
-            marks.append((_snapped(onset), duration, str(text)))
+            marks.append((_snapped(onset), duration, _unescaped(text)))
 
     pieces = split_at([*joins, *(end for skip in skips for end in skip)], length)
     kept = _outside(pieces, skips)
@@ -167,7 +182,7 @@ def _epochs_contents(epochs: Any) -> Contents:
     zero = round(-epochs.times[0] * epochs.info["sfreq"])
     # An event outside its own epoch gets a gap to lie in, and so never falls in a neighbour.
     stride = max(points, zero + 1) - min(zero, 0)
-    names = {code: name for name, code in epochs.event_id.items()}
+    names = {code: _unescaped(name) for name, code in epochs.event_id.items()}
     codes = epochs.events[:, 2].tolist()
     stretches = [(i * stride, i * stride + points) for i in range(len(codes))]
 

@@ -30,13 +30,14 @@ def side_file(header: Path, stated: str, extensions: Sequence[str]) -> Path | No
     """Find the file that a header names, and never outside the header's folder.
 
     People rename and copy files without editing the header. Its namesake therefore comes first,
-    as the stated name may by now be another recording's.
+    as the stated name may by now be another recording's. Of other types than the stated one, only
+    the first of `extensions` is tried: notes in a namesake .txt must not pass for samples.
     """
     name = PureWindowsPath(stated).name
     own = PureWindowsPath(name).suffix
     is_usual = own.lower() in extensions
     names = [header.stem + own, name] if is_usual else [name]
-    for candidate in (*names, *(header.stem + extension for extension in extensions)):
+    for candidate in (*names, header.stem + extensions[0]):
         found = beside(header, candidate)
         # A file of another type is this recording's only if it shares the header's name.
         if (

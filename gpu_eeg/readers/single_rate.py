@@ -1,9 +1,10 @@
-"""From what a file says of channels that share one rate, to a recording."""
+"""From what a file says of channels that share one clock, to a recording."""
 
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
@@ -44,10 +45,13 @@ class Contents:
     sfreq: float | None
     stretches: Sequence[Stretch]
     read: Read
-    """Gives a new array of the stretches' samples, which `gains` turn into `units`."""
+    """Gives a new array of the stretches' samples, which `gains` and `offsets` put in `units`."""
     gains: Sequence[float] | None = None
-    digital_range: tuple[int, int] | None = None
+    offsets: Sequence[float] | None = None
+    digital_ranges: Sequence[tuple[int, int] | None] | None = None
     """Where `read` gives the file's integers."""
+    relative_rates: Sequence[Fraction] | None = None
+    """Each channel's rate over `sfreq`, where they differ. `read` counts in its own samples."""
     marks: Sequence[Mark] = ()
     bad: Collection[int] = ()
     start_time: datetime | None = None
@@ -62,6 +66,16 @@ def split_at(breaks: Iterable[int], sample_count: int) -> list[Stretch]:
     """
     inside = sorted({first for first in breaks if 0 < first < sample_count})
     return list(pairwise([0, *inside, sample_count]))
+
+
+def whole_if_near(rate: float) -> float:
+    """A rate worked out from a rounded interval must match other files'.
+
+    >>> whole_if_near(1e6 / 3333.333333), whole_if_near(499.9)
+    (300.0, 499.9)
+    """
+    whole = round(rate, 0)
+    return whole if abs(rate - whole) < 1e-7 * rate else rate
 
 
 def break_notes(stretches: Sequence[Stretch], cause: str) -> list[str]:
@@ -86,33 +100,43 @@ def assemble(name: str, contents: Contents, *, unit: str | None, sfreq: float | 
     kinds = declared_kinds(contents.labels, contents.units, contents.types)
     units = corrected_units(contents.units, kinds, unit)
     gains = np.ones(len(names)) if contents.gains is None else np.array(contents.gains, float)
+    offsets = np.array(contents.offsets or [0] * len(names), float)
+    relative_rates = contents.relative_rates or [Fraction(1)] * len(names)
 
     channels = []
     for i, kind in enumerate(kinds):
         factor = None if kind == "stim" else microvolts_per(units[i])
-        gains[i] *= float(factor or 1)
-        ends = contents.digital_range
+        gain, offset = (float(numbers[i]) * float(factor or 1) for numbers in (gains, offsets))
+        if not math.isfinite(gain + offset):
+            raise RecordingError(
+                f"{name} gives {names[i]} an impossible scale. Copy or export the recording again."
+            )
+        gains[i], offsets[i] = gain, offset
+        ends = contents.digital_ranges[i] if contents.digital_ranges else None
         channels.append(
             Channel(
                 name=names[i],
                 label=contents.labels[i],
                 kind="bad" if i in contents.bad else kind,
                 unit="uV" if factor else units[i],
-                sfreq=rate,
-                sample_count=sample_count,
-                calibration=Calibration(float(gains[i]), 0.0, *ends) if ends and gains[i] else None,
+                sfreq=float(Fraction(rate) * relative_rates[i]),
+                sample_count=int(sample_count * relative_rates[i]),
+                calibration=Calibration(gain, offset, *ends) if ends and gain else None,
             )
         )
     read_stated = contents.read
 
     def read(chosen: Sequence[int], start: int, stop: int) -> NDArray[np.float64]:
-        if not 0 <= start <= stop <= sample_count:
-            raise IndexError(f"Samples {start} to {stop} are not among the {sample_count}.")
+        count = min((channels[i].sample_count for i in chosen), default=sample_count)
+        if not 0 <= start <= stop <= count:
+            raise IndexError(f"Samples {start} to {stop} are not among the {count}.")
         if start == stop or not len(chosen):
             return np.empty((len(chosen), stop - start))
         block = read_stated(chosen, start, stop)
         with np.errstate(invalid="ignore", over="ignore"):
             block *= gains[list(chosen), None]
+            if contents.offsets:
+                block += offsets[list(chosen), None]
         return block
 
     notes = [*contents.notes, *notes, *naming_notes(contents.labels, names)]
@@ -123,7 +147,7 @@ def assemble(name: str, contents: Contents, *, unit: str | None, sfreq: float | 
     for i, channel in enumerate(channels):
         if channel.kind == "stim":
             codes = _trigger_codes(read, i, channel)
-            triggers, trigger_notes = trigger_events(channel, codes, segments)
+            triggers, trigger_notes = trigger_events(channel, codes, segments, channels)
             events += [e for e in triggers if (round(e.onset * rate), e.description) not in marked]
             notes += trigger_notes
     return Recording(

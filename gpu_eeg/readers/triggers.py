@@ -9,15 +9,21 @@ from numpy.typing import NDArray
 from gpu_eeg.readers.recording import Channel, Event, Segment
 
 MOST_CHANGES = 500_000
+_PORTS = ("sti101", "sti 014", "sti014", "status", "trigger", "marker")
 
 
 def trigger_events(
-    channel: Channel, blocks: Iterable[NDArray[np.float64]], segments: Sequence[Segment]
+    channel: Channel,
+    blocks: Iterable[NDArray[np.float64]],
+    segments: Sequence[Segment],
+    montage: Sequence[Channel] = (),
 ) -> tuple[list[Event], list[str]]:
     """Make an event of each change to a code other than 0, lasting while that code is held.
 
     ``blocks`` are the channel's codes in order, NaN where a sample is no code. A code that is
     already there at the first sample is the port's resting level, unless it then drops to 0.
+    Unless the channel is the main trigger of its ``montage``, its name comes before each code:
+    the 5 volts of one line of a port must not pass for the port's code 5.
     Returns the events, and a note if the channel turns out not to hold codes.
     """
     not_codes = f"{channel.name} does not hold trigger codes, so no events are taken from it."
@@ -47,7 +53,14 @@ def trigger_events(
     onsets = np.array([segment.start for segment in segments])[within]
     onsets += (first - np.append(0, ends)[within]) / channel.sfreq
     durations = np.minimum(length, ends[within] - first) / channel.sfreq
+    prefix = "" if _main_trigger(montage) in (None, channel) else f"{channel.name}/"
     return [
-        Event(float(onset), float(duration), str(int(value)))
+        Event(float(onset), float(duration), f"{prefix}{int(value)}")
         for onset, duration, value in zip(onsets, durations, code, strict=True)
     ], []
+
+
+def _main_trigger(montage: Sequence[Channel]) -> Channel | None:
+    triggers = [channel for channel in montage if channel.kind == "stim"]
+    ports = (c for label in _PORTS for c in triggers if c.label.casefold() == label)
+    return next(ports, triggers[0] if triggers else None)

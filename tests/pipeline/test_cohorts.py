@@ -159,13 +159,14 @@ def test_damaged_sidecars_are_named(tree):
     assert trees.notes == ["participants.tsv is not used. It has no column participant_id."]
 
 
-def test_the_public_bids_sample(data, client, tmp_path):
+def test_the_public_bids_sample(data, client, tmp_path, capsys):
     study = ge.ingest(data / "formats/bids/tiny_bids", tmp_path / "s.zarr", client=client)
     ((name, row),) = study.recordings.iterrows()
     assert (row.subject, row.session, row.condition, row.age) == ("01", "eeg", "rest", "29")
     assert (row.pathology, row.weight, row.sfreq) == ("Parkinson's disease", "", 5000)
     kinds = study.recording(name).kind.to_series().value_counts().to_dict()
     assert (kinds["eeg"] + kinds.get("bad", 0), kinds["eog"], kinds["ecg"]) == (64, 2, 1)
+    assert "RecordingDuration is 0.9998 s, but 2 s are read" in capsys.readouterr().err
 
 
 def test_a_change_to_any_member_is_noticed_and_a_move_is_not_one(ingest, client, tmp_path):

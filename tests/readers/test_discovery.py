@@ -6,13 +6,14 @@ from tests.readers.files import Signal, noise, write
 
 
 def test_a_folder_gives_each_recording_once_and_nothing_else(tmp_path):
-    wanted = [tmp_path / name for name in ("a.EDF", "b/c.bdf", "b/d.rec")]
-    hidden = [tmp_path / name for name in ("._a.edf", ".git/e.edf", "s.zarr/f.edf", "g.txt")]
+    wanted = [tmp_path / name for name in ("a.EDF", "b/c.bdf", "b/d.rec", "b/edf.txt")]
+    hidden = [tmp_path / name for name in ("._a.edf", ".git/e.edf", "s.zarr/f.edf", "g.bak")]
     for path in wanted + hidden:
         path.parent.mkdir(exist_ok=True)
         write(path, [Signal("Cz", noise())])
     write(tmp_path / "hypnogram.edf", [Signal("EDF Annotations", noise())])
-    (tmp_path / "s.zarr/zarr.json").write_text("{}")
+    (tmp_path / "s.zarr/zarr.json").write_text('{"attributes": {"format": "gpu_eeg study"}}')
+    (tmp_path / "notes.txt").write_text("The subject was sleepy.\n")
     (tmp_path / "video.rec").write_text("something else")
     (tmp_path / "damaged.edf").touch()
     (tmp_path / "b/loop").symlink_to(tmp_path)

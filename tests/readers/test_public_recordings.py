@@ -3,6 +3,7 @@ import warnings
 import edfio
 import mne
 import numpy as np
+import pyedflib
 import pytest
 
 from gpu_eeg.errors import RecordingError
@@ -37,6 +38,33 @@ def test_samples_rates_and_annotations_equal_edfio(data, folder):
             for event in recording.events
             if not (has_triggers and event.description.isdigit())
         ) == sorted((a.onset, a.duration or 0, a.text) for a in peer.annotations), path
+
+
+@pytest.mark.parametrize(
+    "file",
+    [
+        "bdf/bdf_test.bdf",
+        "edf/duplicate_channel_labels.edf",
+        "edf/short_psg.edf",
+        "edf/test.edf",
+        "edf/test_edf_stim_channel.edf",
+        "edf/test_uneven_samp.edf",
+    ],
+)
+def test_samples_and_annotations_equal_edflib(data, file):
+    """EDFlib refuses the other two samples, whose headers break the standard."""
+    recording = open_recording(data / "formats" / file)
+    with pyedflib.EdfReader(str(data / "formats" / file)) as peer:
+        assert [c.sfreq for c in recording.channels] == pytest.approx(peer.getSampleFrequencies())
+        for i, channel in enumerate(recording.channels):
+            assert np.array_equal(recovered(recording, i), peer.readSignal(i, digital=True))
+            if channel.kind != "stim":
+                factor = {"V": 1e6, "mV": 1e3}.get(peer.getPhysicalDimension(i), 1)
+                error = np.abs(whole(recording, i) - peer.readSignal(i) * factor).max()
+                assert error < 1e-6 * abs(channel.calibration.gain)
+        onsets, _, texts = peer.readAnnotations()
+    ours = {(round(event.onset, 5), event.description) for event in recording.events}
+    assert {(round(at, 5), text) for at, text in zip(onsets, texts, strict=True)} <= ours
 
 
 @pytest.mark.parametrize(
