@@ -36,7 +36,7 @@ def analyze_study(
         return {}
     chosen = {recording.name: select(stored_leads(recording), channels) for recording in recordings}
     _warn_of_selection(recordings, chosen, channels, console)
-    _warn_of_rates(min(requests, key=lambda r: r.parameters.resample or 0), chosen, console)
+    _warn_of_rates(requests, recordings, chosen, console)
     failures = {}
     works = []
     requests = [_with_channels(request, channels) for request in requests]
@@ -106,10 +106,21 @@ def _warn_of_selection(
     console.warn_about(notes)
 
 
-def _warn_of_rates(request: Request, chosen: dict[str, list[Lead]], console: Console) -> None:
-    rates = sorted({lead.sfreq for leads in chosen.values() for lead in leads})
+def _warn_of_rates(
+    requests: Sequence[Request],
+    recordings: Sequence[StoredRecording],
+    chosen: dict[str, list[Lead]],
+    console: Console,
+) -> None:
+    def is_measured(recording: StoredRecording) -> bool:
+        return any(
+            "epoch_seconds" in request.undecided or count_epochs(recording, request.parameters)
+            for request in requests
+        )
+
+    rates = sorted({lead.sfreq for r in filter(is_measured, recordings) for lead in chosen[r.name]})
     listed = some([f"{rate:g}" for rate in rates])
-    target = request.parameters.resample
+    target = min(request.parameters.resample or 0 for request in requests) or None
     if target is None and len(rates) > 1:
         console.warn(
             f"The channels differ in rate ({listed} Hz), and these measures depend on the rate. "

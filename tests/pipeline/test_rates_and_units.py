@@ -4,7 +4,7 @@ import pytest
 import gpu_eeg as ge
 from gpu_eeg.measures.filtering import resample
 from gpu_eeg.measures.quality import Quality
-from tests.cohorts import eeg, metrics
+from tests.cohorts import eeg, metrics, record
 from tests.readers.files import Signal, write
 
 
@@ -45,3 +45,12 @@ def test_millivolts_that_are_really_microvolts_are_flagged(run, client, tmp_path
 
     study = ge.ingest(tmp_path / "raw", tmp_path / "study.zarr", unit="uV", client=client)
     assert (metrics(ge.analyze(study, "rqa", client=client), "rqa").quality == 0).all()
+
+
+def test_a_recording_too_short_to_measure_has_no_say_in_the_rate(run, tmp_path, capsys):
+    record(tmp_path / "raw/long.edf", ["Cz"], seconds=4, sfreq=250)
+    record(tmp_path / "raw/short.edf", ["Cz"], seconds=1, sfreq=100)
+    run(analyses="rqa")
+    said = capsys.readouterr().err
+    assert "short (1 s)" in said
+    assert "--resample" not in said
