@@ -6,7 +6,9 @@ Dask does not tell roles apart, so the scheduler, the workers and the client sha
 import argparse
 import os
 from pathlib import Path
+from typing import Any
 
+import dask
 import yaml
 from distributed import Security
 
@@ -28,6 +30,11 @@ def make_certificates(folder: Path, seen_at: Path | None = None) -> Path:
         with open(os.open(folder / name, os.O_WRONLY | os.O_CREAT, 0o600), "w") as file:
             file.write(text)
     return folder.absolute() / "dask.yaml"
+
+
+def settings_with(configuration: Path) -> dict[str, Any]:
+    """For `dask.config.set`, in a process that was started without ``DASK_CONFIG``."""
+    return dask.config.merge(dask.config.config, yaml.safe_load(configuration.read_text()))
 
 
 def main() -> None:

@@ -15,10 +15,9 @@ from typing import Any, NoReturn, Protocol
 
 import dask
 import typer
-import yaml
 from distributed import Scheduler
 
-from cluster.certificates import make_certificates
+from cluster.certificates import make_certificates, settings_with
 from gpu_eeg.cli.main import app
 from gpu_eeg.errors import UsageError
 
@@ -89,6 +88,7 @@ def say(message: str) -> None:
 
 def exit_with(run: Callable[[], int]) -> NoReturn:
     """End the process with the status of `run`, or with the one that gpu-eeg gives its error."""
+    logging.getLogger("distributed").setLevel(logging.ERROR)
     try:
         sys.exit(run())
     except (UsageError, ClusterError, OSError) as error:
@@ -103,12 +103,9 @@ def launch(
     interface: str | None = None,
 ) -> int:
     """Return the command's status. Its key is made in `folder`, and removed afterwards."""
-    logging.getLogger("distributed").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory(prefix="tls-", dir=folder) as private:
         tls = make_certificates(Path(private) / "keys")
-        with dask.config.set(
-            dask.config.merge(dask.config.config, yaml.safe_load(tls.read_text()))
-        ):
+        with dask.config.set(settings_with(tls)):
             return asyncio.run(_serve(command, make_pools, tls, interface))
 
 

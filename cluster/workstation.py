@@ -62,7 +62,10 @@ def make_pools(scheduler: Scheduler, tls: Path, gpus: int) -> list[Processes]:
 
 def count_gpus() -> int:
     if find_spec("dask_cuda") is None:
-        raise UsageError("dask-cuda is not installed. Run: pip install '.[cuda12,multi-gpu]'")
+        raise UsageError(
+            "dask-cuda is not installed. Install it from the checkout with `pip install "
+            "'.[dask-cuda12]'`, or '.[dask-cuda13]' where `nvidia-smi` shows CUDA 13."
+        )
     found = find_gpus()
     if not found.usable:
         raise UsageError(f"No GPU can be used: {found.missing}. {found.remedy}")

@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 import yaml
 
+from tests.cli.conftest import command  # noqa: F401
+
 KUBERNETES = Path(__file__).parents[2] / "cluster" / "kubernetes"
 
 

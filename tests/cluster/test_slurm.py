@@ -81,7 +81,7 @@ def test_a_wrong_command_is_refused_before_anything_is_queued(capsys):
 
 def test_a_workstation_without_dask_cuda_is_told_what_to_install(monkeypatch):
     monkeypatch.setattr(workstation, "find_spec", lambda name: None)
-    with pytest.raises(UsageError, match="multi-gpu"):
+    with pytest.raises(UsageError, match="dask-cuda12"):
         workstation.count_gpus()
 
 

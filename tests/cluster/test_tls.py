@@ -11,10 +11,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
 
+import dask
 import pytest
 from distributed import Client, Security
 
-from cluster.certificates import make_certificates
+from cluster.certificates import make_certificates, settings_with
 from tests.cohorts import record
 from tests.faults.studies import NAMES, OPTIONS, assert_undisturbed, load, run
 
@@ -66,7 +67,9 @@ def first_byte(address, context):
             return b""
 
 
-def test_a_run_over_tls_equals_a_local_run_and_strangers_are_refused(pods, client, tmp_path):
+def test_a_run_over_tls_equals_a_local_run_and_strangers_are_refused(
+    pods, client, command, tmp_path
+):
     tls = make_certificates(tmp_path / "tls")
     certificate, key = str(tls.with_name("certificate.pem")), str(tls.with_name("key.pem"))
     environment = os.environ | {"DASK_CONFIG": str(tls)}
@@ -74,10 +77,6 @@ def test_a_run_over_tls_equals_a_local_run_and_strangers_are_refused(pods, clien
     for seed, name in enumerate(NAMES):
         record(raw / f"{name}.edf", ["Fp1", "O1"], seconds=8, seed=seed)
     local = run(raw, tmp_path / "local.zarr", client).location
-
-    def gpu_eeg(out, env):
-        words = [BIN / "gpu-eeg", "run", raw, "--out", out, *OPTIONS, "--scheduler", address]
-        return subprocess.run(words, env=env, capture_output=True, text=True, timeout=300)
 
     with ExitStack() as stack:
 
@@ -96,13 +95,15 @@ def test_a_run_over_tls_equals_a_local_run_and_strangers_are_refused(pods, clien
             member.wait_for_workers(2, timeout=120)
             assert all(worker.startswith("tls://127.0.0.1:") for worker in member.nthreads())
 
-        admitted = gpu_eeg(tmp_path / "tls.zarr", environment)
-        assert admitted.returncode == 0, admitted.stderr
-        assert "Dask: 2 workers" in admitted.stdout + admitted.stderr
+        words = ["run", raw, *OPTIONS, "--scheduler", address, "--out"]
+        with dask.config.set(settings_with(tls)):
+            admitted = command(*words, tmp_path / "tls.zarr")
+        assert admitted.status == 0, admitted.text
+        assert "Dask: 2 workers" in admitted.text
 
-        refused = gpu_eeg(tmp_path / "refused.zarr", os.environ)
-        assert refused.returncode == 2
-        assert "certificates" in refused.stderr
+        refused = command(*words, tmp_path / "refused.zarr")
+        assert refused.status == 2
+        assert "certificates" in refused.text
         assert not (tmp_path / "refused.zarr").exists()
 
         # That client gave up by itself. These trust the scheduler, so the refusal is its own.
