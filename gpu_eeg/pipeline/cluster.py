@@ -156,7 +156,7 @@ class Cluster(ExitStack):
     def _announce(self, client: "Client") -> None:
         threads = client.nthreads()
         self._console.say(
-            f"Dask: {len(threads)} workers, {sum(threads.values())} threads. "
+            f"Dask: {counted(len(threads), 'worker')}, {counted(sum(threads.values()), 'thread')}. "
             f"Dashboard: {client.dashboard_link}"
         )
         if not threads:

@@ -39,6 +39,13 @@ async def _take_cpu_tasks(dask_worker: Worker) -> None:
     await dask_worker.set_resources(**{CPU: dask_worker.state.nthreads})
 
 
+def _offer_waiting_tasks(dask_scheduler: Any) -> None:
+    """Dask looks again at tasks that fit no worker when one joins, but not when one changes."""
+    for worker in list(dask_scheduler.running):
+        waiting = dask_scheduler.bulk_schedule_unrunnable_after_adding_worker(worker)
+        dask_scheduler.transitions(waiting, "gpu_eeg-roles")
+
+
 def _gpu_workers(client: Client) -> list[str]:
     if not client.nthreads():
         # A task makes an adaptive cluster start a worker.
@@ -96,3 +103,4 @@ class Placement:
             workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
             if not any(worker["resources"].get(CPU) for worker in workers):
                 self.client.run(_take_cpu_tasks, on_error="ignore")
+                self.client.run_on_scheduler(_offer_waiting_tasks)

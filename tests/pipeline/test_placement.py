@@ -107,7 +107,13 @@ def test_a_gpu_that_miscounts_stops_the_run(mixed, tmp_path):
 
 def test_gpu_workers_alone_finish(mixed, run, tmp_path):
     """Last of those that use the cluster, since it takes the CPU worker away."""
-    mixed.client.retire_workers([mixed.cpu])
+    with placement.Placement(mixed.client, "gpu") as roles:
+        mixed.client.retire_workers([mixed.cpu])
+        stranded = mixed.client.submit(int, "7", **roles.others)
+        with pytest.raises(TimeoutError):
+            stranded.result(timeout=0.3)
+        roles.tend()
+        assert stranded.result(timeout=30) == 7
     study = ge.ingest(tmp_path / "raw", tmp_path / "gpu.zarr", client=mixed.client)
     with workers_by_stage(mixed.client) as stages:
         ge.analyze(study, parameters=QUICK, client=mixed.client, backend="gpu")
