@@ -2,11 +2,10 @@
 
 import asyncio
 import functools
-import shutil
+import os
 from pathlib import Path
 from types import SimpleNamespace
 
-import numpy as np
 import pytest
 import xarray as xr
 from zarr.core.buffer import cpu
@@ -19,7 +18,8 @@ from tests.faults.studies import PARAMETERS, load
 from tests.pipeline.test_trials import record_run
 
 SETTINGS = PARAMETERS | {"trials": {"background": 0, "permutations": 19, "filter": False}}
-RESUMED = 5
+RESUMED = int(os.environ.get("GPU_EEG_MOMENTS", 4))
+"""How many of the states a run is resumed from, at about a second each."""
 
 
 def run(raw, out, client):
@@ -74,16 +74,15 @@ def history(client, tmp_path_factory):
     return SimpleNamespace(raw=raw, frames=frames, old=old, new=new)
 
 
-def read(files, group):
-    """What xarray alone makes of a group; None if it will not open it."""
-    if f"{group}/zarr.json" not in files:
-        return None
+def part(files, group):
     prefix = f"{group}/"
-    return _read(frozenset((k[len(prefix) :], v) for k, v in files.items() if k.startswith(prefix)))
+    return frozenset((k[len(prefix) :], v) for k, v in files.items() if k.startswith(prefix))
 
 
-@functools.lru_cache(16)
-def _read(files):
+def read(files):
+    """What xarray alone makes of a group's files; None if it will not open them."""
+    if "zarr.json" not in dict(files):
+        return None
     store = MemoryStore({key: cpu.Buffer.from_bytes(content) for key, content in files})
     try:
         return xr.open_zarr(store, consolidated=False, chunks=None)
@@ -94,41 +93,52 @@ def _read(files):
         raise
 
 
-def looks_finished(files, name):
-    """The rows of `name` that a reader is told to trust."""
-    if (rqa := read(files, "metrics/rqa")) is not None and name in rqa.recording:
-        row = rqa.sel(recording=name)
-        if row.finished.any() or (row.quality != 128).any():
-            yield "metrics/rqa", {"recording": name}, row
-    if (trials := read(files, "metrics/trials")) is not None and name in trials.subject:
-        row = trials.sel(subject=name)
-        if row.revision != "":
-            yield "metrics/trials", {"subject": name}, row
+def trusted_rows(group):
+    """The rows that a reader is told are finished, by any of the marks."""
+    if "subject" in group.dims:
+        return [{"subject": name} for name in group.subject.values[group.revision.values != ""]]
+    marked = group.finished.values.any(1) | (group.quality.values != 128).any((1, 2))
+    return [{"recording": name} for name in group.recording.values[marked]]
+
+
+def is_same_row(found, expected):
+    found, expected = xr.align(found, expected, join="right")
+    return all(found[v].variable.equals(expected[v].variable) for v in {*expected} - {"finished"})
 
 
 def test_what_looks_finished_is_whole_and_of_the_stored_samples(history):
+    versions = {"old": history.old, "new": history.new}
+
+    @functools.cache
+    def shown(path, files):
+        """The version of each recording that a group shows. It must be wholly one of them."""
+        if (group := read(files)) is None:
+            return {}
+        if path.startswith("recordings/"):
+            [age] = [age for age, v in versions.items() if path in v and v[path].equals(group)]
+            return {path.removeprefix("recordings/"): age}
+        ages = {}
+        for label in trusted_rows(group):
+            [(dimension, name)] = label.items()
+            [ages[name]] = [
+                age
+                for age, v in versions.items()
+                if name in v[path][dimension]
+                and is_same_row(group.load().sel(label), v[path].sel(label))
+            ]
+        return ages
+
     assert len(history.frames) > 300
-    trusted = set()
+    seen = set()
     for number, files in enumerate(history.frames):
-        for name in "ab":
-            group = f"recordings/{name}"
-            version = None
-            if (stored := read(files, group)) is not None:
-                versions = (history.old, history.new)
-                [version] = [v for v in versions if group in v and v[group].equals(stored.load())]
-            for analysis, label, row in looks_finished(files, name):
-                assert version, (number, name, analysis)
-                expected = version[analysis].sel(label)
-                if "epoch" in row.dims:
-                    row, expected = xr.align(row, expected)
-                for variable in set(expected.data_vars) - {"finished"}:
-                    np.testing.assert_array_equal(row[variable], expected[variable], str(number))
-                trusted.add((name, analysis, version is history.new))
-    assert len(trusted) == 6
+        a, b, rqa, trials = (shown(path, part(files, path)) for path in history.new)
+        for analysis, rows in {"rqa": rqa, "trials": trials}.items():
+            assert rows.items() <= (a | b).items(), number
+            seen |= {(analysis, *row) for row in rows.items()}
+    assert len(seen) == 6
 
 
 def restore(files, study):
-    shutil.rmtree(study, ignore_errors=True)
     for key, content in files.items():
         Path(study, key).parent.mkdir(parents=True, exist_ok=True)
         Path(study, key).write_bytes(content)

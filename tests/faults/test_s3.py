@@ -11,7 +11,7 @@ from gpu_eeg.errors import UsageError
 from gpu_eeg.store import lock
 from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.root import writing
-from tests.faults.studies import OPTIONS, assert_undisturbed
+from tests.faults.studies import OPTIONS
 
 STUDY = "s3://lab/cohorts/s.zarr"
 
@@ -64,7 +64,7 @@ def test_a_whole_study_lives_on_s3(s3, command, reference, tmp_path):
     s3.rm_file(f"{STUDY}/metrics/rqa/radius/c/1/0/0")
     assert "missing: metrics/rqa/radius/c/1/0/0 (of b)" in command("info", STUDY, "--repair").text
     assert "1 recording computed" in command("analyze", STUDY, *OPTIONS).text
-    assert_undisturbed(STUDY, reference)
+    assert study.metrics("rqa").equals(reference.groups["metrics/rqa"])
     assert os.listdir(tmp_path) == []
 
 

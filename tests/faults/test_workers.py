@@ -12,7 +12,7 @@ from distributed import KilledWorker
 import gpu_eeg as ge
 from gpu_eeg import version
 from gpu_eeg.errors import BackendError, UsageError
-from gpu_eeg.pipeline import cluster, ingestion, trials
+from gpu_eeg.pipeline import cluster, ingestion, trials, window
 from gpu_eeg.pipeline.window import KILLED
 from gpu_eeg.store.nodes import Nodes
 from tests.faults.studies import OPTIONS, run
@@ -28,6 +28,11 @@ def test_another_version_is_reported_before_work(command, reference, tmp_path, m
     assert "tcp://127.0.0.1" in refused.text
     assert "has gpu_eeg 0.0.1" in refused.text
     assert ge.open_study("s.zarr").recordings.empty
+
+
+def test_a_late_worker_of_another_version_runs_no_task():
+    with pytest.raises(BackendError, match=r"and the client 0\.0\.1"):
+        window._run("0.0.1", pytest.fail)
 
 
 def test_a_worker_without_the_study_is_reported_before_work(command, reference, monkeypatch):
