@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gpu_eeg.analyses.analysis import Request, Row, Step
 from gpu_eeg.analyses.parameters import Cutting
@@ -16,7 +16,7 @@ from gpu_eeg.pipeline.console import Console
 from gpu_eeg.pipeline.epochs import Block, count_epochs, cut_blocks, epoch_times
 from gpu_eeg.pipeline.loans import Lender
 from gpu_eeg.pipeline.selection import Lead
-from gpu_eeg.pipeline.window import KILLED, Window, failure
+from gpu_eeg.pipeline.window import KILLED, Window, failure, outcome
 from gpu_eeg.store.metrics import Layout, Ledger
 from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.recordings import StoredRecording
@@ -117,7 +117,8 @@ def _prepare(
     with Window(placement.client, tend) as window:
         for address in placement.gpu_workers:
             # If that worker has left, another takes the task and there is nothing to wait for.
-            pinned = {"workers": [address], "allow_other_workers": True} | placement.arrays
+            pinned: dict[str, Any] = {"workers": [address], "allow_other_workers": True}
+            pinned |= placement.arrays
             window.watch(window.submit("check", address, require_sound_gpu, **pinned), failure)
         window.drain()
         for work in works:
@@ -196,10 +197,11 @@ class _Graph:
         self._advance(cells)
 
     def _stored(self, work: Work, name: str, future: "Future") -> None:
-        if why := failure(future):
+        why, stored = outcome(future)
+        if why:
             work.failures[name] = why
             return
-        qualities, tally, notes = future.result()
+        qualities, tally, notes = stored
         for note in notes:
             work.notes.setdefault(note, []).append(name)
         work.qualities.update(qualities)

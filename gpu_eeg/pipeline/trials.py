@@ -65,7 +65,7 @@ def read_trials(
             rows = np.flatnonzero([lead.name in signals.channels for lead in leads])
             if not rows.size or cutting.rate(signals.sfreq) != rate:
                 continue
-            channels = [signals.channels.index(leads[row].name) for row in rows]
+            channels = [signals.channels.index(leads[row].name) for row in rows.tolist()]
             length = request.epoch_samples(signals.sfreq)
             for indices, starts in _readings(recording, design, signals.sfreq, length):
                 first, stop = starts.min(), starts.max() + length

@@ -33,8 +33,9 @@ def without_person(
     events: Sequence[Event], name: str, born: date | None
 ) -> tuple[list[Event], list[str]]:
     """Do the same for a format that has fields for the name and the birth date."""
-    spellings = born and _spellings(str(born.day), _MONTHS[born.month - 1], str(born.year))
-    return _mask(events, name, spellings)
+    if born is None:
+        return _mask(events, name, None)
+    return _mask(events, name, _spellings(str(born.day), _MONTHS[born.month - 1], str(born.year)))
 
 
 def _mask(

@@ -54,7 +54,9 @@ def recurrence_plot(
     ['First: 50.0% recur', 'Second: 62.5% recur', 'Joint: 37.5% (chance 31.2%)']
     """
     first, _, unit, own_sfreq, start = read_channels(x)
-    series = [_one_series(first, "x")] + ([] if y is None else [_one_series(read_channels(y)[0], "y")])
+    series = [_one_series(first, "x")] + (
+        [] if y is None else [_one_series(read_channels(y)[0], "y")]
+    )
     if len(series[0]) != len(series[-1]):
         raise UsageError(
             f"A joint plot needs equal lengths; x has {len(series[0])} samples and y has "

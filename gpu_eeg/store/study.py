@@ -41,7 +41,7 @@ class Study:
                 "sfreq": recording.signals[0].sfreq,
                 "duration": recording.duration,
                 "channel_count": len(recording.channels),
-                "source": recording.source.path,
+                "source": recording.source.path.encode(errors="backslashreplace").decode(),
             }
             for recording in stored
         ]

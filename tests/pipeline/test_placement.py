@@ -102,7 +102,7 @@ def test_a_gpu_that_miscounts_stops_the_run(mixed, tmp_path):
             ge.analyze(study, parameters=QUICK, client=mixed.client)
     finally:
         mixed.client.run(_miscount, undo=True, workers=[mixed.gpu])
-    assert metrics(study, "complexity").sample_entropy.isnull().all()
+    assert study.metrics("complexity").sample_entropy.isnull().all()
 
 
 def test_gpu_workers_alone_finish(mixed, run, tmp_path):
