@@ -76,7 +76,7 @@ def calls(
     for norm in get_args(Norm):
         yield from recurrence_calls(batch(rqa.Parameters().epoch_seconds), norm)
 
-    graph = word_graph.Parameters()
+    graph = word_graph.Parameters(decimals=5, word_length=72)
     codes = coarsen(batch(graph.epoch_seconds) * 1e-6, graph.decimals)
 
     def words(kernels: Kernels) -> Any:

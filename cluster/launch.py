@@ -20,6 +20,7 @@ from distributed import Scheduler
 from cluster.certificates import make_certificates, settings_with
 from gpu_eeg.cli.main import app
 from gpu_eeg.errors import UsageError
+from gpu_eeg.pipeline.cluster import dashboard_port
 
 LOOPBACK = "127.0.0.1"
 # A worker serves HTTP even with no dashboard, and by default on every interface.
@@ -117,9 +118,10 @@ async def _serve(command: Command, make_pools: MakePools, tls: Path, interface: 
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
     where: dict[str, Any] = {"interface": interface} if interface else {"host": LOOPBACK}
     with warnings.catch_warnings():
-        # Dask then takes another port, and the command prints that one.
+        # If the port was taken this instant Dask finds another, and that one is printed.
         warnings.filterwarnings("ignore", "Port 8787 is already in use")
-        scheduler = Scheduler(protocol="tls", port=0, dashboard_address=f"{LOOPBACK}:8787", **where)
+        dashboard = f"{LOOPBACK}:{dashboard_port()}"
+        scheduler = Scheduler(protocol="tls", port=0, dashboard_address=dashboard, **where)
     async with scheduler, AsyncExitStack() as stack:
         pools = make_pools(scheduler, tls)
         for pool in pools:

@@ -180,12 +180,15 @@ class Cluster(ExitStack):
         return self.enter_context(client)
 
     def _start(self) -> "Client":
+        import dask
         from dask.system import CPU_COUNT
         from distributed import Client, LocalCluster
 
         devices = [] if self._backend == "cpu" else _visible_devices()
         cpu_workers = self._workers or max(1, CPU_COUNT - len(devices))
         self.enter_context(_workers_skip_main())
+        # Dask gives up for good on a worker that is away 15 s after a death, as in a second one.
+        self.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "52 weeks"}))
         with _workers_ignore_ctrl_c(), warnings.catch_warnings():
             # If the port was taken this instant Dask finds another, and that one is printed.
             warnings.filterwarnings("ignore", "Port 8787 is already in use")
@@ -194,7 +197,7 @@ class Cluster(ExitStack):
                 memory_limit=1 / (cpu_workers + len(devices)),
                 threads_per_worker=1,
                 host="127.0.0.1",
-                dashboard_address=f"127.0.0.1:{_dashboard_port()}",
+                dashboard_address=f"127.0.0.1:{dashboard_port()}",
                 worker_dashboard_address="127.0.0.1:0",
                 # A task's error is reported once, by the client, with its recording's name.
                 silence_logs=logging.CRITICAL,
@@ -222,7 +225,7 @@ def _performance_report(client: "Client", path: Path) -> Iterator[None]:
         yield
 
 
-def _dashboard_port() -> int:
+def dashboard_port() -> int:
     """Dask's usual port, which users forward over SSH; or any, if that is taken."""
     try:
         socket.create_server(("127.0.0.1", 8787)).close()

@@ -35,6 +35,8 @@ class Command:
             (self.plans / name).write_text(keys)
         environment = os.environ | {
             "MISHAPS": str(self.plans),
+            # So that every restart is one that Dask would think too slow.
+            "DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "1ms",
             "DASK_DISTRIBUTED__WORKER__PRELOAD": repr(
                 [str(Path(__file__).with_name("mishaps.py"))]
             ),
