@@ -133,7 +133,8 @@ def export(
     from gpu_eeg.report.export import export_table
 
     done = export_table(study, analysis, out, variables, per)
-    print(f"{done.path}: {done.rows:,} rows, one for each {', '.join(done.axes)}.")
+    rows = f"{done.rows:,} row{'s' * (done.rows != 1)}"
+    print(f"{done.path}: {rows}, one for each {', '.join(done.axes)}.")
     if variables is None and per is None:
         for axes, names in done.others.items():
             listed = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if names[3:] else "")

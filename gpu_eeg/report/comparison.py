@@ -104,7 +104,11 @@ def _usable(
         if not metrics:
             continue
         needed = {design.by, *filter(None, [design.paired]), *metadata.intersection(design.where)}
-        if lacking := needed - {*designs.columns(results), *designs.factors(results)}:
+        lacking = needed - {*designs.columns(results), *designs.factors(results)}
+        # A subject with one recording gives its row a level, but a row cannot pair with itself.
+        if design.paired == results.row and design.by != designs.EVENT:
+            lacking.add(design.by)
+        if lacking:
             found.notes.append(
                 f"{results.name} is left out: its rows are {results.row}s, and have no single "
                 f"{some(sorted(lacking))}."
@@ -123,6 +127,7 @@ def _admit(
     found: Comparison,
 ) -> list[Member]:
     """The members that take part. Says who does not."""
+    unnamed = () if design.paired not in (None, "subject") else results.without_subject()
     names, finished = results.labels[results.row], set(results.finished_rows)
 
     def note(why: str, left: Sequence[Member]) -> None:
@@ -140,7 +145,9 @@ def _admit(
         seen = {(m.unit, m.level) for m in members}
         lone = [m for m in members if sum((m.unit, level) in seen for level in levels) < 2]
         note("with nothing to pair with", lone)
-    elif nameless := [names[m.row] for m in members if m.subject.startswith("/")]:
+    if nameless := [
+        name for name in dict.fromkeys(names[m.row] for m in members) if name in unnamed
+    ]:
         found.cautions.append(
             f"No subject is known for {some(nameless)}, so each recording is taken as one "
             "subject. If a person gave several, the p-values are wrong: name the subjects with "

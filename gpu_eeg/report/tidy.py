@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from gpu_eeg.errors import UsageError, unknown_choice
 from gpu_eeg.measures.quality import Quality
 from gpu_eeg.store.metrics import list_analyses
 from gpu_eeg.store.nodes import Nodes
+from gpu_eeg.store.recordings import list_recordings
 from gpu_eeg.store.subjects import has_subject_rows
 
 Names = str | Iterable[str]
@@ -21,7 +22,7 @@ Row = dict[str, NDArray[Any]]
 _BLOCK_CELLS = 2**21
 _CONTEXT = ("epoch_start", "quality")
 # Along these dimensions a row's entries end early. The variable is NaN where there are none.
-_RAGGED = {"event": "trial_count", "other_event": "map_similarity", "cluster": "cluster_size"}
+_RAGGED = {"event": "trial_count", "other_event": "trial_count", "cluster": "cluster_size"}
 
 
 def pick(given: Names, choices: Sequence[str], what: str) -> list[str]:
@@ -94,6 +95,15 @@ class Results:
 
     def _list(self, name: str) -> list[Any]:
         return self._nodes.values(self._key(name)).tolist()
+
+    def without_subject(self) -> set[str]:
+        """The rows that are a recording of no known subject."""
+        if self.row == "subject":
+            return {r.name for r in list_recordings(self._nodes) if not r.metadata.get("subject")}
+        subjects = self.metadata.get("subject", itertools.repeat(""))
+        return {
+            name for name, known in zip(self.labels[self.row], subjects, strict=False) if not known
+        }
 
     def dtype(self, name: str) -> np.dtype[Any]:
         return np.dtype(self._stored[name]["data_type"])
@@ -172,14 +182,16 @@ class Results:
 
     def present(self, row: Row, axes: Sequence[str]) -> NDArray[np.bool_]:
         """Which of a row's cells exist, in a shape that broadcasts over `axes`."""
-        masks: Mapping[str, NDArray[np.bool_]] = {
-            mark: ~np.isnan(row[mark]) for axis, mark in _RAGGED.items() if axis in axes
-        } | ({"quality": row["quality"] != Quality.ABSENT} if "quality" in row else {})
-        found = np.ones([1] * len(axes), bool)
-        for name, mask in masks.items():
-            own = self.dimensions[name]
-            reduced = np.asarray(
-                mask.any(axis=tuple(k for k, a in enumerate(own) if a not in axes))
+        masks = []
+        if "quality" in row:
+            masks.append((row["quality"] != Quality.ABSENT, self.dimensions["quality"]))
+        for axis in _RAGGED.keys() & axes:
+            own = self.dimensions[_RAGGED[axis]]
+            masks.append(
+                (~np.isnan(row[_RAGGED[axis]]), tuple(axis if a in _RAGGED else a for a in own))
             )
-            found = found & expand(reduced, [a for a in own if a in axes], axes)
+        found = np.ones([1] * len(axes), bool)
+        for mask, own in masks:
+            reduced = mask.any(axis=tuple(k for k, axis in enumerate(own) if axis not in axes))
+            found = found & expand(np.asarray(reduced), [a for a in own if a in axes], axes)
         return found
