@@ -27,7 +27,7 @@ def render(findings: Mapping[str, Finding]) -> str:
     verdicts = [verdict for finding in findings.values() for verdict in finding.verdicts]
     return Template((HERE / "page.md").read_text(encoding="utf-8")).substitute(
         {name: markdown(finding.table) for name, finding in findings.items()},
-        verdicts=markdown([("claim", "subjects", "verdict"), *verdicts]),
+        verdicts=markdown([("claim", "subjects", "measured", "verdict"), *verdicts]),
         fewest=plan.FEWEST_SUBJECTS,
         alpha=plan.ALPHA,
     )

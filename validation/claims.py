@@ -14,6 +14,7 @@ from validation import plan
 class Verdict(NamedTuple):
     claim: str
     subjects: int
+    measured: str
     outcome: str
 
 
@@ -41,9 +42,9 @@ class Bench:
             name
         )
 
-    def arithmetic(self) -> Any:
+    def arithmetic(self, name: str = "arithmetic") -> Any:
         files = sorted(self.data.glob("eegmat/Subject*_[12].edf"))
-        return self.ingest("arithmetic", files, "Subject{subject}_{condition}")
+        return self.ingest(name, files, "Subject{subject}_{condition}")
 
 
 def _whole(study: Any) -> Any:
@@ -59,38 +60,40 @@ def _interval(centre: float, low: float, high: float) -> str:
 def euler_numbers(bench: Bench) -> Finding:
     files = sorted(bench.data.glob("eegmmidb/S*/S*R0[12].edf"))
     studies = {
-        "eyes closed from open": bench.ingest("eyes", files, "S{subject}R{condition}"),
-        "arithmetic from rest": bench.arithmetic(),
+        "eyes open from closed": bench.ingest("eyes", files, "S{subject}R{condition}"),
+        "rest from arithmetic": bench.arithmetic(),
     }
+    cases = [
+        (states, study, f"{label} L and N", settings)
+        for states, study in studies.items()
+        for label, settings in plan.GRAPH_SETTINGS.items()
+    ]
+    # A study keeps its first automatic choice, so this needs one of its own.
+    added = "default L and N ([added afterwards](#word-graphs))"
+    cases.append(
+        ("rest from arithmetic", bench.arithmetic("added"), added, plan.ADDED_GRAPH_SETTING)
+    )
     verdicts = []
     table = [
-        [
-            "states",
-            "L, N",
-            "subjects",
-            "tests made",
-            "significant",
-            "smallest p: d [95%]",
-            "its adjusted p",
-        ]
+        ["states", "L, N", "mean E", "mean weighted E", "smallest p: d [95%]", "its adjusted p"]
     ]
-    for states, study in studies.items():
-        for label, settings in plan.GRAPH_SETTINGS.items():
-            used = bench.analyze(study, "word_graph", settings).attrs["parameters"]
-            tests = ge.compare(study, "condition", paired="subject", metrics=plan.EULER_NUMBERS)
-            made, subjects = tests.dropna(subset="p_value"), int(tests.n_a.max())
-            outcome = plan.any_difference(subjects, made.p_adjusted.tolist())
-            verdicts.append(
-                Verdict(f"Euler numbers tell {states}, at {label} L and N", subjects, outcome)
-            )
-            cells = ["", "", ""]
-            if len(made):
-                best = made.loc[made.p_value.idxmin()]
-                size = _interval(best.effect_size, best.effect_size_low, best.effect_size_high)
-                where = f"`{best.metric}` at {best.channel}"
-                cells = [str(made.significant.sum()), f"{where}: {size}", f"{best.p_adjusted:.2g}"]
-            scale = f"{used['decimals']}, {used['word_length']}"
-            table.append([states, scale, str(subjects), f"{len(made)} of {len(tests)}", *cells])
+    for states, study, label, settings in cases:
+        used = bench.analyze(study, "word_graph", settings).attrs["parameters"]
+        tests = ge.compare(study, "condition", paired="subject", metrics=plan.EULER_NUMBERS)
+        made, subjects = tests.dropna(subset="p_value"), int(tests.n_a.max())
+        outcome = plan.any_difference(subjects, made.p_adjusted.tolist())
+        measured, cells = "no test possible", ["", ""]
+        if len(made):
+            best = made.loc[made.p_value.idxmin()]
+            size = _interval(best.effect_size, best.effect_size_low, best.effect_size_high)
+            cells = [f"`{best.metric}` at {best.channel}: {size}", f"{best.p_adjusted:.2g}"]
+            measured = f"{made.significant.sum()} of {len(made)} tests significant"
+        verdicts.append(
+            Verdict(f"Euler numbers tell {states}, at {label}", subjects, measured, outcome)
+        )
+        means = tests.groupby("metric")[["mean_a", "mean_b"]].mean()
+        levels = ["{:.1f}, {:.1f}".format(*means.loc[name]) for name in plan.EULER_NUMBERS]
+        table.append([states, f"{used['decimals']}, {used['word_length']}", *levels, *cells])
     return Finding(verdicts, table)
 
 
@@ -118,7 +121,10 @@ def joint_recurrence(bench: Bench) -> Finding:
         share = f"{int((above > 0).sum())} of {int(above.count())}"
         table.append([event, f"{ratio:.2f}", share, str(int(one.important.sum()))])
     claim = "Joint recurrence is higher in movement than in background"
-    return Finding([Verdict(claim, len(means), outcome)], table)
+    measured = (
+        f"higher in {int((excess > 0).sum())} of {int(excess.count())} movements and channels"
+    )
+    return Finding([Verdict(claim, len(means), measured, outcome)], table)
 
 
 def walsh_clusters(bench: Bench) -> Finding:
@@ -152,8 +158,10 @@ def walsh_clusters(bench: Bench) -> Finding:
         )
     subjects = int(tests.n_a.min())
     outcome = plan.all_higher(subjects, tests.difference.tolist(), tests.p_value.tolist())
+    measured = f"more in {int((change > 0).sum())} of {int(change.count())} subjects and channels"
     return Finding(
-        [Verdict("Arithmetic adds Walsh clusters at Fp1 and Fp2", subjects, outcome)], table
+        [Verdict("Arithmetic adds Walsh clusters at Fp1 and Fp2", subjects, measured, outcome)],
+        table,
     )
 
 
@@ -179,7 +187,10 @@ def hypnograms(bench: Bench) -> Finding:
         table.append([f"`{method}`", f"{theirs:.1%}", f"{agrees.mean():.1%}", f"{commonest:.1%}"])
     nights = found.sizes["recording"]
     claim = "Hypnograms match an expert's on at least about half of the epochs"
-    return Finding([Verdict(claim, nights, plan.all_higher(nights, margins, p_values))], table)
+    measured = f"{sum(margin > 0 for margin in margins)} of 3 measures above the paper's figure"
+    return Finding(
+        [Verdict(claim, nights, measured, plan.all_higher(nights, margins, p_values))], table
+    )
 
 
 def wake_and_deep_sleep(bench: Bench) -> Finding:
@@ -209,8 +220,10 @@ def wake_and_deep_sleep(bench: Bench) -> Finding:
             ]
         )
     outcome = plan.all_higher(min(counts), differences, p_values)
+    measured = f"{sum(p <= plan.ALPHA for p in p_values)} of 3 tests significant"
     return Finding(
-        [Verdict("All three measures tell deep sleep from wake", min(counts), outcome)], table
+        [Verdict("All three measures tell deep sleep from wake", min(counts), measured, outcome)],
+        table,
     )
 
 

@@ -19,6 +19,9 @@ GRAPH_SETTINGS: dict[str, dict[str, Any]] = {
     "the paper's": _GRAPHS | {"decimals": 4, "word_length": 150},
     "automatic": _GRAPHS | {"decimals": "auto", "word_length": "auto"},
 }
+# Added after the first run. The automatic choice avoids graphs that its budget cannot count, so
+# the small budget above made it choose chains. This is the package's own default, tried once.
+ADDED_GRAPH_SETTING = {"epoch_seconds": 16, "max_epochs": 3}
 
 # Trials: the paper's 19 sites, band and eight movements, against rest with open eyes.
 SITES = "Fp1,Fp2,F7,F3,Fz,F4,F8,T7,C3,Cz,C4,T8,P7,P3,Pz,P4,P8,O1,O2"
@@ -29,7 +32,7 @@ _MOVEMENTS = {
     "5,9,13": {"T1": "both fists", "T2": "both feet"},
     "6,10,14": {"T1": "imagined both fists", "T2": "imagined both feet"},
 }
-TRIALS = {
+TRIALS: dict[str, Any] = {
     "background": {"run": [1]},
     "rename": {"run": _MOVEMENTS},
     "events": [name for names in _MOVEMENTS.values() for name in names.values()],

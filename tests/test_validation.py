@@ -1,0 +1,41 @@
+import math
+import sys
+
+import pytest
+
+from validation import plan
+from validation.__main__ import HERE, main
+
+
+@pytest.mark.parametrize(
+    ("subjects", "differences", "p_values", "verdict"),
+    [
+        (6, [1, 1], [0.01, 0.04], "held"),
+        (5, [1, 1], [0.01, 0.04], "too few subjects"),
+        (6, [1, 1], [0.01, 0.06], "not shown"),
+        (6, [1, 1], [0.01, math.nan], "not shown"),
+        (6, [1, -1], [0.01, 0.01], "not shown"),
+        (6, [-1, -1], [0.01, 0.01], "reversed"),
+    ],
+)
+def test_a_claim_with_a_direction_needs_every_test(subjects, differences, p_values, verdict):
+    assert plan.all_higher(subjects, differences, p_values) == verdict
+
+
+def test_a_claim_of_some_difference_needs_one_test_and_enough_subjects():
+    assert plan.any_difference(6, [0.9, 0.01]) == "held"
+    assert plan.any_difference(6, [0.9]) == plan.any_difference(6, []) == "not shown"
+    assert plan.any_difference(2, [0.001]) == "too few subjects"
+
+
+def test_the_page_has_the_words_of_its_template():
+    page = (HERE.parent / "docs/validation.md").read_text(encoding="utf-8").splitlines()
+    template = (HERE / "page.md").read_text(encoding="utf-8").splitlines()
+    assert [line for line in template if "$" not in line and line not in page] == []
+
+
+def test_missing_recordings_are_named_before_any_work(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["validation", str(tmp_path)])
+    with pytest.raises(SystemExit):
+        main()
+    assert "lacks eegmat/Subject*" in capsys.readouterr().err
