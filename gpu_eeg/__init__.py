@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from gpu_eeg.arrays.walsh_stream import WalshStream
     from gpu_eeg.arrays.word_graph import word_graph
     from gpu_eeg.pipeline.jobs import analyze, ingest
+    from gpu_eeg.report.comparison import compare
+    from gpu_eeg.report.export import export
+    from gpu_eeg.report.writing import write_report
     from gpu_eeg.store.study import open_study
 
 # Each function's module is imported on first use, so that `import gpu_eeg` loads no library.
@@ -27,12 +30,14 @@ _MODULES = {
     "WalshStream": "arrays.walsh_stream",
     "analyze": "pipeline.jobs",
     "approximate_entropy": "arrays.entropy",
+    "compare": "report.comparison",
     "correlation_dimension": "arrays.correlation",
     "correlation_sum": "arrays.correlation",
     "count_cycles": "arrays.cycles",
     "count_paths": "arrays.cycles",
     "estimate_delay": "arrays.embedding",
     "estimate_dimension": "arrays.embedding",
+    "export": "report.export",
     "fft_filter": "arrays.filtering",
     "hurst_exponent": "arrays.hurst",
     "ingest": "pipeline.jobs",
@@ -46,6 +51,7 @@ _MODULES = {
     "walsh_map": "arrays.walsh",
     "walsh_symbols": "arrays.walsh",
     "word_graph": "arrays.word_graph",
+    "write_report": "report.writing",
 }
 
 __all__ = [
@@ -55,12 +61,14 @@ __all__ = [
     "__version__",
     "analyze",
     "approximate_entropy",
+    "compare",
     "correlation_dimension",
     "correlation_sum",
     "count_cycles",
     "count_paths",
     "estimate_delay",
     "estimate_dimension",
+    "export",
     "fft_filter",
     "hurst_exponent",
     "ingest",
@@ -75,6 +83,7 @@ __all__ = [
     "walsh_map",
     "walsh_symbols",
     "word_graph",
+    "write_report",
 ]
 
 

@@ -20,7 +20,7 @@ _PREFIX = "simulated-"
 _CHANNELS = ["O1", "O2"]
 
 
-def run_demo(out: str, backend: str, workers: int | None) -> int:
+def run_demo(out: str, backend: str, workers: int | None, report: bool) -> int:
     """Return the exit status."""
     if any(not r.name.startswith(_PREFIX) for r in list_recordings(check_destination(out))):
         raise UsageError(
@@ -30,7 +30,7 @@ def run_demo(out: str, backend: str, workers: int | None) -> int:
     with tempfile.TemporaryDirectory() as folder:
         write_cohort(Path(folder))
         inputs = Inputs(folder, pattern=_PREFIX + "{subject}_{condition}")
-        status = work(out, inputs, Analyses(backend=backend), None, workers)
+        status = work(out, inputs, Analyses(backend=backend), None, workers, report=report)
     if status == 0:
         _show_findings(out)
     return status

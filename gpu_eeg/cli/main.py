@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gpu_eeg.cli import options
+from gpu_eeg.cli import options, tables
 from gpu_eeg.errors import BackendError, UsageError
 from gpu_eeg.version import __version__
 
@@ -48,21 +48,22 @@ def run(
     assignments: options.Assignments = None,
     channels: options.Channels = None,
     resample: options.Resample = None,
+    surrogates: options.Surrogates = None,
     backend: options.Backend = "auto",
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     dask_report: options.DaskReport = None,
     no_report: options.NoReport = False,
 ) -> None:
-    """Store recordings and compute their metrics. Run again, it does only what is new."""
+    """Store recordings, compute their metrics and report. Run again, it does only what is new."""
     from gpu_eeg.analyses.settings import parse_assignments
     from gpu_eeg.cli.work import work
     from gpu_eeg.pipeline.jobs import Analyses, Inputs
 
-    parameters = parse_assignments(assignments or (), resample)
+    parameters = parse_assignments(assignments or (), resample, surrogates)
     wanted = Analyses(analyses, parameters, config, channels, backend)
     given = Inputs(inputs, pattern, unit, sfreq, metadata)
-    raise typer.Exit(work(out, given, wanted, scheduler, workers, dask_report))
+    raise typer.Exit(work(out, given, wanted, scheduler, workers, dask_report, not no_report))
 
 
 @app.command()
@@ -93,6 +94,7 @@ def analyze(
     assignments: options.Assignments = None,
     channels: options.Channels = None,
     resample: options.Resample = None,
+    surrogates: options.Surrogates = None,
     backend: options.Backend = "auto",
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -104,9 +106,33 @@ def analyze(
     from gpu_eeg.cli.work import work
     from gpu_eeg.pipeline.jobs import Analyses
 
-    parameters = parse_assignments(assignments or (), resample)
+    parameters = parse_assignments(assignments or (), resample, surrogates)
     wanted = Analyses(analyses, parameters, config, channels, backend)
-    raise typer.Exit(work(study, None, wanted, scheduler, workers, dask_report))
+    raise typer.Exit(work(study, None, wanted, scheduler, workers, dask_report, not no_report))
+
+
+@app.command()
+def report(
+    study: options.Study,
+    out: Annotated[
+        str | None, typer.Option(metavar="REPORT.html", help="By default beside the study.")
+    ] = None,
+    recording: Annotated[
+        str | None, typer.Option(metavar="NAME", help="One recording's detail, not the cohort.")
+    ] = None,
+    by: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="The metadata to group by; by default condition."),
+    ] = None,
+) -> None:
+    """Write a study's cohort, quality, results and methods as one HTML file that works offline."""
+    from gpu_eeg.cli.report import run_report
+
+    raise typer.Exit(run_report(study, out, recording, by))
+
+
+app.command()(tables.compare)
+app.command()(tables.export)
 
 
 @app.command()
@@ -199,7 +225,7 @@ def demo(
     """Run the main job on a small simulated cohort."""
     from gpu_eeg.cli.demo import run_demo
 
-    raise typer.Exit(run_demo(out, backend, workers))
+    raise typer.Exit(run_demo(out, backend, workers, not no_report))
 
 
 def main() -> None:

@@ -66,6 +66,14 @@ Resample = Annotated[
     float | None,
     Option(metavar="HZ", help="Measure all channels at this rate.", rich_help_panel=_ANALYSIS),
 ]
+Surrogates = Annotated[
+    int | None,
+    Option(
+        metavar="N",
+        help="Add z-scores to complexity and rqa, from N random copies of each kind. Try 19.",
+        rich_help_panel=_ANALYSIS,
+    ),
+]
 Backend = Annotated[
     str, Option(metavar="auto|cpu|gpu", help="What runs the kernels.", rich_help_panel=_PLACE)
 ]
@@ -81,4 +89,4 @@ DaskReport = Annotated[
     str | None,
     Option(metavar="FILE.html", help="Save Dask's performance report.", rich_help_panel=_PLACE),
 ]
-NoReport = Annotated[bool, Option("--no-report", help="Stop after the metrics.")]
+NoReport = Annotated[bool, Option("--no-report", help="Stop after the metrics: write no HTML report.")]

@@ -3,6 +3,7 @@
 import sys
 import time
 
+from gpu_eeg.cli.report import report_after_run
 from gpu_eeg.pipeline.cluster import Cluster
 from gpu_eeg.pipeline.console import Console, printable
 from gpu_eeg.pipeline.jobs import Analyses, Inputs, describe_failures, run_job
@@ -17,6 +18,7 @@ def work(
     scheduler: str | None,
     workers: int | None,
     dask_report: str | None = None,
+    report: bool = False,
 ) -> int:
     """Return the exit status."""
     began = time.monotonic()
@@ -29,6 +31,12 @@ def work(
         return _INTERRUPTED
     for line in describe_failures(failures):
         print(f"Failed: {printable(line)}", file=sys.stderr)
+    if report:
+        try:
+            report_after_run(study, console)
+        except KeyboardInterrupt:
+            print("\nStopped before the report. The results are stored.", file=sys.stderr)
+            return _INTERRUPTED
     outcome = "Done, except for the failures above," if failures else "Done"
     console.say(f"{outcome} in {time.monotonic() - began:.1f} s. See `gpu-eeg info {study}`.")
     return 1 if failures else 0

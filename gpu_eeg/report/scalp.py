@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 from functools import cache
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,6 +66,13 @@ def positions(names: Sequence[str]) -> Floats:
     return found
 
 
+def count_unplaced(names: Sequence[str]) -> int:
+    """How many of these channels `map_figure` would draw as bars."""
+    places = positions(names)
+    placed = places[np.isfinite(places[:, 0])]
+    return len(names) - len(placed) * _spans_an_area(placed)
+
+
 def map_figure(
     maps: Sequence[Map],
     names: Sequence[str],
@@ -73,11 +81,13 @@ def map_figure(
     title: str = "",
     centre: float | None = None,
     logarithmic: bool = False,
+    limits: tuple[float, float] | None = None,
     mark_label: str = "",
 ) -> Figure:
     """Draw `maps` on one scale, which is named `label` and diverges from `centre` if there is one.
 
-    `logarithmic` colours keep a few large positive values from washing out the rest.
+    `logarithmic` colours keep a few large positive values from washing out the rest. The scale
+    spans `limits`, or else the values.
     Channels with no position are bars under each head; all are, if too few have one for a map.
     A channel that is NaN in every map is left out.
     """
@@ -96,7 +106,7 @@ def map_figure(
     height = 0.7 + rows * (sum(heights) + 0.2 + 0.3 * bool(on_bars.size))
     figure = style.new_figure(height, max(side * columns + 0.9, 3.5))
     grid = figure.add_gridspec(rows * len(heights), columns, height_ratios=heights * rows)
-    scale = _scale(values[np.isfinite(values)], centre, logarithmic)
+    scale = _scale(np.array(limits or values[np.isfinite(values)]), centre, logarithmic)
     heads = []
     for index, (panel, row) in enumerate(zip(maps, values, strict=True)):
         marked = np.zeros(len(names), bool) if panel.marked is None else panel.marked
@@ -112,7 +122,7 @@ def map_figure(
             _draw_bars(cells[-1], row[on_bars], labels, scale, marked[on_bars], centre or 0.0)
         if not present.size:
             cells[0].set_axis_off()
-            _write_no_data(cells[0])
+            style.write_no_data(cells[0])
         wrapped = textwrap.fill(panel.title, int(_LETTERS_AN_INCH * side))
         cells[0].set_title(wrapped, fontsize=style.NORMAL, color=style.INK, parse_math=False)
 
@@ -133,19 +143,20 @@ def draw_scalp(
 
     known = np.isfinite(values)
     if _spans_an_area(places[known]):
-        image, _ = plot_topomap(
-            values[known],
-            places[known],
-            axes=axes,
-            sphere=1.0,
-            cmap=scale.cmap,
-            cnorm=scale.norm,
-            extrapolate="head" if _covers_the_head(places[known]) else "local",
-            sensors=False,
-            contours=0,
-            res=96,
-            show=False,
-        )
+        with single_threaded():
+            image, _ = plot_topomap(
+                values[known],
+                places[known],
+                axes=axes,
+                sphere=1.0,
+                cmap=scale.cmap,
+                cnorm=scale.norm,
+                extrapolate="head" if _covers_the_head(places[known]) else "local",
+                sensors=False,
+                contours=0,
+                res=96,
+                show=False,
+            )
         image.set_gid("scalp")
         for outline in axes.lines:
             outline.set(color=style.GREY, linewidth=0.7)
@@ -153,13 +164,31 @@ def draw_scalp(
         across, up = places[known].T
         axes.scatter(across, up, s=90, c=scale.to_rgba(values[known]), linewidths=0)
     else:
-        _write_no_data(axes)
+        style.write_no_data(axes)
     axes.plot(*places[known & ~marked].T, ".", color=style.INK, markersize=1.6, markeredgewidth=0)
     axes.plot(*places[~known].T, "x", color=style.GREY, markersize=2.5, markeredgewidth=0.5)
     axes.plot(*places[known & marked].T, gid="marked", **_MARK)
     edge = max(1.18, 1.05 * float(np.abs(places).max()))
     axes.set(xlim=(-edge, edge), ylim=(-edge, edge), aspect="equal")
     axes.set_axis_off()
+
+
+def single_threaded() -> Any:
+    """A context in which linear algebra uses one thread.
+
+    Figures make hundreds of tiny LAPACK calls. On a busy machine, waiting for their threads takes
+    many times longer than the work.
+    """
+    return _thread_pools().limit(limits=1)
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    # A controller knows only the libraries that are loaded.
+    import_module("scipy.interpolate")
+    return ThreadpoolController()
 
 
 @cache
@@ -232,8 +261,3 @@ def _add_colour_bar(figure: Figure, scale: ScalarMappable, label: str, shrink: f
     bar.set_label(label, fontsize=style.NORMAL, color=style.INK, parse_math=False)
     bar.ax.tick_params(labelsize=style.SMALL, color=style.GREY, width=0.6, length=2.5)
     bar.ax.spines[:].set_visible(False)
-
-
-def _write_no_data(axes: Axes) -> None:
-    place: dict[str, Any] = {"transform": axes.transAxes, "ha": "center", "va": "center"}
-    axes.text(0.5, 0.5, "no data", fontsize=style.SMALL, color=style.GREY, **place)

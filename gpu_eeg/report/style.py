@@ -52,3 +52,24 @@ def add_legend(figure: Figure, handles: list[Any], columns: int) -> None:
 def signed(number: float) -> str:
     """Write a whole number with separators and a true minus, and NaN as a dash."""
     return "\N{EM DASH}" if number != number else f"{number:,.0f}".replace("-", "\N{MINUS SIGN}")
+
+
+def shorten(text: str, most: int = 28) -> str:
+    """Fit a user's text into a label. Names often differ only at their ends, so both are kept."""
+    text = "".join(c if c.isprintable() else " " for c in text)
+    half = most // 2
+    return text if len(text) <= most else f"{text[: half - 1]}\N{HORIZONTAL ELLIPSIS}{text[-half:]}"
+
+
+def name_channels(axes: Axes, names: list[str]) -> None:
+    """Label the horizontal axis, where channel k lies at k. Of very many, only some are named."""
+    places = range(0, len(names), -(-len(names) // 64))
+    shown = [shorten(names[place], 16) for place in places]
+    is_upright = len(shown) * (1 + max(map(len, shown))) > 90
+    axes.set_xticks(places, shown, parse_math=False, rotation=90 * is_upright)
+    axes.set_xlabel("Channel", fontsize=NORMAL, color=INK)
+
+
+def write_no_data(axes: Axes) -> None:
+    place: dict[str, Any] = {"transform": axes.transAxes, "ha": "center", "va": "center"}
+    axes.text(0.5, 0.5, "no data", fontsize=SMALL, color=GREY, **place)

@@ -1,16 +1,19 @@
-"""One subject's joint recurrence on the scalp: each event beside the background."""
+"""Joint recurrence on the scalp: one subject's events, and the cohort's important channels."""
 
 from typing import Any, Literal, get_args
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from gpu_eeg.arrays.containers import is_instance
 from gpu_eeg.errors import UsageError, unknown_choice
 from gpu_eeg.report.scalp import Map, map_figure
+from gpu_eeg.store.subjects import SUBJECT_CELL
 
 Quantity = Literal["rate", "difference", "over_chance"]
 
+_SUBJECTS_AT_ONCE = 32
 _NEEDED = ("joint_recurrence_rate", "background_rate", "important")
 # The name of each quantity's scale, and the value that it diverges from.
 _SCALES = {
@@ -86,8 +89,55 @@ def scalp_maps(results: Any, subject: str | None = None, *, quantity: Quantity =
     )
 
 
-def _of_subject(results: Any, subject: str | None, variables: list[str]) -> Any:
-    """Return `variables` of one subject as (event, channel), in memory."""
+def importance_maps(results: Any) -> Figure:
+    """Draw, for each event, the share of subjects in whom each channel is important.
+
+    Parameters
+    ----------
+    results : Dataset
+        A study's ``metrics/trials``, or a selection from it.
+
+    Examples
+    --------
+    >>> import gpu_eeg as ge, xarray as xr
+    >>> cell = ("subject", "event", "channel")
+    >>> results = xr.Dataset(
+    ...     {"p_value": (cell, [[[0.01]], [[0.6]]]), "important": (cell, [[[True]], [[False]]])},
+    ...     {"subject": ["1", "2"], "event": ["left hand"], "channel": ["C4"]},
+    ... )
+    >>> ge.plot.importance_maps(results).axes[0].patches[0].get_width().item()
+    50.0
+    """
+    tested, important, _, _ = tally_importance(results)
+    if not tested.any():
+        raise UsageError("Nothing was tested: no event has two sound trials and a background.")
+    shares = 100 * important / np.where(tested, tested, np.nan)
+    events, channels = (np.atleast_1d(results[name].values) for name in ("event", "channel"))
+    maps = [Map(str(events[k]), shares[k]) for k in np.flatnonzero(tested.any(axis=1))]
+    limits = 0.0, float(np.nanmax(shares)) or 100.0
+    return map_figure(maps, list(map(str, channels)), "Important in (% of subjects)", limits=limits)
+
+
+def tally_importance(results: Any) -> tuple[NDArray[Any], ...]:
+    """Count the subjects that were tested, and found important, by (event, channel).
+
+    Then say by (subject, event) whether any channel was tested, and whether any is important.
+    """
+    _check(results, ["p_value", "important"])
+    results = results[["p_value", "important"]]
+    results = results.expand_dims([name for name in SUBJECT_CELL if name not in results.dims])
+    subjects, events, channels = (results.sizes[name] for name in SUBJECT_CELL)
+    counts, by_subject = np.zeros((2, events, channels), int), np.zeros((2, subjects, events), bool)
+    for first in range(0, subjects, _SUBJECTS_AT_ONCE):
+        rows = slice(first, first + _SUBJECTS_AT_ONCE)
+        block = results.isel(subject=rows).compute().transpose(*SUBJECT_CELL)
+        both = np.array([np.isfinite(block.p_value.values), block.important.values == 1])
+        counts += both.sum(axis=1)
+        by_subject[:, rows] = both.any(axis=-1)
+    return *counts, *by_subject
+
+
+def _check(results: Any, variables: list[str]) -> None:
     if not is_instance(results, "xarray", "Dataset"):
         raise UsageError(
             f"results is a {type(results).__name__}. Pass the Dataset of the trials analysis: "
@@ -95,6 +145,11 @@ def _of_subject(results: Any, subject: str | None, variables: list[str]) -> Any:
         )
     if missing := [name for name in (*variables, "event", "channel") if name not in results]:
         raise UsageError(f"results has no {missing[0]}. Pass the Dataset of the trials analysis.")
+
+
+def _of_subject(results: Any, subject: str | None, variables: list[str]) -> Any:
+    """Return `variables` of one subject as (event, channel), in memory."""
+    _check(results, variables)
     results = results[variables]
     known = results["subject"].values if "subject" in results.coords else []
     subjects = [str(name) for name in np.atleast_1d(known)]

@@ -7,7 +7,8 @@ import xarray as xr
 
 from tests.cohorts import metrics, record, snapshot
 
-RUN = ("run", "raw", "--out", "s.zarr")
+INPUTS = ("raw", "--out", "s.zarr")
+RUN = ("run", *INPUTS, "--no-report")
 
 
 @pytest.fixture(autouse=True)
@@ -74,28 +75,31 @@ def test_a_cohort_with_no_eeg_is_stored_and_points_to_channels(command, tmp_path
     result = command("run", "odd.edf", "--out", "s.zarr")
     assert result.status == 1
     assert re.search("left, right.*--channels", result.text)
-    assert command("analyze", "s.zarr", "--channels", "left").status == 0
+    assert command("analyze", "s.zarr", "--channels", "left", "--no-report").status == 0
 
 
 def test_ingest_analyze_and_info(command):
     assert command("analyze", "s.zarr").status == 2
-    assert command("ingest", *RUN[1:], "--pattern", "S{subject}_{condition}").status == 0
+    assert command("ingest", *INPUTS, "--pattern", "S{subject}_{condition}").status == 0
     assert "No metrics yet" in command("info", "s.zarr").text
-    assert command("analyze", "s.zarr", "--analyses", "rqa", "--set", "rqa.delay=7").status == 0
+    options = ("--analyses", "rqa", "--set", "rqa.delay=7", "--no-report")
+    assert command("analyze", "s.zarr", *options).status == 0
     text = command("info", "s.zarr").text
     for part in ("1 recording", "Fp1, O1", "rest (1)", "metrics/rqa: 1 of 1", "delay=7", "on cpu"):
         assert part in text
 
 
-def test_the_demo_finds_its_planted_effect(command):
+def test_the_demo_finds_its_planted_effect(command, tmp_path):
     result = command("demo")
     assert result.status == 0
     assert "simulated" in result.text
     assert re.search(r"sample_entropy.*6 of 6", result.text)
+    report = (tmp_path / "demo.html").read_text(encoding="utf-8")
+    assert (report.count("On the scalp, nose up"), "could not be made" in report) == (3, False)
 
 
 def test_the_demo_stays_out_of_a_real_study(command):
-    command("ingest", *RUN[1:])
+    command("ingest", *INPUTS)
     assert command("demo", "--out", "s.zarr").status == 2
 
 

@@ -68,7 +68,9 @@ def test_says_what_is_lacking_as_a_study_grows(command, tmp_path):
     alone = add("b", 1)
     assert (alone.status, "only one subject" in alone.text, table(alone.text)) == (0, True, {})
 
-    command("analyze", "s.zarr", "--analyses", "sleep", "--set", "sleep.model=m.json")
+    command(
+        "analyze", "s.zarr", "--analyses", "sleep", "--set", "sleep.model=m.json", "--no-report"
+    )
     (tmp_path / "m.json").unlink()
     two = add("c", 2)
     assert "no subject is named" in two.text

@@ -1,0 +1,33 @@
+"""``gpu-eeg report``, and the report that a run leaves beside its study."""
+
+from gpu_eeg.errors import UsageError
+from gpu_eeg.pipeline.console import Console
+from gpu_eeg.report.writing import Written, make_report, refresh_report
+
+
+def run_report(study: str, out: str | None, recording: str | None, by: str | None) -> int:
+    """Return the exit status: 1 if a part could not be made."""
+    written = make_report(study, out, recording, by)
+    _announce(written, Console())
+    return 1 if written.problems else 0
+
+
+def report_after_run(study: str, console: Console) -> None:
+    """The results are stored by now, so nothing that goes wrong here fails the run."""
+    again = f"The results are stored; `gpu-eeg report {study}` tries again."
+    try:
+        written = refresh_report(study)
+    except UsageError as error:
+        console.warn(f"The results are stored, but no report was written. {error}")
+    except Exception as error:
+        console.warn(f"No report was written: {type(error).__name__}: {error}. {again}")
+    else:
+        _announce(written, console)
+        if written.problems:
+            console.warn(again)
+
+
+def _announce(written: Written, console: Console) -> None:
+    console.say(f"Report: {written.path}" + " (up to date)" * (not written.is_new))
+    for problem in written.problems:
+        console.warn(problem)

@@ -1,0 +1,209 @@
+"""Reduce a metrics group to what figures show, reading a few recordings at a time."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_eeg.arrays.containers import is_instance
+from gpu_eeg.errors import UsageError, unknown_choice
+from gpu_eeg.measures.quality import Quality
+from gpu_eeg.report.groups import Floats, Groups, make_groups, mean
+from gpu_eeg.store.variables import CELL
+
+FLAGS = [flag for flag in Quality if flag is not Quality.ABSENT]
+# These span so many orders of magnitude that a plain mean would be the largest epoch's alone.
+_VAST = ("cycle_count", "path_count")
+_LOGARITHM = "log\N{SUBSCRIPT ONE}\N{SUBSCRIPT ZERO}(1 + n)"
+_BLOCK_CELLS = 2**20
+_BLOCK_ROWS = 128
+_MOST_TIMES = 240
+
+_TITLES = {
+    "node_count": "Vertices",
+    "edge_count": "Links",
+    "cycle_count": "Simple cycles",
+    "path_count": "Simple paths",
+    "cycle_seconds": "Time to count cycles",
+    "cluster_count": "Walsh clusters",
+    "weighted_euler_number": "Weighted Euler number",
+    "rem_latency": "REM latency",
+    "time_in_rem": "Time in REM",
+    "time_in_n3": "Time in N3",
+}
+_SURROGATES = {"phase": "phase-randomised", "iaaft": "IAAFT"}
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One variable's means over the epochs that are kept."""
+
+    name: str
+    title: str
+    unit: str
+    cells: Floats
+    """(recording, channel)."""
+    course: Floats
+    """(recording, time): over channels, and over the epochs that share a time."""
+    count: int
+    """How many values went into them."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.title} ({self.unit})" if self.unit else self.title
+
+
+@dataclass(frozen=True)
+class Summary:
+    recordings: list[str]
+    channels: list[str]
+    groups: Groups
+    measures: list[Measure]
+    seconds: Floats
+    """The middle of each time of a course, in recorded time: gaps are closed."""
+    present: NDArray[np.int32]
+    """(recording, channel): the epochs that are stored."""
+    kept: NDArray[np.int32]
+    """(recording, channel): those of them that are not left out."""
+    flagged: NDArray[np.int32]
+    """(recording, channel, flag): those that have each of `FLAGS`."""
+    tallies: Counter[str]
+    """For each boolean variable that was asked for, the kept epochs where it is true."""
+
+    def pick(self, names: Sequence[str]) -> list[Measure]:
+        return [measure for name in names for measure in self.measures if measure.name == name]
+
+    def by_subject(self, measure: Measure) -> list[tuple[NDArray[np.intp], Floats]]:
+        """For each group, the subjects that have a value, and each one's mean over channels."""
+        found = [(s, mean(table, 1)) for s, table in self.groups.by_subject(measure.cells)]
+        return [(s[np.isfinite(values)], values[np.isfinite(values)]) for s, values in found]
+
+
+def is_kept(quality: NDArray[np.uint8]) -> NDArray[np.bool_]:
+    """`undefined` faults no signal: one measure is NaN, and the epoch's others are sound."""
+    return (quality == 0) | (quality == Quality.UNDEFINED.value)
+
+
+def as_cells(metrics: Any) -> Any:
+    """Check a metrics group, and give back the dimensions that a selection has dropped."""
+    if not is_instance(metrics, "xarray", "Dataset") or not {*CELL[:2]} <= {*metrics.coords}:
+        raise UsageError(
+            "metrics must be a Dataset with the coordinates recording and channel, such as "
+            "ge.open_study(STUDY).metrics('complexity')."
+        )
+    if "recording" not in metrics.dims:
+        texts = [k for k, c in metrics.coords.items() if not c.ndim and c.dtype.kind in "OTU"]
+        own = {k: ("recording", [str(metrics[k].values)]) for k in texts if k != "channel"}
+        metrics = metrics.drop_vars(list(own)).expand_dims("recording").assign_coords(own)
+    metrics = metrics.expand_dims([name for name in CELL if name not in metrics.dims])
+    if not (metrics.sizes["recording"] and metrics.sizes["channel"]):
+        raise UsageError("This selection is empty. Select at least one recording and channel.")
+    return metrics
+
+
+def labels(metrics: Any, name: str) -> list[str]:
+    return [str(value) for value in metrics[name].values.tolist()]
+
+
+def measurable(metrics: Any) -> list[str]:
+    """The variables that hold one number for each cell, or one for each kind of surrogate."""
+    return [
+        str(name)
+        for name, variable in metrics.data_vars.items()
+        if variable.dtype.kind in "fi"
+        and {*CELL[:2]} <= {*variable.dims} <= {*CELL, "surrogate"}
+        and name not in ("sfreq", "quality")
+    ]
+
+
+def summarise(
+    metrics: Any, names: Sequence[str], by: str | None = None, tallied: Sequence[str] = ()
+) -> Summary:
+    """Memory holds a block of recordings and the result, and never a whole variable."""
+    metrics = as_cells(metrics)
+    for name in names:
+        if name not in (choices := measurable(metrics)):
+            raise unknown_choice("measure", name, choices)
+    recordings, channels = labels(metrics, "recording"), labels(metrics, "channel")
+    columns = {
+        str(name): labels(metrics, name)
+        for name, coordinate in metrics.coords.items()
+        if coordinate.dims == ("recording",) and name not in ("recording", "revision")
+    }
+    groups = make_groups(recordings, columns, by)
+    shape, epochs = (len(recordings), len(channels)), metrics.sizes["epoch"]
+    width = max(1, math.ceil(epochs / _MOST_TIMES))
+    times = math.ceil(epochs / width)
+
+    layers = list(_layers(metrics, names))
+    cells = np.full((len(layers), *shape), np.nan)
+    courses = np.full((len(layers), shape[0], times), np.nan)
+    counts = [0] * len(layers)
+    present, kept = np.zeros((2, *shape), np.int32)
+    flagged = np.zeros((*shape, len(FLAGS)), np.int32)
+    tallies: Counter[str] = Counter()
+    height = min(_BLOCK_ROWS, max(1, _BLOCK_CELLS // max(1, shape[1] * epochs)))
+    for first in range(0, shape[0] if epochs else 0, height):
+        rows = slice(first, first + height)
+        quality = np.zeros((len(recordings[rows]), shape[1], epochs), np.uint8)
+        if "quality" in metrics:
+            # A selection by `where` leaves NaN among the flags.
+            quality[:] = np.nan_to_num(_read(metrics.quality.variable, rows), nan=Quality.ABSENT)
+        sound = is_kept(quality)
+        present[rows], kept[rows] = np.sum(quality < Quality.ABSENT.value, -1), sound.sum(-1)
+        flagged[rows] = np.stack([np.count_nonzero(quality & f.value, -1) for f in FLAGS], -1)
+        for name in tallied:
+            tallies[name] += int(np.sum(sound & (_read(metrics[name].variable, rows) == 1)))
+        for k, (name, _, variable) in enumerate(layers):
+            values = _read(variable, rows)
+            usable = sound if "epoch" in variable.dims else sound.any(-1, keepdims=True)
+            values = np.where(usable & np.isfinite(values), values, np.nan)
+            values = np.log10(1 + values) if name in _VAST else values
+            counts[k] += int(np.isfinite(values).sum())
+            cells[k, rows] = mean(values, 2)
+            if "epoch" in variable.dims:
+                padding = ((0, 0), (0, times * width - epochs))
+                course = np.pad(mean(values, 1), padding, constant_values=np.nan)
+                courses[k, rows] = mean(course.reshape(-1, times, width), 2)
+
+    measures = [
+        Measure(name, title, _unit(variable), cells[k], courses[k], counts[k])
+        for k, (name, title, variable) in enumerate(layers)
+    ]
+    length = metrics.attrs.get("parameters", {}).get("epoch_seconds", np.nan)
+    spans = np.split(metrics["epoch"].values + 0.5, range(width, epochs, width))
+    seconds = length * np.array([span.mean() for span in spans if span.size])
+    return Summary(recordings, channels, groups, measures, seconds, present, kept, flagged, tallies)
+
+
+def title_of(name: str) -> str:
+    return _TITLES.get(name, name.replace("_", " ").capitalize())
+
+
+def surrogate_title(kind: str) -> str:
+    return _SURROGATES.get(kind, kind)
+
+
+def _layers(metrics: Any, names: Sequence[str]) -> Iterator[tuple[str, str, Any]]:
+    for name in names:
+        variable = metrics[name].variable
+        if "surrogate" not in variable.dims:
+            yield name, title_of(name) + f", {_LOGARITHM}" * (name in _VAST), variable
+            continue
+        for k, kind in enumerate(labels(metrics, "surrogate")):
+            title = f"{title_of(name.removesuffix('_z'))}, z against {surrogate_title(kind)}"
+            yield name, title, variable.isel(surrogate=k)
+
+
+def _unit(variable: Any) -> str:
+    return variable.attrs.get("units", "").replace("uV", "\N{MICRO SIGN}V")
+
+
+def _read(variable: Any, rows: slice) -> NDArray[Any]:
+    """(recording, channel, epoch), with one epoch where the variable has none."""
+    block = variable.isel(recording=rows).compute()
+    return block.set_dims(CELL).transpose(*CELL).values
