@@ -9,7 +9,6 @@ from pydantic import Field, model_validator
 from gpu_eeg.analyses.analysis import Analysis, Step
 from gpu_eeg.analyses.parameters import (
     Count,
-    Cutting,
     Delay,
     Listed,
     Positive,
@@ -20,6 +19,7 @@ from gpu_eeg.analyses.parameters import (
     merge,
     theiler_samples,
 )
+from gpu_eeg.analyses.surrogates import Surrogated, with_surrogates
 from gpu_eeg.kernels.interface import Norm
 from gpu_eeg.measures import correlation, entropy, hurst
 from gpu_eeg.measures.series import Series
@@ -58,7 +58,7 @@ class Correlation(Thresholded):
         return self.radius or self.tolerance or []
 
 
-class Parameters(Cutting):
+class Parameters(Surrogated):
     hurst_exponent: Hurst = Hurst()
     approximate_entropy: Entropy = Entropy()
     sample_entropy: Entropy = Entropy()
@@ -173,7 +173,7 @@ def _measure(series: Series, sfreq: float, parameters: Parameters) -> dict[str, 
     }
 
 
-ANALYSIS = Analysis(
+_PLAIN = Analysis(
     name="complexity",
     definition=1,
     parameters=Parameters,
@@ -183,3 +183,4 @@ ANALYSIS = Analysis(
     check=_check,
     headline=("hurst_exponent", "approximate_entropy", "sample_entropy", "correlation_dimension"),
 )
+ANALYSIS = with_surrogates(_PLAIN, lambda parameters: _PLAIN.headline)

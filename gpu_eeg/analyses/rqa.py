@@ -8,7 +8,6 @@ from pydantic import Field
 from gpu_eeg.analyses.analysis import Analysis, Step
 from gpu_eeg.analyses.parameters import (
     Count,
-    Cutting,
     Delay,
     Positive,
     Theiler,
@@ -16,6 +15,7 @@ from gpu_eeg.analyses.parameters import (
     delay_samples,
     theiler_samples,
 )
+from gpu_eeg.analyses.surrogates import Surrogated, with_surrogates
 from gpu_eeg.kernels.interface import Norm
 from gpu_eeg.measures import rqa
 from gpu_eeg.measures.recurrence_rate import radius_for_rate
@@ -23,7 +23,7 @@ from gpu_eeg.measures.series import Series
 from gpu_eeg.store.variables import cell_variable
 
 
-class Parameters(Cutting, Thresholded):
+class Parameters(Surrogated, Thresholded):
     default_tolerance: ClassVar[float] = 0.5
 
     dimension: Count = 3
@@ -74,7 +74,13 @@ def _measure(series: Series, sfreq: float, parameters: Parameters) -> dict[str, 
     return measures | {"radius": radius}
 
 
-ANALYSIS = Analysis(
+def _scored(parameters: Parameters) -> list[str]:
+    """The threshold fixes either the radius or the rate, so only the other can differ in a copy."""
+    fixed = "radius" if parameters.recurrence_rate is None else "recurrence_rate"
+    return [variable.name for variable in VARIABLES if variable.name != fixed]
+
+
+_PLAIN = Analysis(
     name="rqa",
     definition=1,
     parameters=Parameters,
@@ -83,3 +89,4 @@ ANALYSIS = Analysis(
     check=_check,
     headline=("recurrence_rate", "determinism", "laminarity", "mean_diagonal_length"),
 )
+ANALYSIS = with_surrogates(_PLAIN, _scored)

@@ -28,13 +28,19 @@ def gather(
     return merge({} if config is None else _read_config(Path(config)), _nest(parameters or {}))
 
 
-def parse_assignments(assignments: Iterable[str], resample: float | None = None) -> dict[str, Any]:
+def parse_assignments(
+    assignments: Iterable[str], resample: float | None = None, surrogates: int | None = None
+) -> dict[str, Any]:
     """Read ``SECTION.KEY=VALUE`` texts. VALUE is TOML, or a bare word; the last one counts.
 
     >>> parse_assignments(["rqa.norm=euclidean", "rqa.filter.low=1"])
     {'rqa': {'norm': 'euclidean', 'filter': {'low': 1}}}
     """
-    parameters = {} if resample is None else {name: {"resample": resample} for name in ANALYSES}
+    parameters: dict[str, Any] = {}
+    for key, value in {"resample": resample, "surrogates": surrogates}.items():
+        for name, analysis in ANALYSES.items():
+            if value is not None and key in analysis.parameters.model_fields:
+                parameters.setdefault(name, {})[key] = value
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (equals and text and "." in key):
