@@ -46,11 +46,23 @@ def choose(
             raise UsageError(f"{name} is a table of parameters, as in {name}.epoch_seconds=10.")
         values = merge(stored.get(name, {}), given)
         requests[name] = Request(ANALYSES[name], validate(ANALYSES[name].parameters, name, values))
+    scored = [name for name, r in requests.items() if getattr(r.parameters, "surrogates", 0)]
+    if scored and not any("surrogates" in ANALYSES[n].parameters.model_fields for n in names):
+        raise UsageError(
+            f"Surrogates are made for {' and '.join(scored)}, which this call does not run. "
+            "Add it to --analyses, or leave the surrogates out."
+        )
     return [requests[name] for name in names]
 
 
 def reserved_names() -> set[str]:
     """The names in a metrics group, which the cohort's metadata cannot take."""
-    layouts = [request.layout for request in choose(ANALYSES, {}, {})]
+    # Some parameters add variables, and a later call may give them.
+    scored = {"surrogates": 2}
+    choices: list[dict[str, Any]] = [
+        {"complexity": scored, "rqa": scored, "word_graph": {"paths": True}},
+        {"rqa": scored | {"recurrence_rate": 0.1}},
+    ]
+    layouts = [request.layout for given in choices for request in choose(ANALYSES, given, {})]
     variables = [v for layout in layouts for v in (*layout.variables, *layout.axes)]
     return {variable.name for variable in (*variables, *metrics.VARIABLES, EVENT, OTHER_EVENT)}

@@ -67,3 +67,12 @@ def test_a_broken_file_is_quoted(tmp_path):
 def test_stored_parameters_give_the_same_request():
     for request in choose(ANALYSES, {}, {}):
         assert choose([request.name], {}, {request.name: request.layout.parameters}) == [request]
+
+
+def test_metadata_cannot_take_a_name_that_an_option_adds():
+    assert {"surrogate", "determinism_z", "radius_z", "path_count"} <= reserved_names()
+
+
+def test_surrogates_that_no_chosen_analysis_would_make_are_refused():
+    with pytest.raises(UsageError, match="complexity and rqa, which this call does not run"):
+        choose("walsh", parse_assignments([], surrogates=19), {})
