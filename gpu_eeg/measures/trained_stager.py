@@ -170,10 +170,12 @@ def fit(nights: Sequence[Night], epoch_seconds: float) -> Model:
     labels = five_stages(np.concatenate([night.expert[night.usable] for night in nights]))
     # Halfway to balanced: N1 and REM are not drowned, and are not found everywhere either.
     emphasis = np.bincount(labels)[labels] ** -0.5
+    # Lighter examples are a heavier penalty, whose own keyword changes in scikit-learn 1.10.
+    emphasis /= emphasis.mean() * _PENALTY
     # The matrices are small: on a busy machine, threads only wait for each other.
     with threadpool_limits(1):
-        fitted = LogisticRegression(C=1 / _PENALTY, solver="newton-cholesky").fit(
-            np.concatenate(inputs), labels, sample_weight=emphasis / emphasis.mean()
+        fitted = LogisticRegression(solver="newton-cholesky").fit(
+            np.concatenate(inputs), labels, sample_weight=emphasis
         )
     weights, intercepts = fitted.coef_, fitted.intercept_
     if len(stages) == 2:
