@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gpu_eeg import UsageError
-from gpu_eeg.analyses.catalogue import ANALYSES, choose
+from gpu_eeg.analyses.catalogue import ANALYSES, choose, reserved_names
 from gpu_eeg.analyses.settings import gather, parse_assignments
 
 
