@@ -1,5 +1,7 @@
 """Approximate entropy (Pincus 1991) and sample entropy (Richman and Moorman 2000)."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -59,10 +61,16 @@ def _approximate(
     short: NDArray[np.int32], long: NDArray[np.int32], radius: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     phi_short, phi_long = (
-        np.log(counts / counts.shape[-1]).sum(axis=-1) / counts.shape[-1]
+        _log_shares(counts.shape[-1]).take(counts).sum(axis=-1) / counts.shape[-1]
         for counts in (short, long)
     )
     return np.where(np.isnan(radius), np.nan, phi_short - phi_long)
+
+
+@lru_cache(maxsize=4)
+def _log_shares(vectors: int) -> NDArray[np.float64]:
+    """The logarithm of each count's share, by count. A vector is its own neighbour: none is 0."""
+    return np.log(np.arange(vectors + 1).clip(1) / vectors)
 
 
 def _sample(

@@ -56,7 +56,7 @@ def rqa(
     with np.errstate(divide="ignore", invalid="ignore"):
         _, determinism, mean_diagonal, max_diagonal = _lines(diagonal, min_length)
         points, laminarity, trapping_time, max_vertical = _lines(vertical, min_length)
-        entropy = _entropy(diagonal[:, min_length : int(max_diagonal.max(initial=0)) + 1])
+        entropy = _entropy(diagonal[:, min_length:])
     table = np.array(
         [
             points / count**2,
@@ -89,9 +89,10 @@ def _lines(histogram: NDArray[np.int64], min_length: int) -> tuple[NDArray[Any],
 
 
 def _entropy(lines: NDArray[np.int64]) -> NDArray[np.float64]:
+    lines = lines[:, lines.any(axis=0)]
     if lines.shape[-1] == 0:
         return np.full(len(lines), np.nan)
     total = lines.sum(axis=-1, keepdims=True)
     terms = lines / total * np.log(total / np.maximum(lines, 1))
-    # A running sum ignores trailing zeros, so the rest of the batch cannot change the rounding.
+    # A running sum ignores zeros, so the rest of the batch cannot change the rounding.
     return terms.cumsum(axis=-1)[:, -1]

@@ -10,10 +10,10 @@ import pytest
 from numba.core import event
 
 from gpu_eeg.kernels import cpu
-from gpu_eeg.kernels.cpu import bands, lines, sweeps
+from gpu_eeg.kernels.cpu import bands, chains, lines, sweeps
 
 KERNELS = [
-    (bands, "count_pairs"),
+    (chains, "count_pairs"),
     (bands, "count_neighbours"),
     (lines, "count_chebyshev_lines"),
     (lines, "count_swept_lines"),

@@ -56,8 +56,8 @@ def test_every_length_across_the_first_words(kernels, norm):
         assert_all_equal_naive(kernels, x, [0.3, 0.0], min(length, 2), 1, 1, norm)
 
 
-# On a CPU, tiles are 512 columns wide, or 440 for lines, and blocks 1024 rows high, or 128.
-@pytest.mark.parametrize("edge", [256, 440, 496, 512, 880, 1024])
+# On a CPU, tiles are 512 columns wide; or here 496 for pairs, and 478 or 479 for lines.
+@pytest.mark.parametrize("edge", [256, 479, 495, 512, 957, 991, 1024])
 def test_lengths_around_tile_boundaries(kernels, norm, edge):
     for length in range(edge - 1, edge + 3):
         x = tied_walk(length, seed=length)
@@ -78,7 +78,12 @@ def test_lengths_around_tile_boundaries(kernels, norm, edge):
         (701, 1, 700, 1),
         (300, 3, 2, 295),
         (300, 3, 2, 10**12),
+        (1000, 17, 4, 130),
+        (1000, 18, 5, 1),
+        (1000, 5, 32, 7),
+        (1000, 33, 2, 1),
         (260, 33, 3, 5),
+        (260, 34, 3, 5),
         (200, 55, 1, 1),
         (200, 56, 2, 3),
         (200, 57, 1, 1),
@@ -100,6 +105,21 @@ def test_long_delays_high_dimensions_and_wide_windows(
 )
 def test_lines_that_cross_several_tiles(kernels, norm, x):
     assert_all_equal_naive(kernels, x, [0.5, 0.0], 2, 3, 4, norm)
+
+
+@pytest.mark.parametrize(("dimension", "delay"), [(1, 1), (33, 1), (3, 32)])
+def test_lines_of_every_length_that_is_counted_in_bulk_or_one_by_one(
+    kernels, norm, dimension, delay
+):
+    lengths = np.random.default_rng(0).permutation(np.arange(1, 52))
+    x = np.repeat(np.arange(len(lengths)) % 3, lengths).astype(float)
+    assert_all_equal_naive(kernels, x, [0.5, 1.0], dimension, delay, 1, norm)
+
+
+def test_samples_that_differ_only_in_their_last_bits(kernels, norm):
+    unit = np.spacing(1e9)
+    x = 1e9 + np.random.default_rng(0).integers(0, 300, 600) * unit
+    assert_all_equal_naive(kernels, x, [40 * unit, 0.0], 2, 1, 1, norm)
 
 
 @pytest.mark.parametrize("scale", [5e-324, 1e-162, 1e-6, 1.0, 1e154, 4e307])

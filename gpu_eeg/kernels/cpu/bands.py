@@ -1,4 +1,4 @@
-"""Pair and neighbour counts under the Chebyshev norm.
+"""Neighbour counts under the Chebyshev norm.
 
 Rows and columns both go by *position*: the rank of a vector's first coordinate. Vectors that are
 close in that coordinate then lie in a band round the diagonal, and no row outside it is visited.
@@ -23,10 +23,8 @@ from gpu_eeg.kernels.cpu.bit_rows import (
 )
 from gpu_eeg.kernels.cpu.compilation import inlined, kernel, step
 from gpu_eeg.kernels.cpu.vectors import GROUP_ROWS, GROUP_WORDS, LANES, PLANES, WORD
-from gpu_eeg.kernels.cpu.windows import COUNTER_WORDS, count_group, read_counter
 
 _TILE = LANES * WORD
-_BLOCK_ROWS = 1024
 _PADDING = _TILE + GROUP_ROWS
 _MAX_PLANES = 32
 
@@ -59,68 +57,6 @@ def _narrow(
     for word in range(at, at + GROUP_WORDS, LANES):
         close = row_of_run(table, below, v.peek(runs, v.peek(ranks, word >> 3)))
         v.store(rows, word, v.both(close, v.load_row(rows, word)))
-
-
-@kernel
-def count_pairs(
-    ordered: Floats, ranks: Integers, radii: Floats, delay: int, theiler: int, counts: Integers
-) -> None:
-    """Fill `counts`, (dimensions, radii), from the upper half of the band."""
-    samples = ranks.size
-    dimensions = counts.shape[0]
-    times, ranked = _lay_out(ranks, dimensions, delay)
-    size = times.size
-    all_runs = np.empty(radii.size * size, np.int64)
-    for radius in range(radii.size):
-        find_runs(ordered, v.peek(radii, radius), ranked[:size], all_runs[radius * size :])
-
-    marks = zeros(samples // WORD + 1)
-    tables = zeros(dimensions * TABLE_WORDS)
-    span = offsets_size(samples)
-    belows = np.empty(dimensions * span, np.uint16)
-    # The Theiler window is a run too, of times in place of ranks.
-    time_table = zeros(TABLE_WORDS)
-    time_below = np.empty(span, np.uint16)
-    rows = zeros(_BLOCK_ROWS * LANES)
-    counters = zeros(radii.size * dimensions * COUNTER_WORDS)
-    tops = zeros(radii.size)
-
-    for tile in range(0, samples, _TILE):
-        for level in range(dimensions):
-            table, below = tables[level * TABLE_WORDS :], belows[level * span :]
-            build_table(ranked, level * size + tile, WORD, marks, table, below)
-        if theiler > 1:
-            build_table(times, tile, WORD, marks, time_table, time_below)
-        bottom = min(tile + _TILE, samples)
-        for radius in range(radii.size):
-            runs = all_runs[radius * size :]
-            top = v.peek(tops, radius)
-            while v.peek(runs, top) >> 32 <= tile:
-                top += 1
-            v.poke(tops, radius, top)
-            for block in range(top, bottom, _BLOCK_ROWS):
-                height = min(_BLOCK_ROWS, (bottom - block + GROUP_ROWS - 1) & -GROUP_ROWS)
-                for row in range(height):
-                    end = v.peek(runs, block + row) >> 32
-                    bits = row_of_run(tables, belows, min(block + row + 1, end) | end << 32)
-                    if theiler > 1:
-                        time = v.peek(times, block + row)
-                        window = max(time - theiler + 1, 0) | min(time + theiler, samples) << 32
-                        bits = v.without(bits, row_of_run(time_table, time_below, window))
-                    v.store(rows, row * LANES, bits)
-                for level in range(dimensions):
-                    table, below = tables[level * TABLE_WORDS :], belows[level * span :]
-                    others = ranked[level * size + block :]
-                    counter = (radius * dimensions + level) * COUNTER_WORDS
-                    for at in range(0, height * LANES, GROUP_WORDS):
-                        if level:
-                            _narrow(rows, at, table, below, runs, others)
-                        count_group(counters, counter, v.load_group(rows, at))
-
-    for radius in range(radii.size):
-        for level in range(dimensions):
-            counter = (radius * dimensions + level) * COUNTER_WORDS
-            v.poke(counts, level * radii.size + radius, read_counter(counters, counter))
 
 
 @kernel

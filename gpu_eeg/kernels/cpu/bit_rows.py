@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from gpu_eeg.kernels.cpu import vectors as v
 from gpu_eeg.kernels.cpu.compilation import inlined, step
-from gpu_eeg.kernels.cpu.vectors import LANES, WORD
+from gpu_eeg.kernels.cpu.vectors import GROUP_ROWS, LANES, WORD
 
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -22,7 +22,6 @@ Offsets = NDArray[np.uint16]
 
 SORT_PADDING = 32
 TABLE_WORDS = (LANES * WORD + 1) * LANES
-_STRIDE = 16
 
 
 @step
@@ -41,9 +40,9 @@ def offsets_size(samples: int) -> int:
     return samples + 2 * WORD
 
 
-@step
-def _count_gaps_up_to(ordered: Floats, limit: float, counts: Integers) -> None:
-    """For each rank, count the samples with ``sample - ordered[rank] <= limit``.
+@inlined
+def _find_ends(ordered: Floats, radius: float, ends: Integers) -> None:
+    """For each rank, count the samples with ``sample - ordered[rank] <= radius``.
 
     Rounded subtraction is monotonic, so those samples are a prefix, and it grows with the rank.
     """
@@ -52,25 +51,30 @@ def _count_gaps_up_to(ordered: Floats, limit: float, counts: Integers) -> None:
         found = v.row_of(other)
         last = v.peek(ordered, rank + LANES - 1)
         while True:
-            for ahead in range(_STRIDE):
-                found = v.tally_gaps(found, ordered, rank, other + ahead, limit)
-            other += _STRIDE
-            if not v.peek(ordered, other - 1) - last <= limit:
+            found = v.tally_gaps(found, ordered, rank, other, radius)
+            other += GROUP_ROWS
+            if not v.peek(ordered, other - 1) - last <= radius:
                 break
-        v.store(counts, rank, found)
-        other = v.peek(counts, rank + LANES - 1)
+        v.store(ends, rank, found)
+        other = v.peek(ends, rank + LANES - 1)
 
 
 @step
 def find_runs(ordered: Floats, radius: float, ranks: Integers, runs: Integers) -> None:
     """Give each of `ranks` the run of samples with ``abs(a - b) <= radius``."""
     samples = ordered.size - SORT_PADDING
-    firsts = np.empty(samples + LANES, np.int64)
     ends = np.empty(samples + LANES, np.int64)
-    _count_gaps_up_to(ordered, np.nextafter(-radius, -np.inf), firsts)
-    _count_gaps_up_to(ordered, radius, ends)
+    _find_ends(ordered, radius, ends)
+    # Closeness is mutual, so a run starts after the last rank whose own run does not reach it.
+    firsts = np.empty(samples + 1, np.int32)
     for rank in range(samples):
-        v.poke(ends, rank, v.peek(firsts, rank) | v.peek(ends, rank) << 32)
+        v.poke(firsts, rank, 0)
+    for rank in range(samples):
+        v.poke(firsts, v.peek(ends, rank), rank + 1)
+    first = 0
+    for rank in range(samples):
+        first = max(first, v.peek(firsts, rank))
+        v.poke(ends, rank, first | v.peek(ends, rank) << 32)
     v.poke(ends, samples, 0)
     for index in range(ranks.size):
         v.poke(runs, index, v.peek(ends, v.peek(ranks, index)))
@@ -78,14 +82,15 @@ def find_runs(ordered: Floats, radius: float, ranks: Integers, runs: Integers) -
 
 @step
 def build_table(
-    ranks: Integers, first: int, stride: int, marks: Integers, table: Integers, below: Offsets
+    ranks: Integers, first: int, lane_step: int, marks: Integers, table: Integers, below: Offsets
 ) -> None:
-    """Index the tile whose bit k of each lane is the column ``first + lane * stride + k``.
+    """Index 512 columns from `first` on. Bit k of lane l is the column 64 l + k, or 8 k + l.
 
-    `marks` has a bit for each rank from 0 to N. It is all zeros before and after.
+    `lane_step` is that 64 or 1. `marks` has a bit for each rank from 0 to N. It is all zeros before
+    and after.
     """
-    columns = (LANES - 1) * stride + WORD
-    for column in range(first, first + columns):
+    bit_step = LANES if lane_step == 1 else 1
+    for column in range(first, first + LANES * WORD):
         rank = v.peek(ranks, column)
         v.poke(marks, rank >> 6, v.peek(marks, rank >> 6) | 1 << (rank & 63))
 
@@ -110,7 +115,11 @@ def build_table(
 
     for lane in range(LANES):
         for bit in range(WORD):
-            at = v.peek(below, v.peek(ranks, first + lane * stride + bit)) + LANES + lane
+            at = (
+                v.peek(below, v.peek(ranks, first + lane * lane_step + bit * bit_step))
+                + LANES
+                + lane
+            )
             v.poke(table, at, v.peek(table, at) | 1 << bit)
     prefix = v.row_of(0)
     for at in range(LANES, offset + LANES, LANES):

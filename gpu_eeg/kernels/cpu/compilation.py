@@ -17,11 +17,12 @@ import numba.extending
 
 SOURCES = (
     "compilation",
+    "emission",
     "vectors",
     "bit_rows",
-    "windows",
-    "bands",
-    "lines",
+    "groups",
+    "counters",
+    "line_scans",
     "sweeps",
     "cycles_thinning",
     "sweep_states",

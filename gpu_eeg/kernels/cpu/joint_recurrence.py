@@ -16,7 +16,6 @@ import numpy as np
 from gpu_eeg.kernels.arguments import distance_limits, embedding
 from gpu_eeg.kernels.cpu import vectors as v
 from gpu_eeg.kernels.cpu.bit_rows import (
-    SORT_PADDING,
     TABLE_WORDS,
     Floats,
     Integers,
@@ -27,10 +26,11 @@ from gpu_eeg.kernels.cpu.bit_rows import (
     zeros,
 )
 from gpu_eeg.kernels.cpu.compilation import kernel
+from gpu_eeg.kernels.cpu.counters import COUNTER_WORDS, count_group, read_counter
 from gpu_eeg.kernels.cpu.recurrence import Batch
+from gpu_eeg.kernels.cpu.sorting import sort_series
 from gpu_eeg.kernels.cpu.sweeps import recurrence_word
 from gpu_eeg.kernels.cpu.vectors import GROUP_WORDS, LANES, WORD
-from gpu_eeg.kernels.cpu.windows import COUNTER_WORDS, count_group, read_counter
 from gpu_eeg.kernels.interface import Norm
 
 _TILE = LANES * WORD
@@ -83,20 +83,11 @@ def _blocks_in_tile(rows: int) -> int:
 
 
 def _from_ranks(values: Floats, radii: Floats) -> Fill:
-    """Trials are short, so sorting is a third of the work, and `sort` is faster than `argsort`.
-
-    Each sample therefore carries its time in its lowest bits. That misplaces only samples that
-    agree in all other bits, and their trial is then sorted again in the usual way.
-    """
     trials, samples = values.shape
-    low_bits = (1 << samples.bit_length()) - 1
-    orders = values.view(np.int64) & ~low_bits | np.arange(samples)
-    orders.view(np.float64).sort()
-    orders &= low_bits
-    ranks, runs = np.empty((2, trials, samples + _TILE), np.int64)
+    ranks, runs = np.full((2, trials, samples + _TILE), samples, np.int64)
     for trial, radius in enumerate(radii.tolist()):
-        if not _rank(values[trial], orders[trial], radius, ranks[trial], runs[trial]):
-            _rank(values[trial], values[trial].argsort(), radius, ranks[trial], runs[trial])
+        ordered, ranks[trial, :samples] = sort_series(values[trial])
+        _find_runs(ordered, radius, ranks[trial], runs[trial])
     return lambda *place: _fill_from_ranks(ranks, runs, _MASKS, *place)
 
 
@@ -113,23 +104,8 @@ def _empty_strip(words: int) -> Integers:
 
 
 @kernel
-def _rank(values: Floats, order: Integers, radius: float, ranks: Integers, runs: Integers) -> bool:
-    """Fill `ranks` and `runs`, which go on past the last sample, unless `order` does not sort."""
-    samples = values.size
-    ordered = np.empty(samples + SORT_PADDING)
-    last = -np.inf
-    for rank in range(samples):
-        time = v.peek(order, rank)
-        if v.peek(values, time) < last:
-            return False
-        last = ordered[rank] = v.peek(values, time)
-        v.poke(ranks, time, rank)
-    for rank in range(samples, ordered.size):
-        ordered[rank] = np.inf
-    for time in range(samples, ranks.size):
-        v.poke(ranks, time, samples)
+def _find_runs(ordered: Floats, radius: float, ranks: Integers, runs: Integers) -> None:
     find_runs(ordered, radius, ranks, runs)
-    return True
 
 
 @kernel

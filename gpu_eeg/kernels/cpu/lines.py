@@ -1,16 +1,11 @@
-"""Histograms of the diagonal and vertical lines of a recurrence matrix.
+"""Histograms of diagonal and vertical lines: make the matrix's rows, and have them scanned.
 
-The matrix is made a block of rows of one tile at a time, with columns in time order. Bit k of a
-lane is the column ``tile + lane * _STRIDE + k - 1``; the lane owns bits 1 to `_STRIDE`, and the
-rest let it see one cell back and `_SHORT` cells on. Row k of a block is ``block + k - 1``.
-
-Most lines are short, and are never visited: the numbers of windows of 1 to `_SHORT` cells give
-their histogram. A longer line shows as two events, at its first and last window of that length,
-and ``opened`` holds the first row, plus one, of the long line under way on a column or diagonal.
+Rows and columns go by time, and the series starts with one padding sample, for the column -1.
 """
 
 import numpy as np
 
+from gpu_eeg.kernels.cpu import groups as g
 from gpu_eeg.kernels.cpu import vectors as v
 from gpu_eeg.kernels.cpu.bit_rows import (
     TABLE_WORDS,
@@ -19,106 +14,24 @@ from gpu_eeg.kernels.cpu.bit_rows import (
     build_table,
     find_runs,
     offsets_size,
-    row_of_run,
     zeros,
 )
-from gpu_eeg.kernels.cpu.compilation import kernel, step
-from gpu_eeg.kernels.cpu.sweeps import PADDING, recurrence_word
+from gpu_eeg.kernels.cpu.compilation import kernel
+from gpu_eeg.kernels.cpu.groups import LONGEST
+from gpu_eeg.kernels.cpu.line_scans import (
+    BLOCK_ROWS,
+    BLOCK_WORDS,
+    NEW_ROWS,
+    WIDEST,
+    add_short_lines,
+    has_diagonals,
+    new_state,
+    scan,
+)
+from gpu_eeg.kernels.cpu.sweeps import PADDING, extend
 from gpu_eeg.kernels.cpu.vectors import GROUP_ROWS, GROUP_WORDS, LANES, WORD
-from gpu_eeg.kernels.cpu.windows import COUNTER_WORDS, count_windows, read_counter
 
-_SHORT = 8
-_STRIDE = WORD - _SHORT - 1
-_OWNED = ((1 << _STRIDE) - 1) << 1
-_BLOCK_ROWS = 128
-_BLOCK_WORDS = (_BLOCK_ROWS + _SHORT + 1) * LANES
-
-# Where each part lies in the one array that holds the state of a direction.
-_EVENTS = _SHORT * COUNTER_WORDS
-_MASKS = _EVENTS + GROUP_WORDS
-_OPENED = _MASKS + _BLOCK_ROWS * LANES
-
-
-@step
-def _scan(
-    rows: Integers,
-    tile: int,
-    block: int,
-    height: int,
-    slope: int,
-    state: Integers,
-    histogram: Integers,
-) -> None:
-    """Count a block's windows and long lines. Its row k is rotated down by ``slope * k`` bits."""
-    for at in range(0, height * LANES, GROUP_WORDS):
-        alive = v.load_group(state, _MASKS + at)
-        alive = count_windows(alive, rows, at + LANES, _SHORT, state, 0)
-        if v.is_empty(alive):
-            continue
-        before, after = v.load_group(rows, at), v.load_group(rows, at + (_SHORT + 1) * LANES)
-        v.store(state, _EVENTS, v.both(alive, v.differ(before, after)))
-        for half in range(0, GROUP_WORDS, WORD):
-            occupied = v.occupied_words(state, _EVENTS + half)
-            while occupied:
-                index = half + v.lowest_bit(occupied)
-                events = v.peek(state, _EVENTS + index)
-                rest = events & (events - 1)
-                v.poke(state, _EVENTS + index, rest)
-                # One flat loop with no branch inside: which way each would go is close to random.
-                occupied &= occupied - (rest == 0)
-                row = (at + index) >> 3
-                bit = (v.lowest_bit(events) + slope * (row + 1)) & (WORD - 1)
-                row += block
-                line = _OPENED + tile + (index & (LANES - 1)) * _STRIDE + bit - 1 - slope * row
-                opened = v.peek(state, line)
-                closes = -opened >> 63
-                v.poke(state, line, (row + 1) & ~closes)
-                length = (row + 1 + _SHORT - opened) & closes
-                v.poke(histogram, length, v.peek(histogram, length) + 1)
-
-
-@step
-def _scan_block(
-    rows: Integers,
-    tile: int,
-    block: int,
-    height: int,
-    theiler: int,
-    diagonal_state: Integers,
-    vertical_state: Integers,
-    histograms: tuple[Integers, Integers],
-) -> None:
-    owned = v.row_of(_OWNED)
-    for slope in range(2):
-        state = diagonal_state if slope else vertical_state
-        if slope:
-            if block + theiler >= tile + LANES * _STRIDE:
-                break
-            for row in range(height + _SHORT + 1):
-                v.store(rows, row * LANES, v.rotate_down(v.load_row(rows, row * LANES), row))
-        # Far from the Theiler window, every block has the masks of the first.
-        if block == 0 or (slope and block + height + theiler > tile):
-            for row in range(height):
-                mask = owned
-                if slope:
-                    mask = v.both(mask, v.bits_from(block + row + theiler + 1 - tile, _STRIDE))
-                v.store(state, _MASKS + row * LANES, v.rotate_down(mask, slope * (row + 1)))
-        _scan(rows, tile, block, height, slope, state, histograms[1 - slope])
-
-
-@step
-def _add_short_lines(state: Integers, histogram: Integers) -> None:
-    """A line of l cells holds l - k + 1 windows of k, so peel lines off from the longest down."""
-    lines = 0
-    cells = 0
-    for length in range(histogram.size - 1, 0, -1):
-        if length <= _SHORT:
-            windows = read_counter(state, (length - 1) * COUNTER_WORDS)
-            v.poke(histogram, length, windows - (cells - (length - 1) * lines))
-        lines += v.peek(histogram, length)
-        cells += v.peek(histogram, length) * length
-    # Openings were tallied here, to spare a branch.
-    v.poke(histogram, 0, 0)
+_WIDEST_SPAN = 64
 
 
 @kernel
@@ -131,7 +44,11 @@ def count_chebyshev_lines(
     theiler: int,
     histograms: tuple[Integers, Integers],
 ) -> None:
-    """Fill zeroed (diagonal, vertical) histograms. Each coordinate has a table of its own."""
+    """Fill zeroed (diagonal, vertical) histograms.
+
+    In turned rows, a vector's next coordinate is the same bit `delay` rows on. So the coordinates
+    within `_WIDEST_SPAN` samples share one table, and its rows are made `lag` rows ahead.
+    """
     samples = ranks.size
     vectors = samples - (dimension - 1) * delay
     padded = np.empty(1 + samples + PADDING, np.int64)
@@ -140,30 +57,45 @@ def count_chebyshev_lines(
     runs = np.empty(padded.size, np.int64)
     find_runs(ordered, radius, padded, runs)
 
-    marks = zeros(samples // WORD + 1)
-    tables = zeros(dimension * TABLE_WORDS)
-    size = offsets_size(samples)
-    belows = np.empty(dimension * size, np.uint16)
-    rows = zeros(_BLOCK_WORDS)
-    diagonal, vertical = zeros(_OPENED + vectors), zeros(_OPENED + vectors)
+    sharing = min(dimension, _WIDEST_SPAN // delay + 1)
+    count = (dimension + sharing - 1) // sharing
+    span = (sharing - 1) * delay
+    lag, width = (span + GROUP_ROWS - 1) & -GROUP_ROWS, WIDEST - span
+    marks, tables = zeros(samples // WORD + 1), zeros(count * TABLE_WORDS)
+    size, room = offsets_size(samples), lag * LANES + BLOCK_WORDS
+    belows, rows = np.empty(count * size, np.uint16), zeros(count * room)
+    diagonal, vertical = new_state(vectors, width), new_state(vectors, width)
 
-    for tile in range(0, vectors, LANES * _STRIDE):
-        for level in range(dimension):
-            table, below = tables[level * TABLE_WORDS :], belows[level * size :]
-            build_table(padded, tile + level * delay, _STRIDE, marks, table, below)
-        for block in range(0, vectors, _BLOCK_ROWS):
-            height = min(_BLOCK_ROWS, (vectors - block + GROUP_ROWS - 1) & -GROUP_ROWS)
-            for level in range(dimension):
-                table, below = tables[level * TABLE_WORDS :], belows[level * size :]
-                first = block + level * delay
-                for row in range(height + _SHORT + 1):
-                    bits = row_of_run(table, below, v.peek(runs, first + row))
-                    if level:
-                        bits = v.both(bits, v.load_row(rows, row * LANES))
-                    v.store(rows, row * LANES, bits)
-            _scan_block(rows, tile, block, height, theiler, diagonal, vertical, histograms)
-    _add_short_lines(diagonal, histograms[0])
-    _add_short_lines(vertical, histograms[1])
+    for tile in range(0, vectors, width):
+        for k in range(count):
+            table, below = tables[k * TABLE_WORDS :], belows[k * size :]
+            build_table(padded, tile + k * sharing * delay, 1, marks, table, below)
+        g.clear_rows(rows, 0, rows.size)
+        g.clear_rows(diagonal, 0, NEW_ROWS)
+        g.clear_rows(vertical, 0, NEW_ROWS)
+        for block in range(-lag, vectors + LONGEST, BLOCK_ROWS):
+            for k in range(count):
+                table, below = tables[k * TABLE_WORDS :], belows[k * size :]
+                for row in range(lag, lag + BLOCK_ROWS, GROUP_ROWS):
+                    found = g.rows_of_runs(
+                        table, below, runs, 1 + block + row + k * sharing * delay
+                    )
+                    v.store(rows, k * room + row * LANES, g.turn(found, g.TURNS, block + row))
+            for at in range(0, BLOCK_WORDS, GROUP_WORDS):
+                cells = v.load_group(rows, at)
+                for k in range(count):
+                    for level in range(0 if k else 1, min(sharing, dimension - k * sharing)):
+                        later = k * room + level * delay * LANES
+                        cells = v.both(cells, v.load_group(rows, at + later))
+                v.store(diagonal, NEW_ROWS + at, cells)
+                v.store(vertical, NEW_ROWS + at, g.turn_back(cells, g.TURNS, block + (at >> 3)))
+            for k in range(count):
+                g.move_rows(rows, k * room + BLOCK_WORDS, k * room, lag * LANES)
+            for slope in range(1 + has_diagonals(tile, width, block, theiler)):
+                state = diagonal if slope else vertical
+                scan(state, tile, block, slope, theiler, histograms[1 - slope])
+    add_short_lines(diagonal, histograms[0])
+    add_short_lines(vertical, histograms[1])
 
 
 @kernel
@@ -177,19 +109,31 @@ def count_swept_lines(
     euclidean: bool,
     histograms: tuple[Integers, Integers],
 ) -> None:
-    """The same from distances. Both series start with one padding sample, for row and column -1."""
+    """The same from distances."""
     vectors = histograms[0].size - 1
-    rows = zeros(_BLOCK_WORDS)
-    diagonal, vertical = zeros(_OPENED + vectors), zeros(_OPENED + vectors)
-    for tile in range(0, vectors, LANES * _STRIDE):
-        for block in range(0, vectors, _BLOCK_ROWS):
-            height = min(_BLOCK_ROWS, (vectors - block + GROUP_ROWS - 1) & -GROUP_ROWS)
-            for index in range((height + _SHORT + 1) * LANES):
-                row, column = block + (index >> 3), tile + (index & (LANES - 1)) * _STRIDE
-                word = recurrence_word(
-                    earlier, later, row, column, limit, dimension, delay, euclidean
-                )
-                v.poke(rows, index, word)
-            _scan_block(rows, tile, block, height, theiler, diagonal, vertical, histograms)
-    _add_short_lines(diagonal, histograms[0])
-    _add_short_lines(vertical, histograms[1])
+    # A lane's columns are 8 apart, and must lie side by side to be read as a strip.
+    eighth = later.size >> 3
+    dealt = np.empty(LANES * eighth)
+    for index in range(dealt.size):
+        dealt[(index & (LANES - 1)) * eighth + (index >> 3)] = later[index]
+    diagonal, vertical = new_state(vectors, WIDEST), new_state(vectors, WIDEST)
+    for tile in range(0, vectors, WIDEST):
+        g.clear_rows(diagonal, 0, NEW_ROWS)
+        g.clear_rows(vertical, 0, NEW_ROWS)
+        for block in range(0, vectors + LONGEST, BLOCK_ROWS):
+            for index in range(BLOCK_WORDS):
+                distances = v.strip_of(0.0)
+                for level in range(dimension):
+                    centre = v.strip_of(v.peek(earlier, 1 + block + (index >> 3) + level * delay))
+                    column = tile + (index & (LANES - 1)) + level * delay
+                    others = v.load_strip(dealt, (column & (LANES - 1)) * eighth + (column >> 3))
+                    distances = extend(distances, centre, others, euclidean)
+                v.poke(vertical, NEW_ROWS + index, v.within(distances, limit))
+            for at in range(0, BLOCK_WORDS, GROUP_WORDS):
+                cells = v.load_group(vertical, NEW_ROWS + at)
+                v.store(diagonal, NEW_ROWS + at, g.turn(cells, g.TURNS, block + (at >> 3)))
+            for slope in range(1 + has_diagonals(tile, WIDEST, block, theiler)):
+                state = diagonal if slope else vertical
+                scan(state, tile, block, slope, theiler, histograms[1 - slope])
+    add_short_lines(diagonal, histograms[0])
+    add_short_lines(vertical, histograms[1])

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.kernels.arguments import distance_limits, embedding, theiler_window
-from gpu_eeg.kernels.cpu import bands, lines, sweeps
-from gpu_eeg.kernels.cpu.bit_rows import SORT_PADDING, Floats, Integers
+from gpu_eeg.kernels.cpu import bands, chains, lines, sweeps
+from gpu_eeg.kernels.cpu.bit_rows import Floats, Integers
+from gpu_eeg.kernels.cpu.sorting import sort_series
 from gpu_eeg.kernels.cpu.vectors import WORD
 from gpu_eeg.kernels.interface import LineHistograms, Norm
 
@@ -40,14 +41,7 @@ class Batch:
         """One series in rising order and padded, and each sample's rank."""
         with self._lock:
             if series not in self._sorts:
-                values = self.values[series]
-                order = values.argsort()
-                ordered = np.empty(values.size + SORT_PADDING)
-                ordered[: values.size] = values[order]
-                ordered[values.size :] = np.inf
-                ranks = np.empty(values.size, np.int64)
-                ranks[order] = np.arange(values.size)
-                self._sorts[series] = ordered, ranks
+                self._sorts[series] = sort_series(self.values[series])
             return self._sorts[series]
 
 
@@ -70,8 +64,8 @@ def pair_counts(
             some = limits[series, first : first + _RADII_AT_ONCE]
             out = counts[series, :, first : first + _RADII_AT_ONCE]
             found = np.empty(out.shape, np.int64)
-            if _fits_bit_rows(norm, dimension):
-                bands.count_pairs(*batch.sort(series), some, delay, theiler, found)
+            if norm == "chebyshev" and dimension <= chains.MAX_DIMENSION:
+                chains.count_pairs(*batch.sort(series), some, delay, theiler, found)
                 out[:] = found
             else:
                 falling = np.argsort(-some)

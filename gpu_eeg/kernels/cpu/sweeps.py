@@ -1,6 +1,6 @@
 """Kernels that compute distances, a strip of 64 pairs at a time, and store none.
 
-They serve the Euclidean norm, whole matrices, and dimensions too high for a lane. A *distance*
+They serve the Euclidean norm, whole matrices, and very high dimensions. A *distance*
 here is the sum of squares if `euclidean`, else the widest gap; a *limit* is the largest distance
 that recurs. ``earlier`` is a series followed by `PADDING` or more of minus infinity, and ``later``
 by plus infinity, so that a vector past the end is infinitely far from every other.
@@ -14,11 +14,11 @@ from gpu_eeg.kernels.cpu.bit_rows import Floats, Integers, zeros
 from gpu_eeg.kernels.cpu.compilation import inlined, kernel, step
 from gpu_eeg.kernels.cpu.vectors import LANES, WORD
 
-PADDING = (LANES + 1) * WORD
+PADDING = (LANES + 2) * WORD
 
 
 @inlined
-def _extend(distances: v.Vector, left: v.Vector, right: v.Vector, euclidean: bool) -> v.Vector:
+def extend(distances: v.Vector, left: v.Vector, right: v.Vector, euclidean: bool) -> v.Vector:
     if euclidean:
         return v.add_squared_gap(distances, left, right)
     return v.widest_gap(distances, left, right)
@@ -40,7 +40,7 @@ def recurrence_word(
     for level in range(dimension):
         centre = v.strip_of(v.peek(earlier, row + level * delay))
         others = v.load_strip(later, column + level * delay)
-        distances = _extend(distances, centre, others, euclidean)
+        distances = extend(distances, centre, others, euclidean)
     return v.within(distances, limit)
 
 
@@ -64,7 +64,7 @@ def count_pairs(
             for level in range(dimensions):
                 at = row + level * delay
                 left, right = v.load_strip(earlier, at), v.load_strip(later, at + lag)
-                distances = _extend(distances, left, right, euclidean)
+                distances = extend(distances, left, right, euclidean)
                 nearest = v.smallest(distances)
                 # Distances only grow with the dimension.
                 if nearest > v.peek(limits, 0):
@@ -100,7 +100,7 @@ def count_neighbours(
             for level in range(dimension + 1):
                 at = row + level * delay
                 left, right = v.load_strip(earlier, at), v.load_strip(later, at + lag)
-                distances = _extend(distances, left, right, euclidean)
+                distances = extend(distances, left, right, euclidean)
                 if level >= dimension - 1:
                     word = v.within(distances, limit)
                     if not word:
