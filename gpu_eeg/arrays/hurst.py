@@ -6,9 +6,9 @@ from typing import Any
 from gpu_eeg.arrays.containers import as_signal, sample_count
 from gpu_eeg.arrays.dispatch import Output, apply
 from gpu_eeg.arrays.parameters import check_choices, several, whole
-from gpu_eeg.arrays.thresholds import scale
 from gpu_eeg.kernels.backends import Backend
 from gpu_eeg.measures import hurst
+from gpu_eeg.measures.series import Series
 
 
 def hurst_exponent(
@@ -51,6 +51,6 @@ def hurst_exponent(
     sizes = hurst.window_sizes(sample_count(signal), method, asked)
 
     def compute(values: Any, backend: str) -> list[Any]:
-        return [hurst.hurst_exponent(scale(values, backend).series, method, windows=sizes)]
+        return [hurst.hurst_exponent(Series(values, backend), method, windows=sizes)]
 
     return apply(compute, [signal], [Output("hurst_exponent")], backend=backend)

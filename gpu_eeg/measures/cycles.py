@@ -47,6 +47,8 @@ def count_edge_cycles(
 @cache
 def _load_kernels() -> None:
     """Run every kernel once, so that no count is timed with compilation or imports."""
+    import scipy.sparse.csgraph  # noqa: F401
+
     sources, targets = np.indices((3, 3), np.int32).reshape(2, -1)
     _count(3, sources, targets, True, DEFAULT_BUDGET, 0)
     np.random.default_rng(0)

@@ -50,7 +50,7 @@ def hurst_exponent(
     from gpu_eeg.kernels.cpu.rescaled_range import rescaled_ranges
 
     sizes = window_sizes(series.values.shape[-1], method, windows)
-    logs = np.log(rescaled_ranges(np.ascontiguousarray(series.values), np.array(sizes)))
+    logs = np.log(rescaled_ranges(series.values, np.array(sizes)))
     if method == "single":
         return logs[:, 0] / math.log(HURST_CONSTANT * sizes[0])
     weights, white_noise = _fit_terms(sizes)

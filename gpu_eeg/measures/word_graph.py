@@ -3,6 +3,7 @@
 The method is that of Aristov, Kubryak and Stepanyan (2023), doi:10.18500/0869-6632-003051.
 """
 
+import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,9 +21,6 @@ Rounding = Literal["truncate", "round", "floor"]
 Multichannel = Literal["each", "interleaved", "joint"]
 _WordsKernel = Callable[[NDArray[np.int64], int, int], Words]
 
-# A gain and an offset leave an error in proportion to the recorder's range, not to the value.
-# This fraction of a step covers it, and is far finer than any recorder resolves.
-_BOUNDARY_SLACK = 1e-9
 MAX_DECIMALS = 300
 _MAX_CODE = 2**63 - 1
 
@@ -164,40 +162,30 @@ def _too_large(largest: float, decimals: int) -> UsageError:
 
 
 def _coarsen_floats(values: NDArray[Any], decimals: int, rounding: str) -> NDArray[np.int64]:
-    def scale(array: Any) -> Any:
-        # Powers of ten are exact floats and their reciprocals are not.
-        if decimals < 0:
-            return np.divide(array, 10.0**-decimals, dtype=np.float64)
-        return np.multiply(array, 10.0**decimals, dtype=np.float64)
+    from gpu_eeg.kernels.cpu.coarsening import coarsen_samples
 
-    largest = np.abs(values).max()
-    if not np.isfinite(largest):
+    largest = max(float(values.max()), -float(values.min()))
+    if not math.isfinite(largest):
         raise UsageError("NaN and infinity cannot be coarsened. Leave out series that hold them.")
-    if float(largest) * 10.0**decimals >= 2.0**63 - 2048:
-        raise _too_large(float(largest), decimals)
+    if largest * 10.0**decimals >= 2.0**63 - 2048:
+        raise _too_large(largest, decimals)
 
-    scaled = scale(values)
-    size = np.abs(scaled)
     # Allow a few roundings in the input's own precision, while that is a sliver of a step.
-    narrow = values.dtype.itemsize < 8
-    error = 1.5 * float(np.finfo(values.dtype).eps) if narrow else 2.0**-50
-    slack = np.minimum(size * error + _BOUNDARY_SLACK, 1e-3)
-    if narrow:
-        # A boundary that would be stored as this very float is always within reach.
+    error, reach = 2.0**-50, np.empty(0)
+    if values.dtype.itemsize < 8:
         info = np.finfo(values.dtype)
+        error = 1.5 * float(info.eps)
+        # A boundary that would be stored as this very float is always within reach.
         exponent = np.maximum(np.frexp(values)[1], info.minexp + 1)
-        slack = np.maximum(slack, scale(np.ldexp(0.25 * float(info.eps), exponent)))
-
-    nearest = np.rint(size)
-    if rounding == "round":
-        whole = np.floor(size)
-        whole += size - whole + slack >= 0.5
-    elif rounding == "floor":
-        whole = np.abs(np.floor(scaled))
-    else:
-        whole = np.floor(size)
-    np.copyto(whole, nearest, where=np.abs(size - nearest) <= slack)
-    return np.copysign(whole, scaled).astype(np.int64)
+        reach = np.ldexp(0.25 * float(info.eps), exponent).ravel()
+    samples = np.ascontiguousarray(values, np.float64).reshape(-1)
+    # Numba compiles read-only arrays apart, so make every input one.
+    samples.flags.writeable = False
+    codes = np.empty(samples.size, np.int64)
+    # Powers of ten are exact floats and their reciprocals are not.
+    scale = (1.0, 10.0**-decimals) if decimals < 0 else (10.0**decimals, 1.0)
+    coarsen_samples(samples, *scale, error, reach, rounding == "round", rounding == "floor", codes)
+    return codes
 
 
 def _coarsen_integers(values: NDArray[Any], decimals: int, rounding: str) -> NDArray[np.int64]:

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gpu_eeg.kernels.cpu import graph_reduction, sweep_states
 from gpu_eeg.kernels.cpu.cycles_sweep import sweep, tabulate
 from gpu_eeg.kernels.cpu.graph_reduction import reduce_graph
 from gpu_eeg.kernels.cpu.sweep_states import MAX_CORE
@@ -60,12 +61,34 @@ def test_counts_of_any_small_graph_equal_networkx(directed, edges):
 
 
 @both_kinds
-def test_counts_of_dense_graphs_joined_in_a_row_equal_networkx(directed):
+@pytest.mark.parametrize("most_unsplit", [0, 64])
+def test_counts_of_dense_graphs_joined_in_a_row_equal_networkx(monkeypatch, directed, most_unsplit):
+    monkeypatch.setattr(graph_reduction, "_MAX_UNSPLIT", most_unsplit)
     for seed in range(20):
         parts = [nx.gnp_random_graph(7, 0.55, 3 * seed + k, directed) for k in range(3)]
         graph = nx.disjoint_union_all(parts)
         graph.add_edges_from([(0, 7), (8, 14), (9, 15)][: 3 if directed else 2])
         assert count(graph).count == listed(graph)
+
+
+@both_kinds
+@given(
+    st.sets(st.integers(0, 23), max_size=3),
+    st.lists(st.tuples(st.integers(0, 24), st.integers(0, 24)), max_size=8),
+)
+def test_counts_of_broken_chains_with_shortcuts_equal_networkx(directed, gaps, shortcuts):
+    graph = nx.path_graph(25, nx.DiGraph if directed else nx.Graph)
+    graph.remove_edges_from((vertex, vertex + 1) for vertex in gaps)
+    graph.add_edges_from(shortcuts)
+    assert count(graph).count == listed(graph)
+
+
+@pytest.mark.parametrize("budget", [10**6, 10**8])
+def test_a_sweep_that_outgrows_its_first_room_gives_the_same_result(monkeypatch, budget):
+    graph = nx.complete_graph(12, nx.DiGraph)
+    roomy = count(graph, budget=budget)
+    monkeypatch.setattr(sweep_states, "_STATE_BYTES", (480, 128 << 20))
+    assert repr(replace(count(graph, budget=budget), seconds=0)) == repr(replace(roomy, seconds=0))
 
 
 @both_kinds

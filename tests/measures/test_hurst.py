@@ -16,6 +16,14 @@ def test_rescaled_ranges_equal_their_definition_and_skip_flat_windows(offset):
     assert_allclose(rescaled_ranges(x[None] + offset, sizes)[0], expected, rtol=1e-11)
 
 
+@pytest.mark.parametrize("exponent", [-1060, -600, 600, 1013])
+def test_an_extreme_amplitude_changes_nothing(exponent):
+    x = np.random.default_rng(0).integers(-2000, 2000, 301).astype(float)
+    x[:2] = -2000, 2000
+    ordinary, extreme = ge.hurst_exponent([x, np.ldexp(x, exponent)])
+    assert extreme == ordinary
+
+
 def test_the_single_window_solves_hursts_law():
     x = signals.smooth(600)
     for size, windows in [(600, None), (100, 100)]:

@@ -26,14 +26,15 @@ from gpu_eeg.kernels.cpu.sweep_states import (
     Sweep,
     bit_count,
     branch_chance,
+    fill_unions,
     gather,
     keep_useful,
     list_vertices,
     lowest_bit,
     merge,
     pack_neighbours,
+    run_sweep,
     weigh_branches,
-    workspace,
 )
 
 
@@ -50,11 +51,12 @@ def tabulate(core: Core, directed: bool, for_thinning: bool = False) -> Tables:
     """Lay out a core with its busiest vertices first, which leaves later starts little to do."""
     size, (sources, targets) = core.size, core.ends.T
     out, into = np.bincount(sources, minlength=size), np.bincount(targets, minlength=size)
-    rank = np.argsort(np.argsort(-(out * into if directed else out + into), kind="stable"))
+    rank = (-(out * into if directed else out + into)).argsort(kind="stable").argsort()
+    sources, targets = rank[core.ends.T]
     multiplicities = np.zeros((size, size))
-    multiplicities[rank[sources], rank[targets]] = core.multiplicities
+    multiplicities[sources, targets] = core.multiplicities
     if not directed:
-        multiplicities[rank[targets], rank[sources]] = core.multiplicities
+        multiplicities[targets, sources] = core.multiplicities
     guide = make_guide(multiplicities, directed) if for_thinning else NO_GUIDE
     return Tables(multiplicities, pack_neighbours(multiplicities > 0), bool(directed), guide)
 
@@ -65,8 +67,8 @@ def sweep(
     """Count the cycles within `budget`, thinning with `random` to `width` where they are given."""
     if width and not tables.guide.offsets.size:
         raise ValueError("These tables were not laid out for thinning.")
-    room = workspace(tables.neighbours, len(tables.multiplicities), budget, width, random)
-    count, thinned, work = _sweep(*tables, *room)
+    seeds = len(tables.multiplicities)
+    count, thinned, work = run_sweep(_sweep, tables, seeds, budget, width, random)
     # An undirected cycle is found once in each direction.
     return Sweep(count if tables.directed else count / 2, thinned, work)
 
@@ -93,6 +95,7 @@ def _sweep(
 ) -> tuple[float, bool, int]:
     size, limbs = multiplicities.shape[0], neighbours.shape[1]
     total, thinned, work = 0.0, False, 0
+    fill_unions(neighbours, sets)
 
     # Each start begins as an empty path that may use every higher vertex.
     for lowest in range(size - 1, -1, -1):

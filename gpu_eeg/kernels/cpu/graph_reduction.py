@@ -20,16 +20,21 @@ from gpu_eeg.kernels.cpu.compilation import bare_kernel, step
 # The columns of `halves`, then of `lists`.
 _LIST, _NEXT, _PREVIOUS = 0, 1, 2
 _HEAD, _DEGREE, _QUEUED = 0, 1, 2
+# A vertex has an edge to the next; or some other edge, a mark that includes the first one's bit.
+_LEADS_ON, _JUNCTION = 1, 3
 # The work of linking or moving one edge, in the steps of `cycles_sweep`.
 _EDGE_WORK = 8
 # The work of setting up one component, here and for its sweep.
 _PART_WORK = 100_000
+# A sweep never enters a part that it cannot come back from. Up to this many vertices, looking for
+# the parts takes longer than it saves.
+_MAX_UNSPLIT = 40
 # SciPy's depth-first search rereads a vertex's edges each time it comes back to it.
 _MAX_REREADS = 10**8
 
 
 class Core(NamedTuple):
-    """A connected part that no reduction shrinks. It has no loops and no repeated edges."""
+    """A part that no contraction shrinks. It has no loops and no repeated edges."""
 
     size: int
     ends: NDArray[np.int32]
@@ -54,11 +59,15 @@ def reduce_graph(
         # Words are numbered as they appear, so this catches every chain and every flat series.
         return Reduction(float(np.count_nonzero(sources == targets)), [], sources.size)
 
-    ends = np.empty((sources.size, 2), np.int32)
-    ends[:, 0], ends[:, 1] = sources, targets
-    banked, rest, work = _contract(Core(size, ends, np.ones(sources.size)), directed, budget)
+    banked, rest, work = _contract(_shorten(size, sources, targets), directed, budget)
+    work += _EDGE_WORK * sources.size
     if not rest.multiplicities.size:
         return Reduction(banked, [], work)
+
+    rest = _renumber(rest.ends, rest.multiplicities)
+    if rest.size <= _MAX_UNSPLIT:
+        work += _PART_WORK
+        return Reduction(banked, [rest] if work <= budget else None, work)
 
     work += _PART_WORK + 8 * _EDGE_WORK * rest.multiplicities.size
     if work > budget:
@@ -78,9 +87,54 @@ def reduce_graph(
     return Reduction(banked, sorted(cores, key=lambda core: core.size), work)
 
 
+def _shorten(size: int, sources: NDArray[np.int32], targets: NDArray[np.int32]) -> Core:
+    """Cut each run of vertices that only lead from v to v + 1 down to one vertex.
+
+    That is nearly all of a word graph, and needs no lists. The vertex that stays keeps the edges
+    distinct.
+    """
+    columns = [np.ascontiguousarray(column, np.int32).view() for column in (sources, targets)]
+    for column in columns:
+        # Numba compiles read-only arrays apart, so make every input one.
+        column.flags.writeable = False
+    ends = np.empty((sources.size, 2), np.int32)
+    size, kept = _merge_runs(*columns, np.zeros(size + 1, np.uint32), ends)
+    return Core(size, ends[:kept], np.ones(kept))
+
+
+@bare_kernel
+def _merge_runs(
+    sources: NDArray[np.int32],
+    targets: NDArray[np.int32],
+    marks: NDArray[np.uint32],
+    ends: NDArray[np.int32],
+) -> tuple[int, int]:
+    """Fill `ends`, and return how many vertices and edges are left. `marks` starts as zeros."""
+    for edge in range(sources.size):
+        source, target = np.uint32(sources[edge]), np.uint32(targets[edge])
+        if target == source + 1:
+            marks[source] |= _LEADS_ON
+        else:
+            marks[source] = marks[target] = _JUNCTION
+    # Each mark gives way to its vertex's new number.
+    size = 0
+    for vertex in range(marks.size - 1):
+        stays = marks[vertex] != _LEADS_ON or marks[vertex + 1] == _JUNCTION
+        marks[vertex] = size
+        size += stays
+    kept = 0
+    for edge in range(sources.size):
+        source, target = np.uint32(sources[edge]), np.uint32(targets[edge])
+        if marks[source] != marks[target] or source == target:
+            ends[kept, 0], ends[kept, 1] = marks[source], marks[target]
+            kept += 1
+    return size, kept
+
+
 def _renumber(ends: NDArray[np.int32], multiplicities: NDArray[np.float64]) -> Core:
-    vertices, numbers = np.unique(ends, return_inverse=True)
-    return Core(vertices.size, numbers.astype(np.int32).reshape(-1, 2), multiplicities)
+    ordered = np.sort(ends, axis=None)
+    vertices = np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+    return Core(vertices.size, vertices.searchsorted(ends).astype(np.int32), multiplicities)
 
 
 def _split(graph: Core, directed: bool) -> Iterator[Core]:
@@ -88,7 +142,7 @@ def _split(graph: Core, directed: bool) -> Iterator[Core]:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
-    size, ends, multiplicities = _renumber(graph.ends, graph.multiplicities)
+    size, ends, multiplicities = graph
     matrix = csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(size, size))
     components = connected_components(matrix, directed=directed, connection="strong")[1]
     inside = np.flatnonzero(components[ends[:, 0]] == components[ends[:, 1]])

@@ -24,13 +24,14 @@ from gpu_eeg.kernels.cpu.sweep_states import (
     Sweep,
     bit_count,
     branch_chance,
+    fill_unions,
     gather,
     keep_useful,
     list_vertices,
     merge,
     pack_neighbours,
+    run_sweep,
     weigh_branches,
-    workspace,
 )
 
 
@@ -70,7 +71,7 @@ def sweep(
     if width and not tables.guide.offsets.size:
         raise ValueError("A sweep that thins needs tables with a guide.")
     seeds = tables.entries.size + int(np.count_nonzero(tables.arcs.entries))
-    return Sweep(*_sweep(*tables, *workspace(tables.neighbours, seeds, budget, width, random)))
+    return run_sweep(_sweep, tables, seeds, budget, width, random)
 
 
 @bare_kernel
@@ -97,6 +98,7 @@ def _sweep(
 ) -> tuple[float, bool, int]:
     size, limbs = entries.size, neighbours.shape[1]
     total, thinned, work, used, free = 0.0, False, 0, 0, -1
+    fill_unions(neighbours, sets)
 
     # A path begins at a junction or inside an arc, and may use every other junction.
     for vertex in range(size):

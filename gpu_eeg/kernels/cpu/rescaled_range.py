@@ -16,11 +16,13 @@ from numba import types
 from numba.core import cgutils
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu.compilation import intrinsic, kernel, step
+from gpu_eeg.kernels.cpu.compilation import bare_kernel, intrinsic, step
 
 LANES = 8
 # A window whose range is a smaller share than this of the sums behind it has lost too many digits.
 TRUSTED = 1e-5
+# Between this and its reciprocal, squares of deviations neither overflow nor vanish.
+SAFE_SPREAD = 2.0**200
 
 
 @intrinsic
@@ -47,19 +49,27 @@ def _sweep(typing: Any, samples: Any, sums: Any, start: Any, size: Any, mean: An
         position = cgutils.alloca_once_value(b, vector([float(lane) for lane in range(LANES)]))
         base, slope = splat(b.load(b.gep(rows[1], [start]))), splat(mean)
         end = splat(b.sitofp(size, mean.type))
-        with cgutils.for_range_slice(b, start, b.add(start, size), size.type(LANES)) as (at, _):
+
+        def take(at: Any, masked: bool) -> None:
             sample, running = (
                 b.load(b.bitcast(b.gep(row, [at]), vector.as_pointer()), align=8) for row in rows
             )
             steps = b.load(position)
-            inside = b.fcmp_ordered("<", steps, end)
-            # Every walk starts at 0, so a 0 in the masked lanes changes neither extreme.
-            walk = b.select(inside, b.fsub(b.fsub(running, base), b.fmul(steps, slope)), zero)
-            deviation = b.select(inside, b.fsub(sample, slope), zero)
+            walk = b.fsub(b.fsub(running, base), b.fmul(steps, slope))
+            deviation = b.fsub(sample, slope)
+            if masked:
+                # Every walk starts at 0, so a 0 in the masked lanes changes neither extreme.
+                inside = b.fcmp_ordered("<", steps, end)
+                walk, deviation = b.select(inside, walk, zero), b.select(inside, deviation, zero)
             terms = (walk, walk, b.fmul(deviation, deviation))
             for fold, total, term in zip(folds, totals, terms, strict=True):
                 b.store(fold(b.load(total), term), total)
             b.store(b.fadd(steps, vector([float(LANES)] * LANES)), position)
+
+        last = b.add(start, b.and_(b.sub(size, size.type(1)), size.type(-LANES)))
+        with cgutils.for_range_slice(b, start, last, size.type(LANES)) as (at, _):
+            take(at, masked=False)
+        take(last, masked=True)
 
         def across(fold: Any, lanes: Any) -> Any:
             for bit in range(LANES.bit_length() - 1):
@@ -89,27 +99,60 @@ def _walk(window: NDArray[np.float64]) -> tuple[float, float]:
     return highest - lowest, squares
 
 
-@kernel
 def rescaled_ranges(values: NDArray[np.float64], sizes: NDArray[np.int64]) -> NDArray[np.float64]:
     """Return the mean R/S over the windows that are not flat, or NaN where all are."""
+    # Numba compiles read-only arrays apart, so make every input one.
+    values = np.ascontiguousarray(values).view()
+    values.flags.writeable = False
     count, length = values.shape
-    result = np.empty((count, len(sizes)))
-    samples, sums = np.zeros(length + LANES), np.zeros(length + LANES)
+    result, spreads = np.empty((count, len(sizes))), np.empty(count)
+    _fill_ranges(values, sizes, *np.zeros((2, length + LANES)), result, spreads)
+    for s, spread in enumerate(spreads.tolist()):
+        if spread and not 1 / SAFE_SPREAD < spread < SAFE_SPREAD:
+            # A power of two scales exactly, and R/S has no unit.
+            exponent = np.frexp(np.abs(values[s]).max())[1]
+            if exponent:
+                result[s] = rescaled_ranges(np.ldexp(values[s : s + 1], -exponent), sizes)
+    return result
+
+
+@bare_kernel
+def _fill_ranges(
+    values: NDArray[np.float64],
+    sizes: NDArray[np.int64],
+    samples: NDArray[np.float64],
+    sums: NDArray[np.float64],
+    result: NDArray[np.float64],
+    spreads: NDArray[np.float64],
+) -> None:
+    """Fill `result`, and `spreads` with each series' summed distance from its first sample."""
+    count, length = values.shape
     for s in range(count):
-        first, running = values[s, 0], 0.0
-        for i in range(length):
-            samples[i] = shifted = values[s, i] - first
-            running += shifted
-            sums[i + 1] = running
-        for k, size in enumerate(sizes):
-            total, used = 0.0, 0
-            for start in range(0, length - size + 1, size):
-                before, after = sums[start], sums[start + size]
-                span, squares = _sweep(samples, sums, start, size, (after - before) / size)
+        first, running, spread = values[s, 0], 0.0, 0.0
+        # Two samples a turn halve the chain of additions that wait for each other.
+        for pair in range(length >> 1):
+            i = 2 * pair
+            samples[i] = one = values[s, i] - first
+            samples[i + 1] = other = values[s, i + 1] - first
+            sums[i + 1] = running + one
+            running += one + other
+            sums[i + 2] = running
+            spread += abs(one) + abs(other)
+        if length & 1:
+            samples[length - 1] = one = values[s, length - 1] - first
+            sums[length] = running + one
+            spread += abs(one)
+        spreads[s] = spread
+        for k in range(sizes.size):
+            size = sizes[k]
+            total, used, share = 0.0, 0, 1 / size
+            for window in range(length // size):
+                start = window * size
+                before, after = sums[np.uint64(start)], sums[np.uint64(start + size)]
+                span, squares = _sweep(samples, sums, start, size, (after - before) * share)
                 if span <= TRUSTED * (abs(before) + abs(after)):
                     span, squares = _walk(values[s, start : start + size])
                 if squares > 0:
                     total += span / np.sqrt(squares)
                     used += 1
             result[s, k] = np.sqrt(size) * total / used
-    return result

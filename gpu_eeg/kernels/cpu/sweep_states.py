@@ -4,16 +4,21 @@ Layout: a set of vertices is `limbs` 64-bit words. Row v of `neighbours` is the 
 row size + v its predecessors. Row s of `states` is a set, then ``start << 32 | end``; `weights[s]`
 counts its paths, and `links[s]` chains it into its bucket or into the list of free rows.
 
+`sets` opens with four working rows. With one limb, `fill_unions` adds 256 rows for each byte of a
+set, the successors of every choice of those 8 vertices, and then the predecessors likewise.
+
 Work is counted in steps, each weighted to take a nanosecond or two.
 """
 
+import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu.compilation import intrinsic, step
+from gpu_eeg.kernels.cpu.compilation import inlined, intrinsic, step
 from gpu_eeg.kernels.cpu.cycles_thinning import Guide
 
 MAX_CORE = 2048
@@ -23,7 +28,10 @@ STATE_WORK = 24
 ONE = np.uint64(1)
 NO_GUIDE = Guide(np.empty(0, np.uint32), np.empty(0, np.uint32), np.empty(0), np.empty(0), 0.0)
 
-_STATE_BYTES = 128 << 20
+# A sweep starts again with more room if it outgrows the first. NumPy gives large arrays huge pages,
+# and clearing one for each array takes longer than most sweeps.
+_STATE_BYTES = (6 << 20, 128 << 20)
+_FORWARD, _BACKWARD, _UNIONS_END = 4, 4 + 8 * 256, 4 + 16 * 256
 # About how many ways on a state follows, in a sweep that has thinned.
 _BRANCHES = 4
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -46,33 +54,40 @@ def pack_neighbours(joined: NDArray[np.bool_]) -> NDArray[np.uint64]:
     return np.packbits(padded, axis=1, bitorder="little").view("<u8").astype(np.uint64)
 
 
-def workspace(
-    neighbours: NDArray[np.uint64],
+def run_sweep(
+    kernel: Callable[..., tuple[float, bool, int]],
+    tables: Any,
     seeds: int,
     budget: int,
     width: int,
     random: np.random.Generator | None,
-) -> tuple[Any, ...]:
-    """Return a sweep's arguments from `budget` on, with room for `seeds` first states."""
-    size, limbs = len(neighbours) // 2, neighbours.shape[1]
-    # A state also takes a weight, a link, a priority, a place in `members` and four table slots.
-    capacity = seeds + min(_STATE_BYTES // (8 * limbs + 40), max(budget, 0) // STATE_WORK)
-    # Pages of these arrays cost nothing until they are written.
-    return (
-        budget,
-        width or capacity,
-        np.zeros((2, size)) if random is None else random.random((2, size)),
-        np.empty((capacity, limbs + 1), np.uint64),
-        np.empty(capacity),
-        np.empty(capacity, np.int32),
-        np.empty(capacity, np.int32),
-        np.empty(4 * capacity, np.int32),
-        np.full(size, -1, np.int32),
-        np.zeros((4, limbs), np.uint64),
-        np.empty(capacity if width else 0),
-        np.empty(size + 2, np.int32),
-        np.zeros((2, size + 1)),
-    )
+) -> Sweep:
+    """Call a sweep with its `tables` and its working arrays, which hold `seeds` first states."""
+    size, limbs = len(tables.neighbours) // 2, tables.neighbours.shape[1]
+    phases = np.zeros((2, size)) if random is None else random.random((2, size))
+    for room in _STATE_BYTES:
+        # A state also takes a weight, a link, a priority, a place in `members` and four slots.
+        capacity = seeds + min(room // (8 * limbs + 40), max(budget, 0) // STATE_WORK)
+        # Pages of these arrays cost nothing until they are written.
+        total, thinned, work = kernel(
+            *tables,
+            budget,
+            width or capacity,
+            phases,
+            np.empty((capacity, limbs + 1), np.uint64),
+            np.empty(capacity),
+            np.empty(capacity, np.int32),
+            np.empty(capacity, np.int32),
+            np.empty(4 * capacity, np.int32),
+            np.full(size, -1, np.int32),
+            np.zeros((_UNIONS_END if limbs == 1 else 4, limbs), np.uint64),
+            np.empty(capacity if width else 0),
+            np.empty(size + 2, np.int32),
+            np.zeros((2, size + 1)),
+        )
+        if work > budget or not math.isnan(total):
+            break
+    return Sweep(total, thinned, work)
 
 
 @intrinsic
@@ -92,6 +107,33 @@ def bit_count(_context: Any, word: Any) -> Any:
 
 
 @step
+def fill_unions(neighbours: NDArray[np.uint64], sets: NDArray[np.uint64]) -> None:
+    """Prepare `sets` for `keep_useful`."""
+    size = neighbours.shape[0] // 2
+    for row in range(2 * size if neighbours.shape[1] == 1 else 0):
+        vertex, first = (row, _FORWARD) if row < size else (row - size, _BACKWARD)
+        first, bit = first + 256 * (vertex >> 3), 1 << (vertex & 7)
+        for choice in range(first, first + bit):
+            sets[choice + bit, 0] = sets[choice, 0] | neighbours[row, 0]
+
+
+@intrinsic
+def _union(_context: Any, sets: Any, first: Any, chosen: Any) -> Any:
+    """Return the neighbours of all `chosen` vertices: eight loads, and no branch to mispredict."""
+
+    def emit(context: Any, b: Any, signature: Any, arguments: Any) -> Any:
+        rows = context.make_array(signature.args[0])(context, b, arguments[0]).data
+        rows, word = b.gep(rows, [arguments[1]]), arguments[2]
+        found = word.type(0)
+        for byte in range(8):
+            choice = b.and_(b.lshr(word, word.type(8 * byte)), word.type(255))
+            found = b.or_(found, b.load(b.gep(rows, [b.add(choice, word.type(256 * byte))])))
+        return found
+
+    return types.uint64(sets, types.int64, types.uint64), emit
+
+
+@inlined
 def keep_useful(
     neighbours: NDArray[np.uint64], start: int, end: int, sets: NDArray[np.uint64]
 ) -> int:
@@ -101,26 +143,23 @@ def keep_useful(
     """
     size, limbs = neighbours.shape[0] // 2, neighbours.shape[1]
     visits = 0
-    # Search forward from the end, then backward from the start.
+    # Search forward from the end and backward from the start.
+    if limbs == 1:
+        allowed = sets[0, 0]
+        ahead = neighbours[end, 0] & allowed
+        behind = allowed if start < 0 else neighbours[size + start, 0] & allowed
+        while True:
+            new_ahead = _union(sets, _FORWARD, ahead) & allowed & ~ahead
+            new_behind = _union(sets, _BACKWARD, behind) & allowed & ~behind
+            if not new_ahead | new_behind:
+                break
+            ahead, behind, visits = ahead | new_ahead, behind | new_behind, visits + 6
+        sets[0, 0] = ahead & behind
+        return visits + bit_count(ahead) + bit_count(ahead & behind)
+
     for side in range(1 if start < 0 else 2):
         first = side * size
         origin = first + (start if side else end)
-        if limbs == 1:
-            # Level by level, so that the loads of one level do not wait for each other.
-            level = neighbours[origin, 0] & sets[0, 0]
-            unseen = sets[0, 0] ^ level
-            while level and unseen:
-                found = np.uint64(0)
-                while level:
-                    found |= neighbours[first + lowest_bit(level), 0]
-                    level &= level - ONE
-                    visits += 1
-                level = found & unseen
-                unseen ^= level
-                visits += 3
-            sets[0, 0] ^= unseen
-            continue
-
         # Rows 1 to 3 of `sets`: not yet seen, this level, and the level's neighbours.
         for k in range(limbs):
             sets[1, k], sets[3, k] = sets[0, k], neighbours[origin, k]
@@ -144,7 +183,7 @@ def keep_useful(
                     visits += 1
         for k in range(limbs):
             sets[0, k] ^= sets[1, k]
-    return visits if limbs == 1 else visits * (3 + limbs // 3)
+    return visits * (3 + limbs // 3)
 
 
 @step
