@@ -9,54 +9,37 @@ the delay costs nothing. A vector that runs off the end of the series has rank N
 import numpy as np
 from numpy.typing import NDArray
 
+from gpu_eeg.kernels.cpu import groups as g
 from gpu_eeg.kernels.cpu import vectors as v
 from gpu_eeg.kernels.cpu.bit_rows import (
     TABLE_WORDS,
     Floats,
     Integers,
-    Offsets,
+    aligned,
     build_table,
     find_runs,
     offsets_size,
-    row_of_run,
     zeros,
 )
-from gpu_eeg.kernels.cpu.compilation import inlined, kernel, step
-from gpu_eeg.kernels.cpu.vectors import GROUP_ROWS, GROUP_WORDS, LANES, PLANES, WORD
+from gpu_eeg.kernels.cpu.compilation import inlined, kernel
+from gpu_eeg.kernels.cpu.vectors import GROUP_ROWS, LANES, PLANES, WORD
 
 _TILE = LANES * WORD
 _PADDING = _TILE + GROUP_ROWS
 _MAX_PLANES = 32
-
-
-@step
-def _lay_out(ranks: Integers, levels: int, delay: int) -> tuple[Integers, Integers]:
-    """The sample at each position, and each level's ranks, end to end. Padding is N."""
-    samples = ranks.size
-    size = samples + _PADDING
-    times = np.empty(size, np.int64)
-    for time in range(size):
-        if time < samples:
-            v.poke(times, v.peek(ranks, time), time)
-        else:
-            v.poke(times, time, samples)
-    ranked = np.empty(levels * size, np.int64)
-    for level in range(levels):
-        for position in range(size):
-            time = v.peek(times, position) + level * delay
-            rank = v.peek(ranks, time) if time < samples else samples
-            v.poke(ranked, level * size + position, rank)
-    return times, ranked
+# Row k has the first k columns.
+_TRIANGLE = np.packbits(np.tri(_TILE + 1, _TILE, -1, bool), bitorder="little").view("<i8")
 
 
 @inlined
-def _narrow(
-    rows: Integers, at: int, table: Integers, below: Offsets, runs: Integers, ranks: Integers
-) -> None:
-    """Keep, in the group at `at`, the columns that are also close at one more level."""
-    for word in range(at, at + GROUP_WORDS, LANES):
-        close = row_of_run(table, below, v.peek(runs, v.peek(ranks, word >> 3)))
-        v.store(rows, word, v.both(close, v.load_row(rows, word)))
+def _first_rows(triangle: Integers, runs: Integers, tile: int, rows: Integers, height: int) -> None:
+    """At level 0 a run of ranks is a run of columns, so one table serves every tile."""
+    for row in range(height):
+        run = v.peek(runs, row)
+        first = min(max((run & 0xFFFFFFFF) - tile, 0), _TILE)
+        end = min(max((run >> 32) - tile, 0), _TILE)
+        inside = v.differ(v.load_row(triangle, first * LANES), v.load_row(triangle, end * LANES))
+        v.store(rows, row * LANES, inside)
 
 
 @kernel
@@ -73,15 +56,22 @@ def count_neighbours(
     Each column's sum is kept in binary down a stack of planes, so no bits are ever counted.
     """
     samples = ranks.size
-    times, ranked = _lay_out(ranks, dimension + 1, delay)
-    size = times.size
-    runs = np.empty(size, np.int64)
-    find_runs(ordered, radius, ranked[:size], runs)
+    size = samples + _PADDING
+    times, ranked = np.empty(size, np.int64), np.empty((dimension + 1) * size, np.int64)
+    for time in range(size):
+        v.poke(times, v.peek(ranks, time) if time < samples else time, min(time, samples))
+    for level in range(dimension + 1):
+        for position in range(size):
+            time = v.peek(times, position) + level * delay
+            rank = v.peek(ranks, time) if time < samples else samples
+            v.poke(ranked, level * size + position, rank)
+    runs = np.empty(ranked.size, np.int64)
+    find_runs(ordered, radius, ranked, runs)
 
     marks = zeros(samples // WORD + 1)
     table = zeros(TABLE_WORDS)
     below = np.empty(offsets_size(samples), np.uint16)
-    rows = zeros((samples + GROUP_ROWS) * LANES)
+    rows = aligned((samples + GROUP_ROWS) * LANES)
     planes = zeros(_MAX_PLANES * LANES)
     sums = np.empty(WORD, np.int32)
 
@@ -92,16 +82,21 @@ def count_neighbours(
         depth = PLANES
         while height >> depth:
             depth += 1
-        for at in range(0, height * LANES, LANES):
-            v.store(rows, at, v.row_of(-1))
+        _first_rows(_TRIANGLE, runs[top:], tile, rows, height)
         for level in range(dimension + 1):
-            build_table(ranked, level * size + tile, WORD, marks, table, below)
-            others = ranked[level * size + top :]
+            if level:
+                build_table(ranked, level * size + tile, WORD, marks, table, below)
             result = level + 1 - dimension
-            for at in range(0, height * LANES, GROUP_WORDS):
-                _narrow(rows, at, table, below, runs, others)
+            for row in range(0, height if level or result == 0 else 0, GROUP_ROWS):
+                cells = v.load_group(rows, row * LANES)
+                if level:
+                    cells = v.both(
+                        cells, g.rows_of_runs(table, below, runs, level * size + top + row)
+                    )
+                if level < dimension:
+                    v.store(rows, row * LANES, cells)
                 if result >= 0:
-                    _add_to_planes(planes, depth, v.load_group(rows, at))
+                    _add_to_planes(planes, depth, cells)
             if result < 0:
                 continue
             for lane in range(LANES):

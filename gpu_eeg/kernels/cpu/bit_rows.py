@@ -25,13 +25,19 @@ TABLE_WORDS = (LANES * WORD + 1) * LANES
 
 
 @step
-def zeros(size: int) -> Integers:
+def aligned(size: int) -> Integers:
     """Words that start on a cache line, so that no row straddles two."""
     spare = np.empty(size + LANES, np.int64)
-    for index in range(size + LANES):
-        v.poke(spare, index, 0)
     skip = (-v.address(spare) >> 3) & (LANES - 1)
     return spare[skip : skip + size]
+
+
+@step
+def zeros(size: int) -> Integers:
+    words = aligned(size)
+    for index in range(size):
+        v.poke(words, index, 0)
+    return words
 
 
 @inlined

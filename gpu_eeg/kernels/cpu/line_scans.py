@@ -59,20 +59,24 @@ def scan(
     """Take in the new rows, from `block` on. Counting runs `LONGEST` rows behind them."""
     for group in range(block - LONGEST, block - LONGEST + BLOCK_ROWS, GROUP_ROWS):
         at = NEW_ROWS + (group - block) * LANES
-        owned = g.stairs(state, _OWNED + ((slope * group) & (SLOTS - 1)), slope)
+        owned, rise = _OWNED + ((slope * group) & (SLOTS - 1)), slope
         first = group + theiler + 1 - tile
         if slope and first > -GROUP_ROWS:
-            outside = g.stairs(_FROM_SLOT, _ALL_SLOTS - min(first, SLOTS), -1)
-            owned = v.both(owned, g.turn(outside, g.TURNS, group))
-        before = v.load_group(state, at - LANES)
+            outside = g.turn(
+                g.stairs(_FROM_SLOT, _ALL_SLOTS - min(first, SLOTS), -1), g.TURNS, group
+            )
+            v.store(state, _EVENTS, v.both(outside, g.stairs(state, owned, 1)))
+            owned, rise = _EVENTS, LANES
+        starts = v.without(v.load_group(state, at), v.load_group(state, at - LANES))
+        g.count_lines(
+            state, at, v.both(starts, g.stairs(state, owned, rise)), LONGEST, state, _TOTALS
+        )
         core = g.long_core(state, at)
-        may_be_long = not v.is_empty(core)
-        if may_be_long:
-            ends = v.both(owned, v.differ(before, v.load_group(state, at + LONGEST * LANES)))
-            v.store(state, _EVENTS, v.both(ends, g.long_windows(state, at, core)))
-        starts = v.both(owned, v.without(v.load_group(state, at), before))
-        g.count_lines(state, at, starts, LONGEST, state, _TOTALS)
-        if may_be_long:
+        if not v.is_empty(core):
+            before, after = at - LANES, at + LONGEST * LANES
+            ends = v.differ(v.load_group(state, before), v.load_group(state, after))
+            ends = v.both(ends, g.long_windows(state, at, core))
+            v.store(state, _EVENTS, v.both(ends, g.stairs(state, owned, rise)))
             _follow_events(state, tile, group, slope, histogram)
     g.move_rows(state, BLOCK_WORDS, 0, NEW_ROWS)
 

@@ -81,17 +81,19 @@ def count_chebyshev_lines(
                         table, below, runs, 1 + block + row + k * sharing * delay
                     )
                     v.store(rows, k * room + row * LANES, g.turn(found, g.TURNS, block + row))
+            slopes = 1 + has_diagonals(tile, width, block, theiler)
             for at in range(0, BLOCK_WORDS, GROUP_WORDS):
                 cells = v.load_group(rows, at)
                 for k in range(count):
                     for level in range(0 if k else 1, min(sharing, dimension - k * sharing)):
                         later = k * room + level * delay * LANES
                         cells = v.both(cells, v.load_group(rows, at + later))
-                v.store(diagonal, NEW_ROWS + at, cells)
+                if slopes > 1:
+                    v.store(diagonal, NEW_ROWS + at, cells)
                 v.store(vertical, NEW_ROWS + at, g.turn_back(cells, g.TURNS, block + (at >> 3)))
             for k in range(count):
                 g.move_rows(rows, k * room + BLOCK_WORDS, k * room, lag * LANES)
-            for slope in range(1 + has_diagonals(tile, width, block, theiler)):
+            for slope in range(slopes):
                 state = diagonal if slope else vertical
                 scan(state, tile, block, slope, theiler, histograms[1 - slope])
     add_short_lines(diagonal, histograms[0])
