@@ -57,6 +57,8 @@ class Tuner:
     choose: Callable[[Sequence[Series], Any], dict[str, Any]]
     ignores: tuple[str, ...]
     """The parameters that may change without a new choice."""
+    example: Mapping[str, Any]
+    """Values of `keys` that suit any epoch, with which the kernels are compiled."""
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,8 @@ class BySubject:
     """``measure(series, sound, sfreq, design, parameters)``, of one channel."""
     finish: Callable[[dict[str, Any], Design, Any], dict[str, Any]]
     """From the results of all channels to the variables."""
+    rehearse: Callable[[Series, float, Any], object]
+    """``rehearse(series, sfreq, parameters)`` calls the kernels of `measure` on some trials."""
 
 
 def _no_axes(parameters: Any) -> dict[Variable, list[Any]]:

@@ -105,6 +105,7 @@ ANALYSIS = Analysis(
         keys=("decimals",),
         choose=lambda sample, parameters: {"decimals": nearby_decimals(sample)},
         ignores=tuple(set(Parameters.model_fields) - {"decimals", "filter"}),
+        example={"decimals": [5]},
     ),
     weight=lambda parameters: int(np.prod(_shape(parameters))) // 4 + 1,
 )

@@ -115,17 +115,22 @@ def _radii(series: Series, delay: int, parameters: Parameters) -> NDArray[np.flo
     return parameters.tolerance * deviation
 
 
+def _joint(
+    series: Series, sfreq: float, parameters: Parameters
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Each trial's radius, and the joint rate of each two."""
+    delay = delay_samples(parameters.delay, sfreq)
+    radii = _radii(series, delay, parameters)
+    return radii, joint_rates(series, radii, parameters.dimension, delay, parameters.norm)
+
+
 def _measure(
     series: Series, sound: NDArray[np.bool_], sfreq: float, design: Design, parameters: Parameters
 ) -> dict[str, NDArray[Any]]:
     """Measure one channel, given its `sound` trials. Each result has a row for each event."""
-    delay = delay_samples(parameters.delay, sfreq)
     rates, radii = np.full((len(sound), len(sound)), np.nan), np.full(len(sound), np.nan)
     if sound.any():
-        radii[sound] = _radii(series, delay, parameters)
-        rates[np.ix_(sound, sound)] = joint_rates(
-            series, radii[sound], parameters.dimension, delay, parameters.norm
-        )
+        radii[sound], rates[np.ix_(sound, sound)] = _joint(series, sfreq, parameters)
     background = np.array(design.background)
     rows = []
     for trials in map(np.array, design.events.values()):
@@ -175,7 +180,7 @@ ANALYSIS = Analysis(
     parameters=Parameters,
     variables=lambda parameters: VARIABLES,
     steps=(),
-    by_subject=BySubject(check_design, trial_seconds, design_trials, _measure, _finish),
+    by_subject=BySubject(check_design, trial_seconds, design_trials, _measure, _finish, _joint),
     check=_check,
     headline=("joint_recurrence_rate", "background_rate"),
     reads_annotations=True,

@@ -149,6 +149,7 @@ ANALYSIS = Analysis(
         keys=("decimals", "word_length"),
         choose=choose_scale,
         ignores=("paths", "method", "limit", "seed", "budget", "max_epochs", "measure_flagged"),
+        example={"decimals": 5, "word_length": 1},
     ),
     tally=_tally,
     review=_review,

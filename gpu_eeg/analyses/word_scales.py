@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,15 +25,27 @@ HOPELESS_SHARE = 0.15
 _PAPERS = {"decimals": 5, "word_length": 150}
 
 
+class _Codes(NamedTuple):
+    values: NDArray[np.int64]
+    backend: str
+
+
 def build_graphs(
     series: Series, settings: Any, decimals: int, scales: Sequence[tuple[int, int]]
 ) -> list[list[WordGraph]]:
     """Each series' graph for each (word_length, step) of `scales`, coarsening once."""
-    codes = coarsen(series.values, decimals - MICRO, settings.rounding)
-    return [
-        word_graphs(codes, length, step, settings.directed, series.backend, settings.multichannel)
-        for length, step in scales
-    ]
+    codes = _coarsened(series, settings, decimals)
+    return [_graphs(codes, settings, length, step) for length, step in scales]
+
+
+def _coarsened(series: Series, settings: Any, decimals: int) -> _Codes:
+    return _Codes(coarsen(series.values, decimals - MICRO, settings.rounding), series.backend)
+
+
+def _graphs(codes: _Codes, settings: Any, length: int, step: int) -> list[WordGraph]:
+    return word_graphs(
+        codes.values, length, step, settings.directed, codes.backend, settings.multichannel
+    )
 
 
 def nearby_decimals(sample: Sequence[Series]) -> list[int]:
@@ -53,8 +65,9 @@ def choose_scale(sample: Sequence[Series], settings: Any) -> dict[str, Any]:
     lengths = [length for length in WORD_LENGTHS if length <= max(longest, 1)]
     tried, tables = [], []
     for decimals in nearby_decimals(sample) if settings.decimals == "auto" else [settings.decimals]:
+        coarse = [_coarsened(series, settings, decimals) for series in sample]
         for length in lengths if settings.word_length == "auto" else [settings.word_length]:
-            table, is_hopeless = _measure(sample, settings, decimals, length)
+            table, is_hopeless = _measure(coarse, settings, length)
             tried.append({"decimals": decimals, "word_length": length})
             tables.append(table)
             # A signal that coarsens to one level is one word at every length.
@@ -66,15 +79,14 @@ def choose_scale(sample: Sequence[Series], settings: Any) -> dict[str, Any]:
 
 
 def _measure(
-    sample: Sequence[Series], settings: Any, decimals: int, length: int
+    sample: Sequence[_Codes], settings: Any, length: int
 ) -> tuple[NDArray[np.float64], bool]:
     """Return vertices, E and exact C, as (3, epoch, channel); and whether it was given up."""
-    table = np.full((3, len(sample), max(len(series.values) for series in sample)), np.nan)
+    table = np.full((3, len(sample), max(len(codes.values) for codes in sample)), np.nan)
     budget = math.ceil(BUDGET_SHARE * settings.budget)
-    patience = HOPELESS_SHARE * sum(len(series.values) for series in sample)
-    for epoch, series in enumerate(sample):
-        (graphs,) = build_graphs(series, settings, decimals, [(length, settings.step)])
-        for channel, graph in enumerate(graphs):
+    patience = HOPELESS_SHARE * sum(len(codes.values) for codes in sample)
+    for epoch, codes in enumerate(sample):
+        for channel, graph in enumerate(_graphs(codes, settings, length, settings.step)):
             table[:2, epoch, channel] = graph.node_count, graph.euler_number
             if graph.euler_number < 0:
                 table[2, epoch, channel] = 0

@@ -7,6 +7,7 @@ import typer
 
 from gpu_eeg.cli import options, tables
 from gpu_eeg.errors import BackendError, UsageError
+from gpu_eeg.pipeline import nursery
 from gpu_eeg.version import __version__
 
 app = typer.Typer(
@@ -56,6 +57,7 @@ def run(
     no_report: options.NoReport = False,
 ) -> None:
     """Store recordings, compute their metrics and report. Run again, it does only what is new."""
+    nursery.start_for_new(out, scheduler, analyses=True)
     from gpu_eeg.analyses.settings import parse_assignments
     from gpu_eeg.cli.work import work
     from gpu_eeg.pipeline.jobs import Analyses, Inputs
@@ -79,6 +81,7 @@ def ingest(
     dask_report: options.DaskReport = None,
 ) -> None:
     """Store recordings in a study, without analysing them."""
+    nursery.start_for_new(out, scheduler, analyses=False)
     from gpu_eeg.cli.work import work
     from gpu_eeg.pipeline.jobs import Inputs
 
@@ -230,7 +233,8 @@ def demo(
 
 def main() -> None:
     try:
-        app(prog_name="gpu-eeg")
+        with nursery.command_process():
+            app(prog_name="gpu-eeg")
     except UsageError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

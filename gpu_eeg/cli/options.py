@@ -89,4 +89,6 @@ DaskReport = Annotated[
     str | None,
     Option(metavar="FILE.html", help="Save Dask's performance report.", rich_help_panel=_PLACE),
 ]
-NoReport = Annotated[bool, Option("--no-report", help="Stop after the metrics: write no HTML report.")]
+NoReport = Annotated[
+    bool, Option("--no-report", help="Stop after the metrics: write no HTML report.")
+]

@@ -54,7 +54,7 @@ def _flags(epoch: NDArray[np.float64], sfreq: float) -> Quality:
     flags = Quality(0)
     if _piles_up(epoch, high) or _piles_up(epoch, low):
         flags |= Quality.CLIPPED
-    if _longest_run(epoch) >= max(PADDING_SECONDS * sfreq, FEWEST_SAMPLES):
+    if _holds_still(epoch, max(PADDING_SECONDS * sfreq, FEWEST_SAMPLES)):
         flags |= Quality.PADDED
     return flags
 
@@ -65,6 +65,12 @@ def _piles_up(epoch: NDArray[np.float64], extreme: float) -> bool:
         return False
     inward = np.abs(epoch[epoch != extreme] - extreme)
     return bool(count > PILE_UP * np.count_nonzero(inward == inward.min()))
+
+
+def _holds_still(epoch: NDArray[np.float64], samples: float) -> bool:
+    # Such a run covers two successive points of this grid, which clears most epochs cheaply.
+    grid = epoch[:: int(samples / 2)]
+    return bool((grid[1:] == grid[:-1]).any()) and _longest_run(epoch) >= samples
 
 
 def _longest_run(epoch: NDArray[np.float64]) -> int:

@@ -15,7 +15,7 @@ from gpu_eeg.pipeline.graph import Work, compute
 from gpu_eeg.pipeline.loans import find_lender
 from gpu_eeg.pipeline.selection import Lead, obstacle, select, stored_leads
 from gpu_eeg.pipeline.subjects import SubjectWork
-from gpu_eeg.pipeline.tuning import announce_change, settle, settle_duration
+from gpu_eeg.pipeline.tuning import Tuning, announce_change, settle, settle_duration
 from gpu_eeg.readers.channels import canonical_name
 from gpu_eeg.store.metrics import Ledger, create_metrics, note_automatic
 from gpu_eeg.store.nodes import Nodes
@@ -37,8 +37,10 @@ def analyze_study(
     chosen = {recording.name: select(stored_leads(recording), channels) for recording in recordings}
     _warn_of_selection(recordings, chosen, channels, console)
     _warn_of_rates(requests, recordings, chosen, console)
-    failures = {}
-    works = []
+    failures: dict[str, dict[str, str]] = {}
+    usable: dict[str, dict[str, list[str]]] = {}
+    works: list[Work] = []
+    tunings = []
     requests = [_with_channels(request, channels) for request in requests]
     # Made first, since that checks them against the events before anything is computed.
     pooled = [
@@ -46,35 +48,43 @@ def analyze_study(
         for r in requests
         if r.analysis.by_subject
     ]
+
+    def plan(request: Request) -> Work:
+        names = usable[request.name]
+        ledger = _open_ledger(nodes, request, recordings, names, console)
+        missing = _missing(request, ledger, recordings, names)
+        done = len(names) - len(missing)
+        works.append(Work(request, request.layout, ledger, missing, done, failures[request.name]))
+        return works[-1]
+
     for request in (r for r in requests if not r.analysis.by_subject):
         request = settle_duration(nodes, request, recordings, console)
         leads = chosen if channels else _preferred(request, chosen, console)
-        usable, failures[request.name] = _usable(request, recordings, leads, console)
-        if usable:
-            request = settle(nodes, request, recordings, usable, cluster, console)
-            ledger = _open_ledger(nodes, request, recordings, usable, console)
-            missing = _missing(request, ledger, recordings, usable)
-            done = len(usable) - len(missing)
-            works.append(
-                Work(request, request.layout, ledger, missing, done, failures[request.name])
-            )
+        usable[request.name], failures[request.name] = _usable(request, recordings, leads, console)
+        if usable[request.name]:
+            request = settle(nodes, request)
+            if request.undecided:
+                tunings.append(Tuning(request, usable[request.name]))
+            else:
+                plan(request)
 
     try:
         # An analysis that reuses another's results waits for them.
-        for borrows in (False, True):
+        for borrows, waiting in ((False, tunings), (True, [])):
             busy = [w for w in works if w.missing and bool(w.request.analysis.borrowing) == borrows]
             for work in busy:
                 work.lender = find_lender(nodes, work.request)
-            if busy:
-                compute(nodes, recordings, chosen, busy, cluster.placement(), console)
-            for work in busy:
+            if busy or waiting:
+                placement = cluster.placement()
+                compute(nodes, recordings, chosen, busy, waiting, plan, placement, console)
+            for work in works:
                 work.ledger.save()
     finally:
         for work in works:
             work.ledger.save()
     for name, failed in failures.items():
         record_failures(nodes, name, set(chosen), failed)
-    for work in works:
+    for work in sorted(works, key=lambda work: list(usable).index(work.request.name)):
         _close(work, console)
     for subjects in pooled:
         subjects.run(cluster)

@@ -2,10 +2,8 @@
 
 import logging
 import os
-import signal
 import socket
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -16,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from gpu_eeg.errors import UsageError
 from gpu_eeg.kernels.backends import find_gpus, resolve_backend
+from gpu_eeg.pipeline import nursery
 from gpu_eeg.pipeline.admission import check_access, check_inputs, check_versions
 from gpu_eeg.pipeline.console import Console, counted
 from gpu_eeg.store.nodes import Nodes
@@ -29,9 +28,12 @@ _CONNECT_SECONDS = 10
 _START_SECONDS = 300
 # A worker that is being restarted is back by the second look.
 _LOOKS = 2
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
-)
+# Dask's own rate of polling costs each process a few percent of a core.
+_CALMER = {
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "1s",
+    "distributed.worker.profile.interval": "100ms",
+}
 
 
 class Cluster(ExitStack):
@@ -65,6 +67,7 @@ class Cluster(ExitStack):
         self._given = client if given else _current_client()
         self._client: Client | None = None
         self._backend = "cpu"
+        self._analyses = False
         self._placement: Placement | None = None
         self._looks_without_workers = 0
         self.is_local = self._given is None and not scheduler
@@ -108,9 +111,12 @@ class Cluster(ExitStack):
             self.before_work.insert(0, partial(check_inputs, paths=paths))
         self._begin()
 
-    def prepare(self, backend: str) -> None:
-        """Find out now, before anything is written, whether `backend` can run here."""
-        self._backend = backend
+    def prepare(self, backend: str | None) -> None:
+        """Find out now, before anything is written, whether `backend` can run here.
+
+        It is None for a job that needs no kernels.
+        """
+        self._backend, self._analyses = backend or "cpu", backend is not None
         if self.is_local:
             if backend == "gpu":
                 resolve_backend(backend)
@@ -180,16 +186,18 @@ class Cluster(ExitStack):
         return self.enter_context(client)
 
     def _start(self) -> "Client":
+        devices = [] if self._backend == "cpu" else _visible_devices()
+        # CUDA does not survive a fork, and importing CuPy may have touched it.
+        forks = not devices and nursery.start(self._analyses)
+
         import dask
         from dask.system import CPU_COUNT
         from distributed import Client, LocalCluster
 
-        devices = [] if self._backend == "cpu" else _visible_devices()
         cpu_workers = self._workers or max(1, CPU_COUNT - len(devices))
         self.enter_context(_workers_skip_main())
-        # Dask gives up for good on a worker that is away 15 s after a death, as in a second one.
-        self.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "52 weeks"}))
-        with _workers_ignore_ctrl_c(), warnings.catch_warnings():
+        self.enter_context(dask.config.set(_settings(forks)))
+        with nursery.children_ignore_ctrl_c(), warnings.catch_warnings():
             # If the port was taken this instant Dask finds another, and that one is printed.
             warnings.filterwarnings("ignore", "Port 8787 is already in use")
             cluster = LocalCluster(
@@ -201,20 +209,49 @@ class Cluster(ExitStack):
                 worker_dashboard_address="127.0.0.1:0",
                 # A task's error is reported once, by the client, with its recording's name.
                 silence_logs=logging.CRITICAL,
-                env=_ONE_THREAD,
+                processes=True,
+                worker_class=_nanny,
+                env=nursery.ONE_THREAD,
                 # Nothing pre-empts a local worker, so a second death is the task's doing.
                 scheduler_kwargs={"allowed_failures": 1},
             )
             self.enter_context(cluster)
             client = self.enter_context(Client(cluster, set_as_default=False))
         for number, device in enumerate(devices):
-            own = {"env": _ONE_THREAD | {"CUDA_VISIBLE_DEVICES": device}, "resources": {"GPU": 1}}
+            environment = nursery.ONE_THREAD | {"CUDA_VISIBLE_DEVICES": device}
+            own = {"env": environment, "resources": {"GPU": 1}}
             options = cluster.new_spec["options"] | own
             cluster.worker_spec[f"gpu-{number}"] = cluster.new_spec | {"options": options}
         if devices:
             cluster.scale(len(cluster.worker_spec))
             client.wait_for_workers(len(cluster.worker_spec), timeout=_START_SECONDS)
         return client
+
+
+def _settings(forks: bool) -> dict[str, Any]:
+    """Dask's configuration for a local cluster. What the user has set of `_CALMER` stays."""
+    import dask
+
+    environment = "distributed.nanny.pre-spawn-environ"
+    defaults = dask.config.merge(*dask.config.defaults)
+    settings: dict[str, Any] = {
+        key: value
+        for key, value in _CALMER.items()
+        if dask.config.get(key) == dask.config.get(key, config=defaults)
+    }
+    settings[environment] = dask.config.get(environment) | nursery.worker_memory()
+    # Dask gives up for good on a worker that is away 15 s after a death, as in a second one.
+    settings["distributed.deploy.lost-worker-timeout"] = "52 weeks"
+    if forks:
+        settings["distributed.worker.multiprocessing-method"] = "forkserver"
+    return settings
+
+
+def _nanny(*arguments: Any, **options: Any) -> Any:
+    """A worker without pages of its own beside the dashboard, for which it would import Bokeh."""
+    from distributed import Nanny
+
+    return Nanny(*arguments, **options | {"dashboard": False})
 
 
 @contextmanager
@@ -250,34 +287,6 @@ def _current_client() -> Any:
         return sys.modules["distributed"].default_client()
     except ValueError:
         return None
-
-
-@contextmanager
-def _workers_ignore_ctrl_c() -> Iterator[None]:
-    """A terminal interrupts every process of a command, and the client alone must act on it.
-
-    The threads made here inherit the blocked signal, and so does each worker that they ever start.
-    An interrupt that comes meanwhile is raised at the end, when there is a whole cluster to close.
-    """
-    from multiprocessing import resource_tracker
-
-    # Windows has no signal masks.
-    is_main = threading.current_thread() is threading.main_thread()
-    if not (is_main and hasattr(signal, "pthread_sigmask")):
-        yield
-        return
-    # Starting this unblocks the signal.
-    resource_tracker.ensure_running()
-    caught: list[int] = []
-    handler = signal.signal(signal.SIGINT, lambda number, frame: caught.append(number))
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        signal.signal(signal.SIGINT, signal.SIG_DFL if handler is None else handler)
-    if caught:
-        signal.raise_signal(signal.SIGINT)
 
 
 @contextmanager

@@ -17,9 +17,15 @@ class Console:
         self._errors = Terminal(
             quiet=not visible, markup=False, highlight=False, emoji=False, stderr=True
         )
+        self._said: set[str] = set()
 
     def say(self, text: str) -> None:
         self._terminal.print(printable(text), soft_wrap=True)
+
+    def say_once(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            self.say(text)
 
     def warn(self, text: str) -> None:
         self._errors.print(f"Warning: {printable(text)}", soft_wrap=True, style="yellow")

@@ -16,7 +16,8 @@ from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.recordings import StoredRecording, group_path, read_samples, segment_bounds
 
 # Enough that a task outweighs its scheduling, and little enough that one recording is spread.
-BLOCK_SAMPLES = 2**19
+# It is a chunk's size, since a smaller block would decompress all of the chunk too.
+BLOCK_SAMPLES = 2**20
 # A duration is a sum of floats, and may fall a hair short of a whole number of epochs.
 _SLACK = 1e-9
 _RESULT_BYTES = 2000

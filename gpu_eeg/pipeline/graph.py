@@ -3,19 +3,20 @@
 import itertools
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gpu_eeg.analyses.analysis import Request, Row, Step
 from gpu_eeg.analyses.parameters import Cutting
-from gpu_eeg.kernels.self_check import require_sound_gpu
 from gpu_eeg.pipeline import tasks
+from gpu_eeg.pipeline.compiling import prepare_kernels
 from gpu_eeg.pipeline.console import Console
 from gpu_eeg.pipeline.epochs import Block, count_epochs, cut_blocks, epoch_times
 from gpu_eeg.pipeline.loans import Lender
 from gpu_eeg.pipeline.selection import Lead
+from gpu_eeg.pipeline.tuning import Tuning
 from gpu_eeg.pipeline.window import KILLED, Window, failure, outcome
 from gpu_eeg.store.metrics import Layout, Ledger
 from gpu_eeg.store.nodes import Nodes
@@ -27,7 +28,9 @@ if TYPE_CHECKING:
     from gpu_eeg.pipeline.placement import Placement
 
 _SAVE_SECONDS = 5
-_PATIENCE_SECONDS = 5
+
+Channels = Mapping[str, Sequence[str]]
+"""By recording."""
 
 
 @dataclass(eq=False)
@@ -66,32 +69,46 @@ def compute(
     nodes: Nodes,
     recordings: Sequence[StoredRecording],
     chosen: dict[str, list[Lead]],
-    works: list[Work],
+    works: Sequence[Work],
+    tunings: Sequence[Tuning],
+    plan: Callable[[Request], Work],
     placement: "Placement",
     console: Console,
 ) -> None:
-    """Compute and store what `works` miss."""
-    _prepare(works, chosen, placement, console)
-    for work in works:
-        work.ledger.table.credit(placement.backend)
-    total = sum(
-        len(work.columns(recording.name)) * count_epochs(recording, work.request.parameters)
-        for work in works
-        for recording in recordings
-    )
+    """Compute and store what `works` miss; then likewise for `tunings`, as `plan` finds it."""
+    wanted: list[tuple[Request, Channels]] = [(work.request, work.missing) for work in works]
+    wanted += [(tuning.request, tuning.usable) for tuning in tunings]
+    prepare_kernels([(r, _first_rate(names, chosen)) for r, names in wanted], placement, console)
+    for tuning in tunings:
+        tuning.announce(console)
+    total = sum(_count_cells(request, names, recordings) for request, names in wanted)
     window = Window(placement.client, placement.tend)
+
+    def tune(tuning: Tuning) -> "Future":
+        task = tuning.task(nodes, recordings, placement.backend)
+        future = window.submit("tune", tuning.request.name, task, **placement.arrays)
+        window.watch(future, failure)
+        return future
+
     with console.bar("Analyse", total) as advance, window:
         graph = _Graph(nodes, window, placement, advance)
-        for recording in recordings:
-            sharing: dict[object, list[Work]] = {}
-            for work in works:
-                if channels := work.missing.get(recording.name):
-                    reads_more = work.lender or work.request.analysis.reads_calibration
-                    sharing.setdefault(work if reads_more else (work.reading, channels), []).append(
-                        work
-                    )
-            for sharers in sharing.values():
-                graph.add(recording, sharers)
+        choices = [tune(tuning) for tuning in tunings]
+        graph.add_cohort(recordings, works)
+        for tuning, choice in zip(tunings, choices, strict=True):
+            window.wait_for(choice)
+            why, found = outcome(choice)
+            if why:
+                # The others are finished first, and one of them may be what killed the worker.
+                window.drain()
+            if why == KILLED:
+                window.wait_for(again := tune(tuning))
+                why, found = outcome(again)
+            work = plan(tuning.conclude(why, found, console))
+            most = _count_cells(work.request, tuning.usable, recordings)
+            advance(most - _count_cells(work.request, work.missing, recordings))
+            if work.missing:
+                works = [*works, work]
+                graph.add_cohort(recordings, [work])
         window.drain()
         for recording, work in itertools.product(recordings, works):
             if work.failures.get(recording.name) == KILLED:
@@ -100,35 +117,20 @@ def compute(
                 window.drain()
 
 
-def _prepare(
-    works: list[Work], chosen: dict[str, list[Lead]], placement: "Placement", console: Console
-) -> None:
-    """Check each GPU. Compile each analysis on one worker; the others then find it on disk."""
-    began = time.monotonic()
-    announced = False
+def _first_rate(channels: Channels, chosen: dict[str, list[Lead]]) -> float:
+    recording, names = next(iter(channels.items()))
+    return next(lead.sfreq for lead in chosen[recording] if lead.name in names)
 
-    def tend() -> None:
-        nonlocal announced
-        placement.tend()
-        if not announced and time.monotonic() > began + _PATIENCE_SECONDS:
-            console.say("Preparing the kernels. The first run compiles them; later runs do not.")
-            announced = True
 
-    with Window(placement.client, tend) as window:
-        for address in placement.gpu_workers:
-            # If that worker has left, another takes the task and there is nothing to wait for.
-            pinned: dict[str, Any] = {"workers": [address], "allow_other_workers": True}
-            pinned |= placement.arrays
-            window.watch(window.submit("check", address, require_sound_gpu, **pinned), failure)
-        window.drain()
-        for work in works:
-            name, channels = next(iter(work.missing.items()))
-            sfreq = next(lead.sfreq for lead in chosen[name] if lead.name in channels)
-            task = partial(tasks.rehearse, work.request, sfreq, placement.backend)
-            # Any other error comes again in a recording's task, and is reported with its name.
-            window.watch(
-                window.submit("compile", work.layout.name, task, **placement.arrays), failure
-            )
+def _count_cells(
+    request: Request, channels: Channels, recordings: Sequence[StoredRecording]
+) -> int:
+    parameters = request.parameters
+    return sum(
+        (1 if parameters.pool else len(channels[r.name])) * count_epochs(r, parameters)
+        for r in recordings
+        if r.name in channels
+    )
 
 
 class _Graph:
@@ -140,6 +142,20 @@ class _Graph:
         self._nodes, self._window, self._advance = nodes, window, advance
         self._placement = placement
         self._saved: dict[Work, float] = {}
+
+    def add_cohort(self, recordings: Sequence[StoredRecording], works: Sequence[Work]) -> None:
+        """Submit all that `works` miss. Those that cut and filter alike share their blocks."""
+        for work in works:
+            work.ledger.table.credit(self._placement.backend)
+        for recording in recordings:
+            sharing: dict[object, list[Work]] = {}
+            for work in works:
+                if channels := work.missing.get(recording.name):
+                    reads_more = work.lender or work.request.analysis.reads_calibration
+                    key = work if reads_more else (work.reading, channels)
+                    sharing.setdefault(key, []).append(work)
+            for sharers in sharing.values():
+                self.add(recording, sharers)
 
     def add(self, recording: StoredRecording, works: list[Work]) -> None:
         """Submit the tasks of `works`, which read the same blocks of `recording`."""

@@ -84,7 +84,7 @@ def run_job(
 
     failures: Failures = {}
     with cluster:
-        cluster.prepare(analyses.backend if analyses else "cpu")
+        cluster.prepare(analyses.backend if analyses else None)
         cluster.serve(nodes)
         names = [request.name for request in requests] if analyses else []
         with writing(nodes), recorded(nodes, cluster, names):

@@ -11,6 +11,7 @@ from gpu_eeg.analyses.trial_design import Design, Run
 from gpu_eeg.errors import UsageError
 from gpu_eeg.pipeline import trials
 from gpu_eeg.pipeline.cluster import Cluster
+from gpu_eeg.pipeline.compiling import prepare_kernels
 from gpu_eeg.pipeline.console import Console, counted
 from gpu_eeg.pipeline.selection import Lead, obstacle
 from gpu_eeg.pipeline.tuning import announce_change, frozen_choice
@@ -126,6 +127,8 @@ class SubjectWork:
 
     def _compute(self, ledger: SubjectLedger, cluster: Cluster, names: list[str]) -> None:
         placement, request = cluster.placement(), self.request
+        _, leads = self._plans[names[0]]
+        prepare_kernels([(request, leads[0].sfreq)], placement, self._console)
         ledger.table.credit(placement.backend)
         total = sum(len(self._plans[name][1]) for name in names)
         window = Window(placement.client, placement.tend)

@@ -64,6 +64,11 @@ def rehearse(request: Request, sfreq: float, backend: str) -> None:
     """Take one made-up epoch through every step, which compiles their kernels."""
     sfreq = request.parameters.rate(sfreq)
     ramp = np.linspace(-50, 50, request.epoch_samples(sfreq))
+    if by_subject := request.analysis.by_subject:
+        by_subject.rehearse(Series(np.stack([ramp, -ramp]), backend), sfreq, request.parameters)
+        return
+    if (tuner := request.analysis.tuner) and request.undecided:
+        request = request.decided({key: tuner.example[key] for key in request.undecided})
     content: Any = Series(ramp[None, None] if request.parameters.pool else ramp[None], backend)
     known = {"digital_range": ramp[None, [0, -1]]} if request.analysis.reads_calibration else {}
     for step in request.analysis.steps:
@@ -72,12 +77,15 @@ def rehearse(request: Request, sfreq: float, backend: str) -> None:
 
 def tune(nodes: Nodes, request: Request, blocks: Sequence[Block], backend: str) -> dict[str, Any]:
     """Choose the parameters that are "auto", on the sound epochs of `blocks`."""
+    from distributed.metrics import context_meter
+
     assert request.analysis.tuner
     if backend == "gpu":
         require_sound_gpu()
     epochs = [read_block(nodes, block, request.parameters, backend) for block in blocks]
     sample = [cast(Series, cells.content) for cells in epochs if cells.measured.any()]
-    return request.analysis.tuner.choose(sample, request.parameters)
+    with context_meter.meter(f"{backend}-kernels"):
+        return request.analysis.tuner.choose(sample, request.parameters)
 
 
 def store_row(

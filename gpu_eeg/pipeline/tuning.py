@@ -1,8 +1,8 @@
 """Settle "auto" parameters: as the study has frozen them, or else on a sample of the cohort."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,10 +12,8 @@ from gpu_eeg.analyses.analysis import Request
 from gpu_eeg.analyses.parameters import flatten
 from gpu_eeg.errors import UsageError
 from gpu_eeg.pipeline import tasks
-from gpu_eeg.pipeline.cluster import Cluster
 from gpu_eeg.pipeline.console import Console, some
 from gpu_eeg.pipeline.epochs import Block, count_epochs, cut_blocks
-from gpu_eeg.pipeline.window import Window, failure
 from gpu_eeg.store.metrics import Layout
 from gpu_eeg.store.nodes import Metadata, Nodes
 from gpu_eeg.store.recordings import StoredRecording
@@ -26,34 +24,41 @@ SAMPLE_CHANNELS = 6
 SAMPLE_POOLS = 12
 
 
-def settle(
-    nodes: Nodes,
-    request: Request,
-    recordings: Sequence[StoredRecording],
-    usable: Mapping[str, Sequence[str]],
-    cluster: Cluster,
-    console: Console,
-) -> Request:
-    """Return `request` with a value for each parameter."""
-    keys = request.undecided
-    if not keys:
-        return request
-    if frozen := frozen_choice(request, nodes.attributes(f"metrics/{request.name}")):
-        return request.decided(frozen)
+def settle(nodes: Nodes, request: Request) -> Request:
+    """Give "auto" parameters the values that the study has frozen, if it has."""
+    stored = nodes.attributes(f"metrics/{request.name}")
+    frozen = request.undecided and frozen_choice(request, stored)
+    return request.decided(frozen) if frozen else request
 
-    placement = cluster.placement()
-    console.say(f"{request.name}: choosing {' and '.join(keys)} on a sample of the cohort.")
-    blocks = list(_sample([r for r in recordings if r.name in usable], usable, request))
-    with Window(placement.client, placement.tend) as window:
-        task = partial(tasks.tune, nodes, request, blocks, placement.backend)
-        future = window.submit("tune", request.name, task, **placement.arrays)
-        window.watch(future, failure)
-    if why := failure(future):
-        raise UsageError(f"{request.name} cannot choose {' and '.join(keys)}: {why} Use --set.")
-    chosen = {key: future.result()[key] for key in keys}
-    values = ", ".join(f"{key}={value}" for key, value in chosen.items())
-    console.say(f"{request.name}: chose {values}. Recordings added later get the same.")
-    return request.decided(chosen)
+
+@dataclass(frozen=True)
+class Tuning:
+    """An analysis that waits for a choice. Others are computed meanwhile."""
+
+    request: Request
+    usable: Mapping[str, Sequence[str]]
+    """The channels, by recording."""
+
+    def task(
+        self, nodes: Nodes, recordings: Sequence[StoredRecording], backend: str
+    ) -> Callable[[], dict[str, Any]]:
+        usable = [recording for recording in recordings if recording.name in self.usable]
+        blocks = list(_sample(usable, self.usable, self.request))
+        return partial(tasks.tune, nodes, self.request, blocks, backend)
+
+    def announce(self, console: Console) -> None:
+        keys = " and ".join(self.request.undecided)
+        console.say(f"{self.request.name}: choosing {keys} on a sample of the cohort.")
+
+    def conclude(self, why: str | None, found: Mapping[str, Any], console: Console) -> Request:
+        """Take the `outcome` of the task, and return the request with a value for each key."""
+        name, keys = self.request.name, self.request.undecided
+        if why:
+            raise UsageError(f"{name} cannot choose {' and '.join(keys)}: {why} Use --set.")
+        chosen = {key: found[key] for key in keys}
+        values = ", ".join(f"{key}={value}" for key, value in chosen.items())
+        console.say(f"{name}: chose {values}. Recordings added later get the same.")
+        return self.request.decided(chosen)
 
 
 def settle_duration(

@@ -82,6 +82,11 @@ class Window:
                 continue
             self._callbacks.pop(future)(future)
 
+    def wait_for(self, future: "Future") -> None:
+        """Wait until a watched `future` has ended."""
+        while future in self._callbacks:
+            self._wait_until(len(self._callbacks) - 1)
+
     def drain(self) -> None:
         """Wait for all that is watched."""
         self._wait_until(0)

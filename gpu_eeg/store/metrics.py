@@ -221,12 +221,15 @@ def write_row(
     order = np.argsort(columns)
     ordered = np.asarray(columns)[order]
     is_run = ordered[-1] - ordered[0] == len(ordered) - 1
-    channel: Any = slice(int(ordered[0]), int(ordered[-1]) + 1) if is_run else ordered
     for variable in (EPOCH_START, *layout.variables):
-        values = results[variable.name]
-        selection: list[Any] = [row, *(slice(0, size) for size in values.shape)]
+        path, values = f"{layout.path}/{variable.name}", results[variable.name]
+        corner = [row] + [0] * values.ndim
         if "channel" in variable.dimensions:
-            selection[1] = channel
+            corner[1] = int(ordered[0])
             # A night's correlation sums are large, and mostly need no copy to be in order.
             values = values if (np.diff(order) > 0).all() else values[order]
-        nodes.array(f"{layout.path}/{variable.name}").oindex[tuple(selection)] = values
+        if is_run or "channel" not in variable.dimensions:
+            nodes.write(path, corner, values[None])
+        else:
+            selection: Any = (row, ordered, *(slice(0, size) for size in values.shape[1:]))
+            nodes.array(path).oindex[selection] = values

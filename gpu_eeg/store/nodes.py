@@ -5,7 +5,6 @@ Here chunks go first and ``zarr.json`` last, so a reader cannot open what is hal
 """
 
 import asyncio
-import itertools
 import json
 import os
 import re
@@ -13,7 +12,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-import google_crc32c
 import numpy as np
 import zarr
 from numpy.typing import NDArray
@@ -21,6 +19,7 @@ from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 from zarr.storage import StorePath
 
+from gpu_eeg.store.chunks import Chunks, is_sound
 from gpu_eeg.store.storage import is_url, normalise, open_storage
 from gpu_eeg.store.variables import Variable
 
@@ -102,12 +101,11 @@ class Nodes:
         )
 
     def chunk_fault(self, key: str) -> str | None:
-        """Say "missing" or "damaged" of a chunk, or nothing. Each ends in its CRC-32C."""
+        """Say "missing" or "damaged" of a chunk, or nothing."""
         content = self.get(key)
         if content is None:
             return "missing"
-        is_sound = content[-4:] == google_crc32c.value(content[:-4]).to_bytes(4, "little")
-        return None if is_sound and len(content) > 4 else "damaged"
+        return None if is_sound(content) else "damaged"
 
     def read(self, path: str) -> Metadata | None:
         return self.read_many([path])[0]
@@ -147,11 +145,18 @@ class Nodes:
         sync(self._store.delete(key))
         sync(self._store.delete_dir(key))
 
+    def _published(self, path: str) -> Metadata:
+        if (metadata := self.read(path)) is None:
+            raise self.damaged(path)
+        return metadata
+
+    def _is_direct(self, chunks: Chunks) -> bool:
+        # At a URL the time goes in waiting, and Zarr waits for many chunks at once.
+        return chunks.is_plain and not is_url(self.location)
+
     def array(self, path: str, metadata: Metadata | None = None) -> zarr.Array:
         """Open an array by its published metadata, or by `metadata` yet to be published."""
-        metadata = metadata or self.read(path)
-        if metadata is None:
-            raise self.damaged(path)
+        metadata = metadata or self._published(path)
         # Every chunk that is written to is stored, so one that is not there has been lost.
         array = zarr.Array.from_dict(StorePath(self._store, path), metadata)
         return array.with_config({"write_empty_chunks": True})
@@ -162,23 +167,54 @@ class Nodes:
 
     def region(self, path: str, selection: tuple[slice, ...]) -> NDArray[Any]:
         """Read part of an array that is stored in full, and refuse to make up a lost chunk."""
-        array = self.array(path)
+        metadata = self._published(path)
+        chunks = Chunks.of(metadata)
+        box = chunks.box(selection)
         try:
-            values = np.asarray(array[selection])
+            if self._is_direct(chunks):
+                return self._gather(path, chunks, box)
+            values = np.asarray(self.array(path, metadata)[selection])
         except (ValueError, RuntimeError) as error:
             raise self.damaged(f"A chunk of {path}") from error
-        fill = array.fill_value
-        if (np.isnan(values) if values.dtype.kind == "f" else values == fill).any():
-            spans = [*selection, *[slice(None)] * (array.ndim - len(selection))]
-            grid = [
-                range(start // chunk, (stop - 1) // chunk + 1)
-                for span, size, chunk in zip(spans, array.shape, array.chunks, strict=True)
-                for start, stop, _ in [span.indices(size)]
-            ]
-            keys = ["/".join([path, "c", *map(str, index)]) for index in itertools.product(*grid)]
+        if (np.isnan(values) if values.dtype.kind == "f" else values == chunks.fill).any():
+            keys = [f"{path}/{overlap.key}" for overlap in chunks.overlaps(box)]
             if None in (found := self.get_many(keys)):
                 raise self.damaged(keys[found.index(None)])
         return values
+
+    def _gather(self, path: str, chunks: Chunks, box: Sequence[range]) -> NDArray[Any]:
+        values = np.empty([len(span) for span in box], chunks.dtype)
+        for overlap in chunks.overlaps(box):
+            key = f"{path}/{overlap.key}"
+            if (content := self.get(key)) is None:
+                raise self.damaged(key)
+            values[overlap.in_box] = chunks.decode(content)[overlap.in_chunk]
+        return values
+
+    def write(
+        self,
+        path: str,
+        corner: Sequence[int],
+        values: NDArray[Any],
+        metadata: Metadata | None = None,
+    ) -> None:
+        """Write `values` from the index `corner` on. `metadata` is as for `array`."""
+        metadata = metadata or self._published(path)
+        chunks = Chunks.of(metadata)
+        selection = tuple(slice(i, i + n) for i, n in zip(corner, values.shape, strict=True))
+        box = chunks.box(selection)
+        if tuple(map(len, box)) != values.shape:
+            raise ValueError(f"{values.shape} values at {corner} do not fit into {path}")
+        if not self._is_direct(chunks):
+            self.array(path, metadata)[selection] = values
+            return
+        for overlap in chunks.overlaps(box):
+            key, chunk = f"{path}/{overlap.key}", values[overlap.in_box]
+            if chunk.shape != chunks.chunk:
+                stored = None if overlap.is_whole else self.get(key)
+                chunk = chunks.blank() if stored is None else chunks.decode(stored).copy()
+                chunk[overlap.in_chunk] = values[overlap.in_box]
+            self.put(key, chunks.encode(chunk))
 
     def write_whole(
         self, group: str, variable: Variable, values: Sequence[Any] | NDArray[Any]
@@ -189,7 +225,7 @@ class Nodes:
         metadata = variable.metadata(array.shape, chunks)
         path = f"{group}/{variable.name}"
         if array.size:
-            self.array(path, metadata)[...] = array
+            self.write(path, [0] * array.ndim, array, metadata)
         self.publish(path, metadata)
 
 

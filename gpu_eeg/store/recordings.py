@@ -291,7 +291,8 @@ def read_samples(
     first = min(channels)
     selection = slice(first, max(channels) + 1), slice(start, stop)
     block = nodes.region(f"{group_path(name, subgroup)}/signal", selection)
-    return block[np.subtract(channels, first)]
+    rows = np.subtract(channels, first)
+    return block if np.array_equal(rows, range(len(block))) else block[rows]
 
 
 def _signal_attributes(signals: Signals) -> Metadata:
@@ -338,18 +339,17 @@ def _write_signals(
     if all(channel.unit != SIGNAL.unit for channel in channels):
         del signal_metadata["attributes"]["units"]
     time_metadata = TIME.metadata((count,), (width,))
-    signal = nodes.array(f"{group}/signal", signal_metadata)
-    time = nodes.array(f"{group}/time", time_metadata)
     bounds = segment_bounds(recording.segments, signals.sfreq)[:-1]
     starts = np.array([segment.start for segment in recording.segments])
     for start in range(0, count, width):
         stop = min(start + width, count)
         for row in range(0, len(indices), height):
             block = recording.read(indices[row : row + height], start, stop)
-            signal[row : row + height, start:stop] = block
+            nodes.write(f"{group}/signal", (row, start), block, signal_metadata)
         samples = np.arange(start, stop)
         segment = np.searchsorted(bounds, samples, side="right") - 1
-        time[start:stop] = starts[segment] + (samples - bounds[segment]) / signals.sfreq
+        times = starts[segment] + (samples - bounds[segment]) / signals.sfreq
+        nodes.write(f"{group}/time", (start,), times, time_metadata)
     nodes.publish(f"{group}/signal", signal_metadata)
     nodes.publish(f"{group}/time", time_metadata)
     nodes.write_whole(group, CHANNEL, signals.channels)

@@ -7,10 +7,13 @@ from typing import Any
 
 CELL = ("recording", "channel", "epoch")
 
+KEY_ENCODING = {"name": "default", "configuration": {"separator": "/"}}
+ZSTD_LEVEL = 1
+
 _BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
 _TEXT = {"name": "vlen-utf8", "configuration": {}}
 # No shuffle: samples take few distinct values, which Zstandard finds as whole repeats.
-_ZSTD = {"name": "zstd", "configuration": {"level": 1, "checksum": False}}
+_ZSTD = {"name": "zstd", "configuration": {"level": ZSTD_LEVEL, "checksum": False}}
 _SHUFFLED_ZSTD = {
     "name": "blosc",
     "configuration": {
@@ -22,6 +25,11 @@ _SHUFFLED_ZSTD = {
     },
 }
 _CHECKSUM = {"name": "crc32c"}
+
+
+def plain_codecs(dtype: str) -> list[dict[str, Any]]:
+    """Those of every array but a ramp of floats."""
+    return [_TEXT if dtype == "string" else _BYTES, _ZSTD, _CHECKSUM]
 
 
 @dataclass(frozen=True)
@@ -55,13 +63,9 @@ class Variable:
             "shape": list(shape),
             "data_type": self.dtype,
             "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(chunks)}},
-            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+            "chunk_key_encoding": KEY_ENCODING,
             "fill_value": "NaN" if self.dtype.startswith("float") else self.fill_value,
-            "codecs": [
-                _TEXT if self.dtype == "string" else _BYTES,
-                _SHUFFLED_ZSTD if is_ramp else _ZSTD,
-                _CHECKSUM,
-            ],
+            "codecs": [_BYTES, _SHUFFLED_ZSTD, _CHECKSUM] if is_ramp else plain_codecs(self.dtype),
             "dimension_names": list(self.dimensions),
             "attributes": {"description": self.meaning, **unit, **self.attributes, **attributes},
         }

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.pipeline import cluster
+from gpu_eeg.pipeline import nursery
 from gpu_eeg.store import lock
 from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.root import writing
@@ -53,5 +53,5 @@ def test_a_second_first_run_does_not_replace_the_locked_file(study, monkeypatch)
 def test_without_signal_masks_ctrl_c_is_left_as_it_is(monkeypatch):
     monkeypatch.delattr(signal, "pthread_sigmask")
     handler = signal.getsignal(signal.SIGINT)
-    with cluster._workers_ignore_ctrl_c():
+    with nursery.children_ignore_ctrl_c():
         assert signal.getsignal(signal.SIGINT) is handler

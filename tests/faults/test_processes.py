@@ -136,3 +136,18 @@ def test_a_recording_that_always_kills_its_worker_is_set_aside(start, reference,
     found, expected = load(command.study, "metrics/rqa"), reference.groups["metrics/rqa"]
     xr.testing.assert_equal(found.sel(innocent), expected.sel(innocent))
     assert_undisturbed(run(reference.raw, command.study, client).location, reference)
+
+
+def test_a_refused_call_leaves_no_process_and_imports_nothing_from_its_folder(tmp_path):
+    (tmp_path / "distributed.py").write_text("open('imported', 'w')")
+    call = [sys.executable, "-P", "-m", "gpu_eeg", "ingest", "absent.edf", "--out", "s.zarr"]
+    with subprocess.Popen(call, cwd=tmp_path, stderr=subprocess.PIPE, process_group=0) as command:
+        assert command.wait(60) == 2
+        servers = [
+            process
+            for process in psutil.process_iter(["cmdline", "cwd"])
+            if process.info["cwd"] == str(tmp_path) and "forkserver" in str(process.info["cmdline"])
+        ]
+        assert servers == []
+        assert b"Traceback" not in command.stderr.read()
+    assert os.listdir(tmp_path) == ["distributed.py"]

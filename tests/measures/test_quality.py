@@ -40,3 +40,11 @@ def test_real_eeg_is_sound_until_its_padding(data):
     x = np.array([signal.data for signal in signals])
     assert not assess(x[:, :30000].reshape(-1, 15000), 500).any()
     assert (assess(x[:, -15000:], 500) & Quality.PADDED).all()
+
+
+def test_padding_is_found_at_its_least_length_wherever_it_lies():
+    for sfreq, least in {10: 8, 25: 13, 100: 50}.items():
+        for start in range(least + 1):
+            epochs = np.tile(np.arange(200.0), (2, 1))
+            epochs[0, start : start + least] = epochs[1, start : start + least - 1] = 99.5
+            assert assess(epochs, sfreq).tolist() == [Quality.PADDED, 0]

@@ -1,0 +1,34 @@
+"""Where kernels are kept when the usual places cannot be written."""
+
+import os
+import subprocess
+import sys
+import tempfile
+
+import pytest
+
+from gpu_eeg.kernels.caches import private_folder
+
+
+def run_without_home(folder, script):
+    """A file in a folder's place keeps even root from writing."""
+    for name in ("home", "__pycache__"):
+        (folder / name).touch()
+    (folder / "script.py").write_text(script)
+    environment = {k: v for k, v in os.environ.items() if "CACHE" not in k}
+    environment |= {"HOME": str(folder / "home"), "TMPDIR": str(folder)}
+    call = [sys.executable, "-W", "error", folder / "script.py"]
+    return subprocess.check_output(call, env=environment, text=True).strip()
+
+
+def test_the_store_can_be_imported_beside_cupy(tmp_path):
+    pytest.importorskip("cupy")
+    script = "import os, gpu_eeg.store.nodes, cupy; print(os.environ['CUPY_CACHE_DIR'])"
+    assert run_without_home(tmp_path, script).startswith(str(tmp_path / "gpu_eeg-kernels-"))
+
+
+def test_a_folder_that_others_can_write_to_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    os.chmod(private_folder(), 0o777)
+    with pytest.raises(PermissionError, match="not this user's alone"):
+        private_folder()

@@ -1,0 +1,96 @@
+"""Compiling, tuning, and what analyses of one block share."""
+
+import threading
+from collections import Counter
+from types import SimpleNamespace
+
+import numba
+import pytest
+from distributed import KilledWorker, get_task_stream
+
+import gpu_eeg as ge
+from gpu_eeg.analyses import trials, word_scales
+from gpu_eeg.kernels import cpu
+from gpu_eeg.measures import rqa
+from gpu_eeg.pipeline import tasks
+from gpu_eeg.pipeline.compiling import NOTICE
+from tests.cohorts import QUICK, record
+from tests.pipeline.test_trials import record_run
+
+TUNED = {"rqa": {"epoch_seconds": 2}, "word_graph": {"epoch_seconds": 2, "max_epochs": 1}}
+STORED, TRIES = threading.Event(), Counter()
+
+
+@pytest.fixture
+def study(client, tmp_path):
+    record(tmp_path / "raw/a.edf", ["O1"], seconds=8)
+    return ge.ingest(tmp_path / "raw", tmp_path / "s.zarr", client=client, progress=False)
+
+
+@pytest.mark.parametrize(
+    ("name", "module", "function", "settings"),
+    [
+        ("rqa", rqa, "rqa", {}),
+        ("word_graph", word_scales, "word_graphs", {"max_epochs": 1}),
+        ("trials", trials, "joint_rates", {"background": 0, "permutations": 9, "filter": False}),
+    ],
+)
+def test_a_kernel_is_compiled_ahead_and_only_then_announced(
+    client, tmp_path, monkeypatch, capsys, name, module, function, settings
+):
+    kernel, plain, stages = numba.njit(lambda: 1), getattr(module, function), []
+
+    def with_new_kernel(*arguments):
+        from distributed.worker import thread_state
+
+        if not kernel.signatures:
+            stages.append(thread_state.key[0].split("-")[0])
+        return kernel() and plain(*arguments)
+
+    monkeypatch.setattr(module, function, with_new_kernel)
+    record_run(tmp_path / "raw/a.edf", 0, seconds=8)
+    parameters = {name: {"epoch_seconds": 1} | settings}
+    for out, notices in {"first.zarr": 1, "second.zarr": 0}.items():
+        study = ge.ingest(tmp_path / "raw", tmp_path / out, client=client)
+        ge.analyze(study, name, parameters=parameters, client=client)
+        assert capsys.readouterr().out.count(NOTICE) == notices
+    assert stages == ["compile"]
+
+
+def tune_after_a_row(*arguments, tune=tasks.tune):
+    assert STORED.wait(60)
+    return tune(*arguments)
+
+
+def test_other_analyses_do_not_wait_for_a_choice(study, client, monkeypatch):
+    STORED.clear()
+    write = tasks.write_row
+    monkeypatch.setattr(tasks, "tune", tune_after_a_row)
+    monkeypatch.setattr(tasks, "write_row", lambda *row: write(*row) or STORED.set())
+    study = ge.analyze(study, ["word_graph", "rqa"], parameters=TUNED, client=client)
+    assert all(study.metrics(name).finished.all() for name in TUNED)
+
+
+def tune_or_die(*arguments, tune=tasks.tune):
+    TRIES["tune"] += 1
+    if TRIES["tune"] == 1:
+        raise KilledWorker("tune", SimpleNamespace(address="tcp://127.0.0.1:1"), 1)
+    return tune(*arguments)
+
+
+def test_a_choice_that_is_blamed_for_a_death_is_tried_alone(study, client, monkeypatch):
+    TRIES.clear()
+    monkeypatch.setattr(tasks, "tune", tune_or_die)
+    study = ge.analyze(study, list(TUNED), parameters=TUNED, client=client)
+    assert TRIES["tune"] == 2
+    assert study.metrics("word_graph").finished.all()
+
+
+def test_analyses_of_a_block_load_it_once_on_a_worker(study, client, monkeypatch):
+    load, loaded = cpu.load, []
+    monkeypatch.setattr(cpu, "load", lambda values: loaded.append(len(values)) or load(values))
+    with get_task_stream(client) as stream:
+        ge.analyze(study, ["complexity", "rqa"], parameters=QUICK, client=client)
+    ran = {task["key"][0].split("-")[0]: task["worker"] for task in stream.data}
+    # An idle worker may take one of the two, and then loads the block itself.
+    assert len([count for count in loaded if count > 1]) == len({ran["complexity"], ran["rqa"]})
