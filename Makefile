@@ -15,7 +15,7 @@ lint: .venv/installed-test
 	$(BIN)/mypy
 
 benchmark: .venv/installed-benchmark
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(DATA)
 
 $(BIN)/uv:
 	$(PYTHON) -m venv .venv

@@ -1,45 +1,84 @@
-"""Time the recurrence measures beside their peers, on one core and on real EEG.
+"""Time gpu_eeg beside its peers on real EEG, and print the tables of docs/performance.md.
 
-Exits with 1 if a target is missed, and stops at once if a peer's numbers differ from ours.
+Exits with 1 if a ratio is under its reach or a target is missed, and stops at once if a peer's
+numbers differ from ours.
 """
 
 import argparse
 import os
 import sys
+import time
+from importlib.util import find_spec
+from pathlib import Path
 
 from benchmarks.arguments import add_data_argument
 
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
-TABLES = ("peers", "pipeline", "memory")
+# The rows that have peers, and the packages that each needs.
+ROWS = {
+    "approximate-entropy": ("antropy",),
+    "sample-entropy": ("antropy",),
+    "chebyshev": ("neurokit2",),
+    "euclidean": ("neurokit2",),
+    "rqa": ("accrqa",),
+    "hurst": ("neurokit2", "nolds"),
+    "word-graph": (),
+    "cycles": ("rustworkx", "igraph"),
+    "job": ("accrqa", "antropy", "joblib", "neurokit2", "rustworkx"),
+}
+TABLES = ("workers", "lengths", "vectors", "start-up")
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     add_data_argument(parser)
-    parser.add_argument("--only", choices=TABLES, help="print one table")
+    parser.add_argument(
+        "--only",
+        action="append",
+        choices=[*ROWS, *TABLES, "memory"],
+        metavar="ROW",
+        help="a row or table; may be repeated: %(choices)s. The default is all but memory",
+    )
     parser.add_argument("--rounds", type=int, default=3, help="turns that each call is timed in")
+    parser.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the ratios")
     options = parser.parse_args()
+    chosen = options.only or [*ROWS, *TABLES]
+    rows = [name for name in ROWS if name in chosen]
     if options.rounds < 1:
         parser.error("--rounds must be at least 1")
-
-    # Libraries read these when they are first imported.
-    os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
-    from benchmarks import epochs, tables
-
-    epochs.require_recording(parser, options.data)
-    chosen = [options.only] if options.only else TABLES
-    if "peers" in chosen and (missing := tables.missing_peers()):
+    if options.plot and not rows:
+        parser.error(f"--plot draws ratios; choose at least one of {', '.join(ROWS)}")
+    if options.plot and (options.plot.suffix != ".png" or not options.plot.parent.is_dir()):
+        parser.error(f"--plot takes a .png file in a folder that exists, not {options.plot}")
+    if missing := sorted({p for name in rows for p in ROWS[name] if find_spec(p) is None}):
         parser.error(f"missing {', '.join(missing)}. Run: pip install -e '.[benchmark]'")
 
-    signals = epochs.read_signals(options.data)
+    # Commands run as the user would run them. Libraries read the limits when first imported.
+    environment = dict(os.environ)
+    os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
+    from benchmarks import epochs, job, lengths, memory, ratios, start_up, tables, vectors
+
+    epochs.require_recording(parser, options.data)
+    began, signals = time.monotonic(), epochs.read_signals(options.data)
     print(tables.describe_machine())
     met = True
-    if "peers" in chosen:
-        met &= tables.print_peers(signals, options.rounds)
-    if "pipeline" in chosen:
-        tables.print_pipeline(signals, options.rounds)
+    with job.Job(options.data, environment) as runs:
+        if rows:
+            found = ratios.print_ratios(rows, options.data, runs, options.rounds)
+            met &= all(ratio.lowest >= ratio.reach for ratio in found)
+            if options.plot:
+                ratios.draw(found, options.plot)
+        if "workers" in chosen:
+            met &= job.print_workers(runs)
+        if "start-up" in chosen:
+            met &= start_up.print_start_up(runs)
+    if "lengths" in chosen:
+        met &= lengths.print_lengths(signals, options.rounds)
+    if "vectors" in chosen:
+        vectors.print_vectors(options.data, options.rounds)
     if "memory" in chosen:
-        met &= tables.print_memory(signals)
+        met &= memory.print_memory(signals)
+    print(f"\nThis took {time.monotonic() - began:.0f} s.")
     return 0 if met else 1
 
 

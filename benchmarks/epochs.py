@@ -33,3 +33,19 @@ def read_signals(data: Path) -> np.ndarray:
 def cut_epochs(signals: np.ndarray, samples: int) -> np.ndarray:
     """Return one epoch of each channel, from 30 s on."""
     return np.ascontiguousarray(signals[:, 30 * SFREQ : 30 * SFREQ + samples])
+
+
+def cut_batch(signals: np.ndarray, samples: int, count: int) -> np.ndarray:
+    """Return `count` epochs from 30 s on, taking the channels in turn."""
+    starts = range(30 * SFREQ, signals.shape[1] - samples, samples)
+    return np.array([x[start : start + samples] for start in starts for x in signals][:count])
+
+
+def read_volts(data: Path, samples: int) -> dict[str, np.ndarray]:
+    """Return the start of each scalp channel, unfiltered, as word graphs take it."""
+    import mne
+
+    raw = mne.io.read_raw_edf(data / RECORDING, verbose="error")
+    labels = [label for label in raw.ch_names if label.startswith("EEG") and "-" not in label]
+    names = [label.removeprefix("EEG ") for label in labels]
+    return dict(zip(names, raw.get_data(labels, stop=samples), strict=True))

@@ -6,10 +6,34 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from benchmarks.lengths import MEASURES
+from benchmarks.peer_calls import RADII
+from benchmarks.tables import header, row, verdict
+
+TARGET_MB = 500
+
+
+def print_memory(signals: np.ndarray) -> bool:
+    """Return whether every peak is under the target. The series is channels joined end to end."""
+    x = signals.ravel()[:200_000]
+    header(f"{x.size:,} samples", "seconds", "peak, MB", "target")
+    met = True
+    for work, measure in MEASURES.items():
+        if "Euclidean" in work:
+            continue
+        if work.startswith("correlation"):
+            # The radii's number sets the memory, and small ones take less time.
+            measure = partial(measure, tolerance=np.geomspace(0.003, 0.03, RADII))
+        peak, seconds = peak_memory(measure, x)
+        met &= peak < TARGET_MB
+        row(work, f"{seconds:.1f}", f"{peak:.0f}", verdict(f"{TARGET_MB} MB", peak < TARGET_MB))
+    return met
 
 
 def peak_memory(measure: Callable[[np.ndarray], Any], x: np.ndarray) -> tuple[float, float]:

@@ -1,102 +1,175 @@
-"""The same work done by gpu_eeg and by a peer, with a check that the numbers agree.
-
-Each function takes (epoch, time), raises if the results differ, and returns the two calls to time.
-gpu_eeg takes the epochs in one call. The peers take one series, so they are called for each.
-"""
+"""The same work done by gpu_eeg and by its peers, with a check that the numbers agree."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_equal
+from scipy.spatial.distance import pdist
 
 import gpu_eeg as ge
+from benchmarks import peer_calls
+from benchmarks.epochs import cut_batch, read_signals, read_volts
+from benchmarks.peer_calls import DIMENSIONS, RADII
 
-Calls = tuple[Callable[[], Any], Callable[[], Any]]
-
-DIMENSIONS = range(1, 11)
-RADII = 16
+SAMPLES = 3000
 DELAY = 10
+BATCH = 18
+# NeuroKit2 takes seconds for an epoch's correlation sums.
+SMALL_BATCH = 2
 
 
-def approximate_entropy(epochs: np.ndarray) -> Calls:
-    import antropy
+class Work(NamedTuple):
+    """`ours` takes one series or all of `epochs`. Each of `peers`, by its package, takes one."""
 
-    return _equal(partial(ge.approximate_entropy, epochs), _each(antropy.app_entropy, epochs))
+    title: str
+    reach: int
+    goal: int
+    epochs: np.ndarray
+    ours: Callable[[np.ndarray], Any]
+    peers: dict[str, Callable[[np.ndarray], Any]]
+    check: Callable[["Work"], str]
+    """Raises if the numbers differ; else says what was compared."""
 
 
-def sample_entropy(epochs: np.ndarray) -> Calls:
-    import antropy
+def list_work(data: Path) -> dict[str, Work]:
+    """Return the rows that take series. This runs no peer."""
+    epochs = cut_batch(read_signals(data), SAMPLES, BATCH)
+    few = epochs[:SMALL_BATCH]
+    sums = partial(ge.correlation_sum, dimension=DIMENSIONS, delay=DELAY)
+    neurokit = {"neurokit2": partial(peer_calls.neurokit_slopes, delay=DELAY)}
+    return {
+        "approximate-entropy": Work(
+            *("approximate entropy", 70, 150, epochs, ge.approximate_entropy),
+            {"antropy": peer_calls.antropy_approximate},
+            _check_entropy,
+        ),
+        "sample-entropy": Work(
+            *("sample entropy", 70, 150, epochs, ge.sample_entropy),
+            {"antropy": peer_calls.antropy_sample},
+            _check_entropy,
+        ),
+        "chebyshev": Work(
+            *("correlation sums, Chebyshev", 500, 1000, few),
+            partial(sums, tolerance=np.geomspace(0.03, 2, RADII)),
+            neurokit,
+            _check_chebyshev,
+        ),
+        "euclidean": Work(
+            *("correlation sums, Euclidean", 40, 100, few),
+            partial(sums, tolerance=_neurokit_tolerances(few), norm="euclidean"),
+            neurokit,
+            _check_euclidean,
+        ),
+        "rqa": Work(
+            *("all RQA measures", 30, 100, epochs),
+            partial(ge.rqa, tolerance=0.5, dimension=3, delay=DELAY, theiler=0),
+            {"accrqa": partial(peer_calls.accrqa_measures, delay=DELAY)},
+            _check_rqa,
+        ),
+        "hurst": Work(
+            *("Hurst exponent", 30, 100, epochs, ge.hurst_exponent),
+            {"neurokit2": peer_calls.neurokit_hurst, "nolds": peer_calls.nolds_hurst},
+            _check_hurst,
+        ),
+        "word-graph": Work(
+            *("word graph", 30, 100, np.array(list(read_volts(data, 8000).values()))),
+            partial(ge.word_graph, decimals=5, word_length=150),
+            {"networkx": partial(peer_calls.plain_graph, decimals=5, word_length=150)},
+            _check_graph,
+        ),
+    }
 
-    return _equal(partial(ge.sample_entropy, epochs), _each(antropy.sample_entropy, epochs))
+
+def _vectors(x: np.ndarray, dimension: int) -> np.ndarray:
+    return np.lib.stride_tricks.sliding_window_view(x, (dimension - 1) * DELAY + 1)[:, ::DELAY]
 
 
-def euclidean_sums(epochs: np.ndarray) -> Calls:
-    """NeuroKit2 picks its own radii and returns only the sums' slope, so slopes are compared."""
-    theirs = _each(_neurokit_slopes, epochs)
-    for x, fits in zip(epochs, theirs(), strict=True):
-        for dimension, (slope, details) in zip(DIMENSIONS, fits, strict=True):
+def _neurokit_tolerances(epochs: np.ndarray) -> np.ndarray:
+    """Span NeuroKit2's radii: (1 + r) / 2, for r from 2.5% to 50% of the largest distance."""
+    smallest = min((1 + 0.025 * np.ptp(x)) / 2 / x.std() for x in epochs)
+    widest = [pdist(_vectors(x, DIMENSIONS[-1])).max() for x in epochs]
+    largest = max((1 + 0.5 * np.array(widest)) / 2 / epochs.std(axis=-1))
+    return np.geomspace(smallest, largest, RADII)
+
+
+def _check_entropy(work: Work) -> str:
+    theirs = [work.peers["antropy"](x) for x in work.epochs]
+    assert_allclose(work.ours(work.epochs), theirs, rtol=1e-10)
+    return "Dimension 2, delay 1, tolerance 0.2. Equal within 1e-10."
+
+
+def _check_counts(work: Work, norm: str) -> str:
+    tolerances = work.ours.keywords["tolerance"]
+    for x, table in zip(work.epochs, work.ours(work.epochs), strict=True):
+        for dimension, sums in zip(DIMENSIONS, table, strict=True):
+            distances = pdist(_vectors(x, dimension), norm)
+            pairs = [np.count_nonzero(distances <= radius) for radius in tolerances * x.std()]
+            assert_allclose(sums * distances.size, pairs, rtol=1e-12)
+    return (
+        f"{RADII} radii, from {tolerances[0]:.2f} to {tolerances[-1]:.1f} standard deviations, x "
+        f"{len(DIMENSIONS)} dimensions, delay {DELAY}. Counts equal those from SciPy's `pdist`."
+    )
+
+
+def _check_chebyshev(work: Work) -> str:
+    counts = _check_counts(work, "chebyshev")
+    return (
+        f"{counts} NeuroKit2 does other work: it has only the Euclidean norm, and picks its radii."
+    )
+
+
+def _check_euclidean(work: Work) -> str:
+    tolerances = []
+    for x in work.epochs:
+        for dimension, (slope, details) in zip(DIMENSIONS, work.peers["neurokit2"](x), strict=True):
             radii = details["Radius"]
             sums = ge.correlation_sum(x, radii, dimension, DELAY, norm="euclidean")[0]
             assert_allclose(np.polyfit(np.log(radii), np.log(sums), 1)[0], slope, rtol=1e-6)
-    return partial(ge.correlation_sum, epochs, None, DIMENSIONS, DELAY, norm="euclidean"), theirs
+            tolerances.extend(radii / x.std())
+    span = work.ours.keywords["tolerance"][[0, -1]]
+    assert_allclose(span, [min(tolerances), max(tolerances)], rtol=1e-6)
+    return (
+        f"{_check_counts(work, 'euclidean')} NeuroKit2 picks {RADII} radii for each dimension, and "
+        "ours span the same range. At its radii, our slopes equal its own within 1e-6."
+    )
 
 
-def chebyshev_sums(epochs: np.ndarray) -> Calls:
-    """NeuroKit2 has only the Euclidean norm, so SciPy's distances check these sums."""
-    from scipy.spatial.distance import pdist
-
-    tolerances = np.geomspace(0.03, 2, RADII)
-    ours = partial(ge.correlation_sum, epochs, None, DIMENSIONS, DELAY, tolerance=tolerances)
-    for x, table in zip(epochs, ours(), strict=True):
-        for dimension, sums in zip(DIMENSIONS, table, strict=True):
-            windows = np.lib.stride_tricks.sliding_window_view(x, (dimension - 1) * DELAY + 1)
-            distances = pdist(windows[:, ::DELAY], "chebyshev")
-            pairs = [np.count_nonzero(distances <= radius) for radius in tolerances * x.std()]
-            assert_allclose(sums * distances.size, pairs, rtol=1e-12)
-    return ours, _each(_neurokit_slopes, epochs)
-
-
-def rqa(epochs: np.ndarray) -> Calls:
-    """AccRQA has no Theiler window and counts the main diagonal, which is ``theiler=0`` here."""
-    ours = partial(ge.rqa, epochs, tolerance=0.5, dimension=3, delay=DELAY, theiler=0)
-    theirs = _each(_accrqa_measures, epochs)
-    found = ours()
-    for epoch, expected in enumerate(theirs()):
-        for name, value in expected.items():
+def _check_rqa(work: Work) -> str:
+    found = work.ours(work.epochs)
+    for epoch, x in enumerate(work.epochs):
+        for name, value in work.peers["accrqa"](x).items():
             assert_allclose(found[name][epoch], value, rtol=1e-6, err_msg=name)
-    return ours, theirs
+    return (
+        f"Dimension 3, delay {DELAY}, tolerance 0.5, beside DET plus LAM on the CPU. AccRQA counts "
+        "the main diagonal, which is `theiler=0` here. Seven measures are equal within 1e-6."
+    )
 
 
-def _each(function: Callable[[np.ndarray], Any], epochs: np.ndarray) -> Callable[[], list[Any]]:
-    return lambda: [function(x) for x in epochs]
+def _check_hurst(work: Work) -> str:
+    sizes = np.array(peer_calls.hurst_windows(SAMPLES))
+    assert_equal(work.ours(work.epochs), ge.hurst_exponent(work.epochs, windows=sizes))
+    for x in work.epochs:
+        ours = [(size / 2) ** ge.hurst_exponent(x, "single", windows=size) for size in sizes]
+        assert_allclose(np.exp(work.peers["nolds"](x, False)[1][1]), ours, rtol=1e-10)
+        unbiased = 10 ** work.peers["neurokit2"](x, False)[1]["Scores"]
+        assert_allclose(unbiased * np.sqrt(sizes / (sizes - 1)), ours, rtol=1e-10)
+    return (
+        f"Ten windows, of {sizes[0]} to {sizes[-1]:,} samples. Each R/S equals both peers' within "
+        "1e-10, once NeuroKit2's ddof of 1 is undone. Their corrections of the slope differ."
+    )
 
 
-def _equal(ours: Callable[[], Any], theirs: Callable[[], Any]) -> Calls:
-    assert_allclose(ours(), theirs(), rtol=1e-10)
-    return ours, theirs
-
-
-def _neurokit_slopes(x: np.ndarray) -> list[Any]:
-    from neurokit2 import fractal_correlation
-
-    return [fractal_correlation(x, DELAY, dimension, RADII) for dimension in DIMENSIONS]
-
-
-def _accrqa_measures(x: np.ndarray) -> dict[str, float]:
-    import accrqa
-
-    arguments = x, DELAY, 3, 2, 0.5 * float(x.std()), accrqa.accrqaDistance("maximal")
-    options = {"comp_platform": accrqa.accrqaCompPlatform("cpu"), "tidy_data": False}
-    diagonal = accrqa.DET(*arguments, **options).ravel()
-    vertical = accrqa.LAM(*arguments, **options).ravel()
-    return {
-        "determinism": diagonal[0],
-        "mean_diagonal_length": diagonal[1],
-        "diagonal_entropy": diagonal[3],
-        "laminarity": vertical[0],
-        "trapping_time": vertical[1],
-        "max_vertical_length": vertical[2],
-        "recurrence_rate": vertical[4],
-    }
+def _check_graph(work: Work) -> str:
+    for x, graph in zip(work.epochs, work.ours(work.epochs), strict=True):
+        plain = work.peers["networkx"](x)
+        # networkx keeps its vertices in order of appearance, which is how ours are numbered.
+        numbers = {word: number for number, word in enumerate(plain)}
+        edges = sorted([numbers[source], numbers[target]] for source, target in plain.edges)
+        assert_equal(np.column_stack([graph.sources, graph.targets]), np.array(edges))
+    return (
+        "8,000 unfiltered samples, L = 5, N = 150, beside `numpy.unique` of the words as strings "
+        "of bytes, plus networkx. The edges are equal."
+    )

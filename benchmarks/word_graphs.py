@@ -1,49 +1,22 @@
-"""Word graphs and cycle counts beside their peers, on one core, in CPU time.
+"""Estimates of cycles and paths past the budget: their errors, CPU time and memory.
 
     python benchmarks/word_graphs.py eegmat/Subject00_1.edf [--coverage]
 
 The recording is from PhysioNet's "EEG During Mental Arithmetic Tasks". It exits with 1 if a target
-is missed. Most of its time is rustworkx's.
+is missed. The times beside peers come from ``python -m benchmarks``.
 """
 
 import argparse
 import resource
 import sys
-import time
 from collections.abc import Callable, Iterator
-from functools import partial
-from itertools import pairwise
-from typing import Any
 
 import mne
 import networkx as nx
 import numpy as np
-import rustworkx
 
 import gpu_eeg as ge
 from gpu_eeg.measures.counting import CycleCount
-from gpu_eeg.measures.word_graph import coarsen
-
-
-def timed(function: Callable[[], Any], seconds: float = 1.0) -> tuple[Any, float]:
-    """Return the result and the best time of as many calls as fit in `seconds`."""
-    times: list[float] = []
-    while sum(times) < seconds:
-        began = time.thread_time()
-        result = function()
-        times.append(time.thread_time() - began)
-    return result, min(times)
-
-
-def plain_graph(codes: np.ndarray, word_length: int) -> nx.DiGraph:
-    words = np.lib.stride_tricks.sliding_window_view(codes, word_length)
-    ids = np.unique(words, axis=0, return_inverse=True)[1].tolist()
-    return nx.DiGraph(pairwise(ids))
-
-
-def list_with_rustworkx(graph: nx.DiGraph) -> int:
-    converted: Any = rustworkx.networkx_converter(graph)
-    return sum(1 for _ in rustworkx.simple_cycles(converted))
 
 
 def verdict(line: str, met: bool = True) -> bool:
@@ -51,31 +24,11 @@ def verdict(line: str, met: bool = True) -> bool:
     return met
 
 
-def ratio(work: str, peer: str, ours: float, theirs: float, target: float = 1) -> bool:
-    line = f"{work}: {ours * 1e3:.2f} ms; {peer} {theirs * 1e3:,.1f} ms; {theirs / ours:,.0f}x"
-    return verdict(line, theirs >= target * ours)
-
-
 def describe(found: CycleCount) -> str:
     if np.isnan(found.count):
         return f"no estimate, {found.seconds:.2f} s"
     error = "exact" if found.exact else f"+- {found.standard_error / found.count:.1%}"
     return f"{found.count:.3g} {error}, {found.seconds:.2f} s"
-
-
-def beside_peers(x: np.ndarray) -> Iterator[bool]:
-    for word_length in (150, 48):
-        graph, ours = timed(partial(ge.word_graph, x, word_length=word_length))
-        plain, theirs = timed(partial(plain_graph, coarsen(x, 5), word_length))
-        assert (graph.node_count, graph.edge_count) == (len(plain), plain.size())
-        yield ratio(f"graph, N = {word_length}", "numpy.unique and networkx", ours, theirs)
-
-    for word_length, target in (64, 1), (48, 1000):
-        graph = ge.word_graph(x, word_length=word_length)
-        cycles, ours = timed(partial(ge.count_cycles, graph))
-        count, theirs = timed(partial(list_with_rustworkx, graph.to_networkx()))
-        assert (cycles.count, cycles.exact) == (count, True)
-        yield ratio(f"{count:,} cycles, N = {word_length}", "rustworkx", ours, theirs, target)
 
 
 def estimates(x: np.ndarray) -> Iterator[bool]:
@@ -141,8 +94,7 @@ def main() -> int:
     else:
         x = raw.get_data(picks=["EEG O1"], stop=8000)[0]
         ge.count_cycles(ge.word_graph(x))  # Compile, or load the cache, before anything is timed.
-        # The peers come last, so that their memory is no part of the peak.
-        met = [*estimates(x), *limits(), *beside_peers(x)]
+        met = [*estimates(x), *limits()]
     return 0 if all(met) else 1
 
 
