@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import Any, Literal, NamedTuple, get_args
 
 from gpu_eeg.errors import UsageError, unknown_choice
+from gpu_eeg.kernels.caches import ensure_cupy_cache
 from gpu_eeg.kernels.interface import Kernels
 
 Backend = Literal["auto", "cpu", "gpu"]
@@ -33,6 +34,7 @@ def find_gpus() -> Gpus:
 
 @cache
 def _gpus_seen_by(loaded: Any) -> Gpus:
+    ensure_cupy_cache()
     try:
         cupy = loaded or import_module("cupy")
     except ImportError as error:

@@ -32,3 +32,18 @@ def test_a_folder_that_others_can_write_to_is_refused(tmp_path, monkeypatch):
     os.chmod(private_folder(), 0o777)
     with pytest.raises(PermissionError, match="not this user's alone"):
         private_folder()
+
+
+def test_a_kernel_of_a_read_only_install_is_compiled_once(tmp_path):
+    script = """
+from gpu_eeg.kernels.backends import find_gpus
+from gpu_eeg.kernels.cpu.compilation import kernel
+
+@kernel
+def one():
+    return 1
+
+find_gpus()
+print(one(), sum(one.stats.cache_hits.values()))
+"""
+    assert [run_without_home(tmp_path, script) for _ in range(2)] == ["1 0", "1 1"]

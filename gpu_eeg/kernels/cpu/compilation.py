@@ -8,12 +8,15 @@ so that an upgrade never finds the entries of the version before it.
 import hashlib
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numba
 import numba.extending
+
+from gpu_eeg.kernels.caches import spare_numba_cache
 
 SOURCES = (
     "compilation",
@@ -49,6 +52,8 @@ def kernel(function: Callable[..., Any], **options: bool) -> Any:
     try:
         return _njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:
+        with suppress(OSError, RuntimeError), spare_numba_cache():
+            return _njit(cache=True, nogil=True, **options)(function)
         warnings.warn(
             "No folder can hold the compiled kernels, so every process compiles them again. "
             "Set NUMBA_CACHE_DIR to a folder that you can write to.",
