@@ -242,7 +242,8 @@ def word_graphs(
         sources, targets, weights = (column[first:last].copy() for column in edges)
         if not directed:
             sources, targets, weights = _forget_direction(sources, targets, weights)
-        occurrences = np.bincount(row).astype(np.int32)
+        is_chain = row[-1] == row.size - 1
+        occurrences = np.ones(row.size, np.int32) if is_chain else np.bincount(row).astype(np.int32)
         graphs.append(WordGraph(occurrences, sources, targets, weights, bool(directed)))
     return graphs
 

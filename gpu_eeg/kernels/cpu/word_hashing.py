@@ -8,9 +8,10 @@ word where it last appeared. A hash only proposes an id; the samples decide.
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu.compilation import kernel
+from gpu_eeg.kernels.cpu.compilation import bare_kernel
 from gpu_eeg.kernels.interface import EdgeLists, Words
 
+_CACHED_BITS = 16
 _BASE = 0x9E3779B97F4A7C15
 _SCATTER = np.uint64(0xD6E8FEB86659FD93)
 
@@ -25,7 +26,8 @@ def words(codes: NDArray[np.int64], word_length: int, step: int) -> Words:
     count = 1 + (samples - word_length) // step
 
     ids = np.empty((series, count), np.int32)
-    bits = (2 * count).bit_length()
+    # An occupied slot costs a mispredicted branch, so a table that fits the cache is kept emptier.
+    bits = max((2 * count).bit_length(), min((8 * count).bit_length(), _CACHED_BITS))
     table = np.empty(1 << bits, np.int32)
     hashes = np.empty(count, np.uint64)
     scratch = np.empty((3, count + 1), np.int32)
@@ -44,7 +46,7 @@ def words(codes: NDArray[np.int64], word_length: int, step: int) -> Words:
     return Words(ids, EdgeLists(offsets, sources[:end], targets[:end], weights[:end]))
 
 
-@kernel
+@bare_kernel
 def _number_words(
     codes: NDArray[np.uint64],
     word_length: int,
@@ -61,21 +63,25 @@ def _number_words(
     rolling = np.uint64(0)
     for k in range(word_length):
         rolling = rolling * base + codes[k]
-    mask = table.size - 1
+    # Unsigned indices are not checked for wrapping round.
+    mask = np.uint64(table.size - 1)
     vertices = 0
     for i in range(ids.size):
         here = i * step
-        if i:
+        if i and step == 1:
+            leaves, enters = np.uint64(i - 1), np.uint64(i - 1 + word_length)
+            rolling = rolling * base + (codes[enters] - codes[leaves] * leaving)
+        elif i:
             for k in range(here - step, here):
                 rolling = rolling * base + (codes[k + word_length] - codes[k] * leaving)
-        slot = np.int64((rolling * _SCATTER) >> shift)
+        slot = (rolling * _SCATTER) >> shift
         while True:
             word = table[slot]
             if word < 0:
                 word = vertices
                 vertices += 1
                 table[slot] = word
-                hashes[word] = rolling
+                hashes[np.uint32(word)] = rolling
                 break
             if hashes[word] == rolling:
                 j = latest[word]
@@ -86,13 +92,13 @@ def _number_words(
                     k += 1
                 if k == word_length:
                     break
-            slot = (slot + 1) & mask
-        latest[word] = i
+            slot = (slot + np.uint64(1)) & mask
+        latest[np.uint32(word)] = i
         ids[i] = word
     return vertices
 
 
-@kernel
+@bare_kernel
 def _list_edges(
     ids: NDArray[np.int32],
     vertices: int,
@@ -115,18 +121,18 @@ def _list_edges(
         for v in range(vertices + 1):
             cursor[v] = 0
         for i in range(transitions):
-            cursor[ids[i + side] + 1] += 1
+            cursor[np.uint32(ids[i + side] + 1)] += 1
         for v in range(vertices):
             cursor[v + 1] += cursor[v]
         for k in range(transitions):
             i = k if row == 1 else scratch[1, k]
-            v = ids[i + side]
-            scratch[row, cursor[v]] = i
-            cursor[v] += 1
+            vertex = np.uint32(ids[np.uint32(i + side)])
+            scratch[row, np.uint32(cursor[vertex])] = i
+            cursor[vertex] += 1
 
     edges = 0
     for k in range(transitions):
-        source, target = ids[scratch[2, k]], ids[scratch[2, k] + 1]
+        source, target = ids[np.uint32(scratch[2, k])], ids[np.uint32(scratch[2, k] + 1)]
         if edges and sources[edges - 1] == source and targets[edges - 1] == target:
             weights[edges - 1] += 1
         else:
