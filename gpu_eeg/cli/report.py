@@ -1,5 +1,7 @@
 """``gpu-eeg report``, and the report that a run leaves beside its study."""
 
+import shlex
+
 from gpu_eeg.errors import UsageError
 from gpu_eeg.pipeline.console import Console
 from gpu_eeg.report.writing import Written, make_report, refresh_report
@@ -14,7 +16,7 @@ def run_report(study: str, out: str | None, recording: str | None, by: str | Non
 
 def report_after_run(study: str, console: Console) -> None:
     """The results are stored by now, so nothing that goes wrong here fails the run."""
-    again = f"The results are stored; `gpu-eeg report {study}` tries again."
+    again = f"The results are stored; `gpu-eeg report {shlex.quote(study)}` tries again."
     try:
         written = refresh_report(study)
     except UsageError as error:

@@ -1,5 +1,6 @@
 """Run a job for a command, and close with how it went."""
 
+import shlex
 import sys
 import time
 
@@ -38,5 +39,6 @@ def work(
             print("\nStopped before the report. The results are stored.", file=sys.stderr)
             return _INTERRUPTED
     outcome = "Done, except for the failures above," if failures else "Done"
-    console.say(f"{outcome} in {time.monotonic() - began:.1f} s. See `gpu-eeg info {study}`.")
+    seconds = time.monotonic() - began
+    console.say(f"{outcome} in {seconds:.1f} s. See `gpu-eeg info {shlex.quote(study)}`.")
     return 1 if failures else 0

@@ -137,7 +137,27 @@ def plan_ingest(cohort: Cohort, stored: list[StoredRecording]) -> Plan:
             if match.name in rows:
                 kept = {k: v for k, v in origins.get("table", {}).items() if k == "subject"}
                 origins["table"] = kept | rows[match.name]
-    return Plan(cohort, stored, entries, notes)
+    return Plan(cohort, stored, entries, [*notes, *_doubles(entries, stored)])
+
+
+def _doubles(entries: Sequence[Entry], stored: Sequence[StoredRecording]) -> list[str]:
+    """A file that has both moved and changed cannot be told from another of the same name."""
+    matched = {match.name for match, _ in entries}
+    new = {match.path.name: match.name for match, _ in entries if not (match.stored or match.held)}
+    pairs = [
+        f"{new[file.name]} beside {recording.name}"
+        for recording in stored
+        if recording.name not in matched
+        and (file := Path(recording.source.path)).name in new
+        and not os.path.exists(file)
+    ]
+    if not pairs:
+        return []
+    return [
+        f"Stored as new, though an earlier file had the same name and is gone: {some(pairs)}. "
+        "Their contents differ, and both count in the results. If one replaces the other, run "
+        "with a new --out."
+    ]
 
 
 def _subject(origins: Origins) -> str:

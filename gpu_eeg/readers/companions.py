@@ -25,6 +25,11 @@ _RECORDING = re.compile(
 _MODALITY = re.compile(rf"{_GAP}(?:psg|i?eeg)$")
 _NOT_A_SIGNAL = re.compile(r"annotations|hypno|stage", re.IGNORECASE)
 _MOST_VAGUE_BYTES = 4_000_000
+# The headings of what `export` and `compare` write.
+_RESULTS = re.compile(
+    r'"recording",.*("epoch_start","sfreq"|"channel",("epoch",)?"method")'
+    r'|"subject",.*"event","(channel|other_event)"|"analysis","metric",'
+)
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,17 @@ def _holds_signals(path: Path) -> bool:
         return not all(_NOT_A_SIGNAL.search(label) for label in labels)
     # A damaged "night_stage_2.edf" may well be a recording, and is then reported as one.
     return bool(_RECORDING.fullmatch(path.name.casefold())) and "hyp" not in path.name.casefold()
+
+
+def _holds_results(path: Path) -> bool:
+    """Our own stages, exported as night_stages.csv, must not come back as an expert's."""
+    if path.suffix.casefold() != ".csv" or not path.is_file():
+        return False
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            return bool(_RESULTS.match(file.readline(2**16)))
+    except OSError:
+        return False
 
 
 def _owners(name: str) -> list[str]:
@@ -123,6 +139,7 @@ class _Folder:
 
         def among(index: dict[str, list[Path]]) -> list[Path]:
             paths = [path for key in keys for path in index.get(key, ()) if path != recording]
+            paths = [path for path in paths if not _holds_results(path)]
             return sorted(paths, key=lambda path: (len(path.stem), path.name))
 
         hypnograms = among(self._hypnograms)

@@ -39,10 +39,14 @@ class Destination:
             raise UsageError(f"There is no folder {self.path.parent}. Make it, or change --out.")
         if target.is_relative_to(Path(study.location).resolve()):
             raise UsageError(f"{given} is inside the study. Put the table beside it.")
-        if target.exists() and any(
-            Path(r.source.path).resolve() == target for r in list_recordings(study)
-        ):
-            raise UsageError(f"{given} is one of the study's recordings. Choose another --out.")
+        for recording in list_recordings(study) if target.exists() else ():
+            if Path(recording.source.path).resolve() == target:
+                raise UsageError(f"{given} is one of the study's recordings. Choose another --out.")
+            if any(Path(file.path).resolve() == target for file in recording.companions):
+                raise UsageError(
+                    f"{given} is named as the hypnogram of {recording.name}, and is left as it is. "
+                    "Choose another --out."
+                )
 
     def text(self, labels: Iterable[str]) -> Any:
         """Labels as a column. Every text of the table passes through here before `write`."""

@@ -60,6 +60,17 @@ def test_a_moved_hypnogram_is_not_stored_again(ingest, tmp_path):
     assert recordings.list_recordings(nodes)[0].annotated_revision == revision
 
 
+def test_a_file_both_moved_and_changed_is_not_doubled_silently(ingest, tmp_path, capsys):
+    ingest()
+    shutil.move(tmp_path / "raw", tmp_path / "moved")
+    record(tmp_path / "moved/b.edf", seconds=60, seed=1)
+    assert len(recordings.list_recordings(Nodes(ingest("moved")))) == 3
+    assert "is gone: moved_b beside b. " in capsys.readouterr().err
+    record(tmp_path / "other/a_eeg.edf", seconds=60, seed=2)
+    ingest("other")
+    assert "is gone" not in capsys.readouterr().err
+
+
 def test_bids_events_are_the_events_and_hide_no_stages(ingest, tmp_path):
     path = tmp_path / "raw/a_events.tsv"
     path.write_text("onset\tduration\ttrial_type\tvalue\n4\tn/a\tn/a\t7\n1.5\t2\tleft\t1\n")

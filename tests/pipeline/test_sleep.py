@@ -57,6 +57,20 @@ def test_labels_are_compared_and_never_change_a_stage(stage, tmp_path, capsys):
     assert m.expert_total_sleep_time == 2.5
 
 
+def test_an_export_neither_passes_for_a_hypnogram_nor_replaces_one(stage, tmp_path):
+    expert = tmp_path / "raw/night_stages_expert.csv"
+    expert.write_text("REM\n" * 8)
+    study = stage(codes="yasa")
+    before = snapshot(study)
+    with pytest.raises(ge.UsageError, match="hypnogram of night"):
+        ge.export(study, "sleep", expert)
+    assert expert.read_text() == "REM\n" * 8
+    ge.export(study, "sleep", tmp_path / "raw/night_stages.csv", variables="stage")
+    ge.export(study, "sleep", tmp_path / "raw/night_hypno.csv", per="channel,method")
+    assert (metrics(stage(codes="yasa"), "sleep").expert_stage == 4).all()
+    assert snapshot(study) == before
+
+
 def test_numbers_without_a_scheme_are_not_guessed(stage, tmp_path, capsys):
     (tmp_path / "raw/night.hypnogram.txt").write_text("0\n1\n" * 4)
     assert (metrics(stage(), "sleep").expert_stage == -2).all()
