@@ -54,14 +54,14 @@ def start(analyses: bool) -> bool:
         return _is_running
     from multiprocessing import forkserver
 
-    # The server would put the working folder first on its path.
+    # The server and the resource tracker would put the working folder first on their paths.
     path = {"PYTHONPATH": os.pathsep.join(sys.path), "PYTHONSAFEPATH": "1"}
     modules = {_PRELOAD: " ".join(_TO_INGEST + (_TO_ANALYSE if analyses else ()))}
     forkserver.set_forkserver_preload([__name__])
     # Its socket needs a temporary folder with a short path. Spawned workers do without.
     with (
-        children_ignore_ctrl_c(),
         _environment(worker_memory() | ONE_THREAD | path | modules),
+        children_ignore_ctrl_c(),
         suppress(OSError),
     ):
         forkserver.ensure_running()

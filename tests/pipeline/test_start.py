@@ -1,5 +1,7 @@
 """Compiling, tuning, and what analyses of one block share."""
 
+import subprocess
+import sys
 import threading
 from collections import Counter
 from types import SimpleNamespace
@@ -94,3 +96,13 @@ def test_analyses_of_a_block_load_it_once_on_a_worker(study, client, monkeypatch
     ran = {task["key"][0].split("-")[0]: task["worker"] for task in stream.data}
     # An idle worker may take one of the two, and then loads the block itself.
     assert len([count for count in loaded if count > 1]) == len({ran["complexity"], ran["rqa"]})
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Workers are forked on Linux only.")
+def test_the_command_runs_no_script_of_the_working_folder(tmp_path):
+    (tmp_path / "signal.py").write_text("raise SystemExit('a script of the user')")
+    code = "from gpu_eeg.pipeline import nursery as n\nwith n.command_process(): n.start(False)"
+    (command := tmp_path / "bin/command.py").parent.mkdir()
+    command.write_text(code)
+    ran = subprocess.run([sys.executable, command], cwd=tmp_path, capture_output=True, timeout=60)
+    assert (ran.returncode, ran.stderr) == (0, b"")
