@@ -11,6 +11,7 @@ from gpu_eeg.errors import UsageError
 from gpu_eeg.kernels import cpu, cuda
 from gpu_eeg.kernels.cuda import device, recurrence
 from tests.cuda.memory import state
+from tests.kernels import naive
 from tests.kernels.test_recurrence import tied_walk
 
 both_norms = pytest.mark.parametrize("norm", ["chebyshev", "euclidean"])
@@ -71,7 +72,7 @@ def test_launches_and_downloads_do_not_grow_with_the_batch(emulated_gpu, norm):
         cuda.recurrence_matrix(batch, batch, np.ones(count), 2, 1, norm)
         return state.launches, state.downloads
 
-    assert cost(1) == cost(40) == ({"chebyshev": 9, "euclidean": 5}[norm], 3)
+    assert cost(1) == cost(40) == ({"chebyshev": 10, "euclidean": 5}[norm], 3)
 
 
 @both_norms
@@ -107,16 +108,38 @@ def test_matrices_are_filled_in_pieces_and_stay_on_the_device(emulated_gpu, norm
 
 
 @both_norms
-@pytest.mark.parametrize("height", [1, 7, 8, 9, 100, 295, 296])
+@pytest.mark.parametrize("height", [1, 17, 48, 100, 288, 296])
 def test_lines_carry_over_from_strip_to_strip(cupy, monkeypatch, norm, height):
     monkeypatch.setattr(recurrence, "_STRIP_ROWS", height)
     values = np.stack([tied_walk(300), np.zeros(300)])
     assert_equal_to_cpu(values, norm, radius=0.6)
 
 
-@pytest.mark.parametrize("dimension", [11, 12, 13, 24, 25])
-def test_dimensions_on_both_sides_of_the_last_table(cupy, dimension):
+@pytest.mark.parametrize("dimension", [11, 12, 13, 16, 17, 18, 25])
+def test_dimensions_on_both_sides_of_the_last_table_and_of_the_lines_in_bulk(cupy, dimension):
     assert_equal_to_cpu(walks(2, 400), "chebyshev", radius=1.0, dimension=dimension)
+
+
+def assert_pairs_equal_naive(values, radii, *settings):
+    found = cuda.pair_counts(cuda.load(values), radii, *settings, "chebyshev")
+    for ours, x, row in zip(found, values, radii, strict=True):
+        assert_array_equal(ours, naive.pair_counts(x, row, *settings, "chebyshev"), strict=True)
+
+
+@pytest.mark.parametrize("count", [1, 5, 7, 9, 16, 17])
+def test_any_number_of_radii_is_shared_among_the_teams(cupy, count):
+    assert_pairs_equal_naive(walks(2, 530), np.outer([1, 2], np.arange(count)) / 10 + 0.1, 4, 3, 35)
+
+
+@pytest.mark.parametrize(("height", "radii"), [(1, 1), (100, 3), (496, 16), (512, 5)])
+def test_a_tile_is_shared_among_blocks(cupy, monkeypatch, height, radii):
+    monkeypatch.setattr(recurrence, "_CHAIN_ROWS", height)
+    assert_pairs_equal_naive(walks(1, 600), np.linspace([1.1], [0.1], radii).T, 19, 2, 6)
+
+
+@pytest.mark.parametrize("theiler", [15, 16, 17, 31, 32, 33, 34])
+def test_windows_on_both_sides_of_a_group_and_of_a_word(cupy, theiler):
+    assert_equal_to_cpu(walks(2, 200), "chebyshev", radius=0.9, theiler=theiler)
 
 
 def test_a_whole_epoch_equals_the_cpu(cupy):

@@ -33,6 +33,8 @@ CALLS = [
     *sample_calls(series=2, samples=270).values(),
     *recurrence_calls(WALK, 20, 7, "chebyshev"),
     *recurrence_calls(WALK, 20, 7, "euclidean"),
+    # Two tiles of chains.
+    lambda k: k.pair_counts(k.load(np.tile(WALK[:1], 4)), RADIUS[None], 19, 3, 2, "chebyshev"),
     *recurrence_calls(WALK[:, :2], 1, 1, "chebyshev"),
     *recurrence_calls(WALK[:, :2], 1, 1, "euclidean"),
 ]

@@ -1,24 +1,20 @@
 // Rows of a tile under the Chebyshev norm, from integers alone.
 //
 // Each coordinate of the embedding, or level, has a table in shared memory. A table gives each
-// column a distinct key, as a rule the rank of its sample at that level. Its row k has the bits of
+// column a distinct key, the rank of its sample at that level. Its row k has the bits of
 // the k lowest keys set, so the columns whose keys lie in a run are the XOR of two rows.
 // A column that is past the end of the series has a key of N or more, which lies in no run.
 #pragma once
+#include "keys.cuh"
 #include "tiles.cuh"
 
 // As many as fit in 48 kB. Deeper levels test, one by one, the few columns that are left.
 constexpr int TABLES = 12;
 constexpr int BUCKETS = 1024;
 
-struct Run {
-    int first, end;
-};
-
 struct Table {
     Bits rows[TILE + 1];
     union {
-        // How many keys lie under each bucket. With 8 buckets a key, a look-up scans few.
         unsigned char below[BUCKETS];
         // Needed only until the keys are sorted.
         int unsorted_keys[TILE];
@@ -38,17 +34,12 @@ struct Embedding {
 };
 
 __device__ __forceinline__ Embedding embed(const int* ranks, int samples, int delay) {
-    int shift = 0;
-    while (samples >> shift >= BUCKETS) ++shift;
-    return {ranks, samples, delay, shift};
+    return {ranks, samples, delay, shift_for<BUCKETS>(samples)};
 }
-
-__device__ __forceinline__ Run unpack(long long run) { return {(int)run, (int)(run >> 32)}; }
 
 // Index the columns from `column` on, for `levels` levels. The whole block must call it.
 //
-// With `times`, columns go by rank. Level 0 then needs no table, its runs being runs of columns,
-// so table 0 is keyed by time instead, and finds the Theiler window.
+// With `times`, columns go by rank. Level 0 then needs no table, its runs being runs of columns.
 __device__ __forceinline__ void build_tile(Tile& tile, const Embedding& series, const int* times,
                                            int column, int levels) {
     const int samples = series.samples, tables = lesser(levels, TABLES);
@@ -59,13 +50,14 @@ __device__ __forceinline__ void build_tile(Tile& tile, const Embedding& series, 
         if (level == 0) tile.times[bit] = time;
         time += level * series.delay;
         int key = samples + bit;
-        if (time < samples) key = times && level == 0 ? time : series.ranks[time];
+        if (time < samples) key = series.ranks[time];
         tile.tables[level].unsorted_keys[bit] = key;
     }
     __syncthreads();
 
     // A column's own row is the columns with keys up to its own; their number is its place.
-    for (int item = threadIdx.x; item < tables * TILE; item += blockDim.x) {
+    const int first_item = threadIdx.x + (times ? TILE : 0);
+    for (int item = first_item; item < tables * TILE; item += blockDim.x) {
         Table& table = tile.tables[item / TILE];
         const int key = table.unsorted_keys[item % TILE];
         Bits row = {};
@@ -86,32 +78,16 @@ __device__ __forceinline__ void build_tile(Tile& tile, const Embedding& series, 
     }
     __syncthreads();
 
-    constexpr int SHARE = BUCKETS / TILE;
-    for (int item = threadIdx.x; item < tables * TILE; item += blockDim.x) {
-        Table& table = tile.tables[item / TILE];
-        const int first = item % TILE * SHARE;
-        int count = 0;
-#pragma unroll
-        for (int step = TILE / 2; step > 0; step /= 2) {
-            if (table.sorted_keys[count + step - 1] < first << series.bucket_shift) count += step;
-        }
-        for (int bucket = first; bucket < first + SHARE; ++bucket) {
-            while (table.sorted_keys[count] < bucket << series.bucket_shift) ++count;
-            table.below[bucket] = (unsigned char)count;
-        }
+    for (int item = first_item; item < tables * TILE; item += blockDim.x) {
+        fill_buckets<TILE, BUCKETS / TILE>(tile.tables[item / TILE], item % TILE,
+                                           series.bucket_shift);
     }
     __syncthreads();
 }
 
-__device__ __forceinline__ Bits keys_under(const Table& table, int key, int bucket_shift) {
-    int count = table.below[key >> bucket_shift];
-    while (table.sorted_keys[count] < key) ++count;
-    return table.rows[count];
-}
-
 __device__ __forceinline__ Bits keys_in(const Table& table, Run run, int bucket_shift) {
-    Bits bits = keys_under(table, run.end, bucket_shift);
-    const Bits under = keys_under(table, run.first, bucket_shift);
+    Bits bits = table.rows[count_under(table, run.end, bucket_shift)];
+    const Bits under = table.rows[count_under(table, run.first, bucket_shift)];
 #pragma unroll
     for (int w = 0; w < WORDS; ++w) bits.word[w] ^= under.word[w];
     return bits;

@@ -1,32 +1,51 @@
 // Count the lines in a strip of rows, whatever norm filled it. A thread walks down 32 tracks at
 // once: diagonals where blockIdx.y is 0, columns where it is 1. A warp reads each row coalesced.
 //
-//   strip       (S, height, words)        the rows from `top` on; bits past the last vector are 0
-//   open_lines  (S, 2, SHORT + 1, words)  plane k: the tracks whose current line is longer than k
-//   starts      (S, 2, 32, words)         the row where a track's line began, if longer than SHORT
+//   strip       (S, height, words)      the rows from `top` on; bits past the last vector are 0
+//   recent      (S, 2, words, LONG)     the tracks' last rows so far, the latest first
+//   starts      (S, 2, 32, words)       the row where a track's long line began
 //   histograms  (2, S, vectors + 1)
 //
-// `open_lines` starts as zeros, and with `starts` carries lines from one strip to the next.
+// `recent` starts as zeros, and with `starts` carries lines from one strip to the next. `top` is a
+// multiple of GROUP. Rows are held latest first, so a line is counted where it ends, and no thread
+// needs a row of the next strip.
+#include "groups.cuh"
 #include "tiles.cuh"
 
-// Lines up to this length are counted in bulk; a longer one is visited at its two ends.
-constexpr int SHORT = 8;
+// Shorter lines are counted in bulk; a long one is visited at its two ends.
+constexpr int LONG = 2 * GROUP + 1;
 // Lengths under this are gathered in shared memory.
 constexpr int COMMON = 256;
-// Rows that are read together, so that their latencies overlap.
-constexpr int AHEAD = 8;
 
-// 32 cells of a row, from `column` on.
-__device__ __forceinline__ unsigned cells_from(const unsigned* row, int words, int column) {
-    const int word = column / 32, shift = column % 32;
-    const unsigned low = word < words ? row[word] : 0;
-    const unsigned high = shift && word + 1 < words ? row[word + 1] : 0;
-    return (unsigned)(((unsigned long long)high << 32 | low) >> shift);
+__device__ __forceinline__ unsigned all_of_group(const unsigned* rows) {
+    unsigned bits = ~0u;
+#pragma unroll
+    for (int k = 0; k < GROUP; ++k) bits &= rows[k];
+    return bits;
 }
 
-extern "C" __global__ void __launch_bounds__(MAX_THREADS)
+// Note where the lines on `tracks` began. They reach the row `after`, and begin within the group
+// `rows` just above it, or at `after` itself.
+__device__ __forceinline__ void note_starts(unsigned tracks, const unsigned* rows, int after,
+                                            int* starts, int words) {
+    // Count each track's cells in binary: a digit flips whenever the count reaches a multiple.
+    unsigned digits[DIGITS] = {}, unbroken = ~0u;
+#pragma unroll
+    for (int count = 1; count < GROUP; ++count) {
+        unbroken &= rows[count - 1];
+#pragma unroll
+        for (int k = 0; k < DIGITS; ++k) digits[k] ^= count % (1 << k) ? 0 : unbroken;
+    }
+    for (; tracks; tracks &= tracks - 1) {
+        const int bit = __ffs(tracks) - 1;
+        starts[bit * words] = after - row_of(digits, bit);
+    }
+}
+
+// The launch bounds ask for one block a multiprocessor, lest the compiler spill to fit more.
+extern "C" __global__ void __launch_bounds__(MAX_THREADS, 1)
 count_lines(const unsigned* __restrict__ strip, int vectors, int theiler, int top, int height,
-            unsigned* open_lines, int* starts, unsigned long long* histograms) {
+            unsigned* recent, int* starts, unsigned long long* histograms) {
     __shared__ unsigned common[COMMON];
     const int words = (vectors + TILE - 1) / TILE * WORDS;
     const unsigned blocks = (words + blockDim.x - 1) / blockDim.x;
@@ -38,53 +57,55 @@ count_lines(const unsigned* __restrict__ strip, int vectors, int theiler, int to
     for (int length = threadIdx.x; length < COMMON; length += blockDim.x) common[length] = 0;
     __syncthreads();
 
-    const int slope = blockIdx.y == 0, first_column = 32 * word + slope * theiler;
+    // Diagonals start at a multiple of GROUP, so that a group's cells lie in the same two words.
+    const int slope = blockIdx.y == 0, first_column = 32 * word + slope * (theiler & -GROUP);
+    const unsigned owned = slope && word == 0 ? ~0u << theiler % GROUP : ~0u;
     // The tracks end above this row. It counts as empty, and so closes their last lines.
     const int last = vectors - slope * first_column;
     if (first_column < vectors && top < last) {
         strip += series * height * words;
-        open_lines += (series * 2 + blockIdx.y) * (SHORT + 1) * words + word;
+        recent += ((series * 2 + blockIdx.y) * words + word) * LONG;
         starts += (series * 2 + blockIdx.y) * 32 * words + word;
-        unsigned longer[SHORT + 1], tallies[SHORT] = {};
+        unsigned rows[GROUP + LONG], reached[LONG] = {};
 #pragma unroll
-        for (int k = 0; k <= SHORT; ++k) longer[k] = open_lines[k * words];
+        for (int k = 0; k < LONG; ++k) rows[k] = recent[k];
 
         const int bottom = top + height < last ? top + height : last + 1;
-        for (int group = top; group < bottom; group += AHEAD) {
-            unsigned rows[AHEAD] = {};
+#pragma unroll 1
+        for (int group = top; group < bottom; group += GROUP) {
 #pragma unroll
-            for (int ahead = 0; ahead < AHEAD; ++ahead) {
-                const int row = group + ahead;
-                if (row >= lesser(bottom, last)) continue;
-                rows[ahead] = cells_from(strip + (long long)(row - top) * words, words,
-                                         first_column + slope * row);
+            for (int k = LONG - 1; k >= 0; --k) rows[k + GROUP] = rows[k];
+            // rows[k] is the row `latest - k`. They are read together, so that their waits overlap.
+            const int latest = group + GROUP - 1;
+            const unsigned column = first_column + slope * group;
+            const unsigned* cells = strip + (long long)(group - top) * words + column / 32;
+            const int with_next = slope && column / 32 + 1 < words ? last - group : 0;
+#pragma unroll
+            for (int k = 0; k < GROUP; ++k, cells += words) {
+                rows[GROUP - 1 - k] = __funnelshift_r(k < last - group ? cells[0] : 0,
+                                                      k < with_next ? cells[1] : 0,
+                                                      column + slope * k);
             }
-#pragma unroll
-            for (int ahead = 0; ahead < AHEAD; ++ahead) {
-                const int row = group + ahead;
-                const unsigned cells = rows[ahead];
-                if (row >= bottom || !(cells | longer[0])) continue;
-#pragma unroll
-                for (int k = 0; k < SHORT; ++k) {
-                    tallies[k] += __popc(longer[k] & ~longer[k + 1] & ~cells);
-                }
-                for (unsigned ended = longer[SHORT] & ~cells; ended; ended &= ended - 1) {
-                    const int length = row - starts[(__ffs(ended) - 1) * words];
-                    if (length < COMMON) atomicAdd(common + length, 1u);
-                    else atomicAdd(histogram + length, 1ull);
-                }
-                unsigned grown = longer[SHORT - 1] & ~longer[SHORT] & cells;
-                for (; grown; grown &= grown - 1) starts[(__ffs(grown) - 1) * words] = row - SHORT;
-#pragma unroll
-                for (int k = SHORT; k > 0; --k) longer[k] = longer[k - 1] & cells;
-                longer[0] = cells;
+            const Bundle ended = count_group(rows, [owned](int) { return owned; }, LONG, reached);
+
+            // A long line fills a whole group. It is noted when the first such is the middle one.
+            const unsigned* oldest = rows + 1 + 2 * GROUP;
+            const unsigned begun = all_of_group(rows + 1 + GROUP) & ~all_of_group(oldest) &
+                                   (all_of_group(rows + 1) | ended.alive);
+            if (begun) note_starts(begun, oldest, latest - 2 * GROUP, starts, words);
+            for (unsigned left = ended.alive; left; left &= left - 1) {
+                const int bit = __ffs(left) - 1;
+                const int length = latest - row_of(ended.digits, bit) - starts[bit * words];
+                if (length < COMMON) atomicAdd(common + length, 1u);
+                else atomicAdd(histogram + length, 1ull);
             }
         }
 #pragma unroll
-        for (int k = 0; k <= SHORT; ++k) open_lines[k * words] = longer[k];
+        for (int k = 0; k < LONG; ++k) recent[k] = rows[k];
 #pragma unroll
-        for (int k = 0; k < SHORT; ++k) {
-            if (tallies[k]) atomicAdd(common + k + 1, tallies[k]);
+        for (int length = 1; length < LONG; ++length) {
+            const unsigned lines = reached[length - 1] - reached[length];
+            if (lines) atomicAdd(common + length, lines);
         }
     }
     __syncthreads();

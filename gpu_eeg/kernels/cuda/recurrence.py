@@ -16,6 +16,7 @@ from gpu_eeg.kernels.cuda.batch import (
     TILE,
     VALUE_BYTES,
     Batch,
+    Sort,
     find_runs,
     tiles,
 )
@@ -24,16 +25,22 @@ from gpu_eeg.kernels.interface import LineHistograms, Norm
 
 Floats = NDArray[np.float64]
 
-# These equal WARP and MAX_THREADS of tiles.cuh, RADII of distances.cu and SHORT of lines.cu.
+# These equal WARP and MAX_THREADS of tiles.cuh, RADII of distances.cu, GROUP of groups.cuh, LONG
+# of lines.cu, and TEAMS, BULK, WIDTH and FEW_THREADS of chains.cu.
 _WARP = 32
 _MAX_THREADS = 256
 _RADII_AT_ONCE = 16
-_SHORT = 8
+_BULK = 16
+_CHAIN_WIDTH = 496
+_GROUP = 16
+_LONG = 33
+_FEW_THREADS = 64
+"""Where a thread takes 32 tracks there are few, and small blocks spread them over the device."""
 
+_CHAIN_ROWS = 8192
+"""The rows that one table serves, so that a long series spreads over the device."""
 _STRIP_ROWS = 4096
 """The rows of a matrix that exist at once, as bits: 512 bytes a sample."""
-_LINE_THREADS = 64
-"""A thread takes 32 tracks, so there are few, and small blocks spread them over the device."""
 _ROWS_A_THREAD = 64
 _MAX_GRID_HEIGHT = 65_535
 
@@ -42,10 +49,10 @@ def pair_counts(
     batch: Batch, radii: Floats, max_dimension: int, delay: int, theiler: int, norm: Norm
 ) -> NDArray[np.int64]:
     """See `Kernels.pair_counts`."""
-    cupy = library()
     count, samples = batch.shape
     dimension, delay, _ = embedding(samples, max_dimension, delay)
-    settings = as_ints(dimension, delay, theiler_window(theiler, samples))
+    settings = dimension, delay, theiler_window(theiler, samples)
+    count_pairs = _chebyshev_pairs if norm == "chebyshev" else _euclidean_pairs
     limits = distance_limits(radii, norm)
     counts = np.empty((count, dimension, limits.shape[1]), np.int64)
 
@@ -53,16 +60,50 @@ def pair_counts(
         series = device_series(batch, part, norm)
         for first in range(0, limits.shape[1], _RADII_AT_ONCE):
             chosen = slice(first, first + _RADII_AT_ONCE)
-            some = limits[part, chosen]
-            found = cupy.zeros((*some.shape, dimension), np.uint64)
-            arguments = *as_ints(samples, some.shape[1]), *settings, found
-            launch_tiles(norm, "pairs", samples, tile_inputs(series, some, norm), *arguments)
-            # Synchronises: the counts are the result.
-            counts[part, :, chosen] = cupy.asnumpy(found).transpose(0, 2, 1)
+            found = count_pairs(series, limits[part, chosen], samples, *settings)
+            counts[part, :, chosen] = found.transpose(0, 2, 1)
 
     at_once = min(limits.shape[1], _RADII_AT_ONCE)
     in_batches(count, input_bytes(samples, at_once, norm) + 8 * at_once * dimension, work)
     return counts
+
+
+def _euclidean_pairs(
+    values: Any, limits: Floats, samples: int, dimension: int, delay: int, theiler: int
+) -> NDArray[np.int64]:
+    """(S, R, dimension) counts for (S, R) limits."""
+    cupy = library()
+    found = cupy.zeros((*limits.shape, dimension), np.uint64)
+    arguments = *as_ints(samples, limits.shape[1], dimension, delay, theiler), found
+    launch_tiles(
+        "euclidean", "pairs", samples, tile_inputs(values, limits, "euclidean"), *arguments
+    )
+    # Synchronises: the counts are the result.
+    return np.asarray(cupy.asnumpy(found), np.int64)
+
+
+def _chebyshev_pairs(
+    sort: Sort, radii: Floats, samples: int, dimension: int, delay: int, theiler: int
+) -> NDArray[np.int64]:
+    """The same from the totals of cells and lines that ``chains.cu`` describes."""
+    cupy = library()
+    count, radius_count = radii.shape
+    found = cupy.zeros((count, radius_count, dimension), np.uint64)
+    sizes = as_ints(samples, radius_count, dimension, delay)
+    inputs, places = (sort.ranks, find_runs(sort, radii), *sizes), samples + delay
+    grid = (count * -(-tiles(places) * radius_count // _FEW_THREADS),)
+    launch("chains", "chain_cells", grid, (_FEW_THREADS,), *inputs, np.int32(theiler), found)
+    if dimension > 1:
+        height = _whole_groups(max(_CHAIN_ROWS, -(-places // _MAX_GRID_HEIGHT)))
+        blocks = count * -(-places // _CHAIN_WIDTH), -(-places // height)
+        launch("chains", "chain_lines", blocks, (_MAX_THREADS,), *inputs, np.int32(height), found)
+    # Synchronises: the counts are the result.
+    totals: NDArray[np.int64] = cupy.asnumpy(found).view(np.int64)
+    followed = totals[..., :_BULK:-1]
+    followed[:] = followed.cumsum(axis=-1)
+    totals[..., 1:] *= -1
+    # What is left at each dimension is the main diagonal, and each pair twice.
+    return (totals.cumsum(axis=-1) - (samples - delay * np.arange(dimension))) // 2
 
 
 def neighbour_counts(
@@ -101,27 +142,27 @@ def line_histograms(
     theiler = theiler_window(theiler, samples)
     limits = distance_limits(radius, norm)[:, None]
     histograms = np.empty((2, count, vectors + 1), np.int64)
-    height, words = min(vectors, _STRIP_ROWS), tiles(vectors) * TILE // 32
-    threads = min(_LINE_THREADS, whole_warps(words))
+    height, words = min(vectors, _whole_groups(_STRIP_ROWS)), tiles(vectors) * TILE // 32
+    threads = min(_FEW_THREADS, whole_warps(words))
 
     def work(part: slice) -> None:
         size = part.stop - part.start
         # A strip goes by time, so it takes no map from ranks to times, which would come first.
         inputs = tile_inputs(device_series(batch, part, norm), limits[part], norm)[-2:]
         strip = cupy.empty((size, height, words), np.uint32)
-        open_lines = cupy.zeros((size, 2, _SHORT + 1, words), np.uint32)
+        recent = cupy.zeros((size, 2, words, _LONG), np.uint32)
         starts = cupy.empty((size, 2, 32, words), np.int32)
         found = cupy.zeros((2, size, vectors + 1), np.uint64)
         grid = size * -(-words // threads), 2
         for top in range(0, vectors, height):
             extent = as_ints(samples, dimension, delay, top, height)
             launch_tiles(norm, "strip", vectors, inputs, *extent, strip)
-            arguments = strip, *as_ints(vectors, theiler, top, height), open_lines, starts, found
+            arguments = strip, *as_ints(vectors, theiler, top, height), recent, starts, found
             launch("lines", "count_lines", grid, (threads,), *arguments)
         # Synchronises: the histograms are the result.
         histograms[:, part] = cupy.asnumpy(found)
 
-    line_bytes = 4 * words * (height + 2 * (_SHORT + 1 + 32)) + 16 * (vectors + 1)
+    line_bytes = 4 * words * (height + 2 * (_LONG + 32)) + 16 * (vectors + 1)
     in_batches(count, input_bytes(samples, 1, norm) + line_bytes, work)
     return LineHistograms(*histograms)
 
@@ -177,6 +218,10 @@ def launch_tiles(norm: Norm, job: str, columns: int, inputs: tuple[Any, ...], *r
 
 def whole_warps(threads: int) -> int:
     return -(-threads // _WARP) * _WARP
+
+
+def _whole_groups(rows: int) -> int:
+    return -(-rows // _GROUP) * _GROUP
 
 
 def as_ints(*values: int) -> tuple[np.int32, ...]:
