@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import psutil
 import xarray as xr
+from distributed import Client
 
 from benchmarks.cohorts import write_noise
 from gpu_eeg.store.nodes import Nodes
@@ -29,6 +30,7 @@ class Usage(NamedTuple):
     cpu_seconds: float
     """Of the client, the scheduler and the workers. Other programs disturb it less."""
     scheduler_seconds: float
+    client_seconds: float
     scheduler_megabytes: float
     worker_megabytes: float
 
@@ -44,8 +46,6 @@ def cluster(folder: Path) -> Iterator[list[psutil.Popen]]:
         for command in (["scheduler", *shared, "--port", "0"], worker, worker)
     ]
     try:
-        from distributed import Client
-
         with Client(scheduler_file=str(folder / "scheduler.json"), timeout=120) as client:
             client.wait_for_workers(2)
         yield processes
@@ -73,7 +73,9 @@ def run(folder: Path, inputs: str, options: tuple[str, ...], servers: list[psuti
     if client.returncode:
         sys.exit(f"{' '.join(command)} failed")
     spent = [after - earlier for after, earlier in zip(cpu(), before, strict=True)]
-    return Usage(time.monotonic() - began, sum(spent), spent[0], peaks[0], max(peaks[1:]))
+    return Usage(
+        time.monotonic() - began, sum(spent), spent[0], spent[-1], peaks[0], max(peaks[1:])
+    )
 
 
 def write_short(folder: Path, count: int) -> None:
@@ -110,13 +112,18 @@ def cohorts(folder: Path) -> None:
     )
 
 
-def night(folder: Path, options: tuple[str, ...] = ()) -> None:
+def night(folder: Path) -> None:
+    """The default analyses."""
     (folder / "night").mkdir()
     write_noise(folder / "night/night.edf", 64, 256, 8 * 3600, 0)
     with cluster(folder) as servers:
-        usage = run(folder, "night", options, servers)
+        usage = run(folder, "night", (), servers)
+        with Client(scheduler_file=str(folder / "scheduler.json")) as client:
+            tasks = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
     print(
-        f"8 hours, 64 channels, 256 Hz: {usage.seconds:.0f} s; the largest worker "
+        f"8 hours, 64 channels, 256 Hz: {usage.seconds:.0f} s; CPU {usage.cpu_seconds:.0f} s, of "
+        f"which the scheduler {usage.scheduler_seconds:.1f} s and the client "
+        f"{usage.client_seconds:.1f} s; {tasks:,} tasks; the largest worker "
         f"{usage.worker_megabytes:.0f} MB, the scheduler {usage.scheduler_megabytes:.0f} MB"
     )
     print("Seconds by stage:", list_runs(Nodes(folder / "night.zarr"))[-1]["seconds_by_stage"])

@@ -47,6 +47,12 @@ def sample_calls(series: int = 3, samples: int = 700) -> dict[str, Call]:
     return {
         **recurrence("chebyshev"),
         **recurrence("euclidean"),
+        "pair counts, many dimensions": lambda k: k.pair_counts(
+            k.load(values), 10 * radius[:, None], 20, 2, 40, "chebyshev"
+        ),
+        "long lines": lambda k: k.line_histograms(
+            k.load(values), 10 * radius, 2, 1, 20, "chebyshev"
+        ),
         "Walsh numbers": lambda k: k.walsh_points(digits, 3, samples // 2, 53, 11, False),
         "Walsh counts": lambda k: k.walsh_points(digits, 0, 8 * samples - 98, 99, 1, True),
         "words": lambda k: k.words(codes, 6, 1),
