@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 _WATCHED_PER_THREAD = 8
 _FEWEST_WATCHED = 32
 _TEND_SECONDS = 3
+_TASKS_BETWEEN_TRIMS = 1000
+_SPAN = "gpu_eeg"
 
 # Dask blames every task that a dead worker held, so callers try each such recording again alone.
 KILLED = (
@@ -55,7 +57,9 @@ class Window:
         number = next(self._numbers)
         key: Any = (f"{stage}-{self._run}", about, number)
         task = partial(_run, __version__, function)
-        with span("gpu_eeg", analysis or stage):
+        if (number + 1) % _TASKS_BETWEEN_TRIMS == 0:
+            self._client.run_on_scheduler(_trim_spans)
+        with span(_SPAN, analysis or stage):
             return self._client.submit(task, *arguments, key=key, priority=-number, **options)
 
     def watch(self, future: "Future", callback: Callable[["Future"], object]) -> None:
@@ -103,6 +107,14 @@ class Window:
         finally:
             if self._callbacks and self._client.status == "running":
                 self._client.cancel(list(self._callbacks))
+
+
+def _trim_spans(dask_scheduler: Any) -> None:
+    """A span keeps a note of every submission for ever, which is gigabytes for a large cohort."""
+    for top in dask_scheduler.extensions["spans"].spans_search_by_tag.get(_SPAN, ()):
+        for span in top.traverse_spans():
+            if span.metadata:
+                span.metadata["collections"].clear()
 
 
 def _run(version: str, function: Callable[..., Any], *arguments: Any) -> Any:

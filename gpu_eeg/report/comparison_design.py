@@ -53,8 +53,8 @@ def make_design(
 ) -> Design:
     known: dict[str, set[str]] = {}
     for results in stored:
-        for key, values in (results.labels | results.metadata).items():
-            known.setdefault(key, set()).update(map(str, values))
+        for name, values in (results.labels | results.metadata).items():
+            known.setdefault(name, set()).update(map(str, values))
     for key in (by, paired):
         if key in ("recording", "epoch") or by == "subject":
             raise UsageError(

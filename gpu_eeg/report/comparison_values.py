@@ -108,6 +108,6 @@ def subject_values(
                 own = means
                 if by == EVENT:
                     place = results.labels[EVENT].index(member.level)
-                    own = means.take(place, results.dimensions[metric].index(EVENT))
+                    own = np.asarray(means.take(place, results.dimensions[metric].index(EVENT)))
                 values.add(metric, member, own)
     return values

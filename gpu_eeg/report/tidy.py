@@ -139,8 +139,9 @@ class Results:
     def _block(self, name: str, rows: list[int]) -> NDArray[Any]:
         array = self._nodes.array(self._key(name), self._stored[name])
         shape = self._shape(name)
+        selection: Any = (rows, *(slice(size) for size in shape))
         try:
-            values = np.asarray(array.oindex[(rows, *(slice(size) for size in shape))])
+            values = np.asarray(array.oindex[selection])
         except (ValueError, RuntimeError) as error:
             raise self._nodes.damaged(f"A chunk of {self._key(name)}") from error
         # A run that broke off may have added labels, and not yet made room for them.
