@@ -54,6 +54,7 @@ def _announcing(client: "Client", console: Console) -> Iterator[str]:
 
 def _reporting(topic: str, task: Callable[[], object]) -> None:
     """Run `task` on a worker, and tell the client as soon as Numba misses its cache."""
+    tasks.import_numba()
     from distributed import get_worker
     from numba.core import event
 

@@ -1,5 +1,6 @@
 """What workers do with a block once it is read: measure it, and store its recording's row."""
 
+import threading
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -17,6 +18,14 @@ from gpu_eeg.pipeline.loans import Loan
 from gpu_eeg.store.calibration import read_digital_ranges
 from gpu_eeg.store.metrics import EPOCH_START, write_row
 from gpu_eeg.store.nodes import Nodes
+
+_IMPORTING = threading.Lock()
+
+
+def import_numba() -> None:
+    """Two threads that import Numba at once can deadlock, so a worker's threads take turns."""
+    with _IMPORTING:
+        import numba  # noqa: F401
 
 
 class Stored(NamedTuple):
@@ -44,6 +53,7 @@ def run_steps(
     """Take a block, or what earlier steps made of it, one step further in each analysis."""
     from distributed.metrics import context_meter
 
+    import_numba()
     results = {}
     for request, step in steps:
         if backend == "gpu" and step.uses_backend:
@@ -79,6 +89,7 @@ def tune(nodes: Nodes, request: Request, blocks: Sequence[Block], backend: str) 
     """Choose the parameters that are "auto", on the sound epochs of `blocks`."""
     from distributed.metrics import context_meter
 
+    import_numba()
     assert request.analysis.tuner
     if backend == "gpu":
         require_sound_gpu()
