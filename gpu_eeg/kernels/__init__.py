@@ -1,1 +1,1 @@
-"""Arrays in, integer counts and ids out. Every back end offers the same functions."""
+"""The inner loops, on a CPU and on a GPU. `interface` says what each back end offers."""

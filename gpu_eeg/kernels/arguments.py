@@ -7,7 +7,7 @@ from gpu_eeg.kernels.interface import Norm
 
 
 def embedding(samples: int, dimension: int, delay: int) -> tuple[int, int, int]:
-    """Dimension, delay and the number of vectors. Checked, since kernels do not check indices."""
+    """Return dimension, delay and the number of vectors, checked because kernels check no index."""
     dimension, delay = int(dimension), int(delay)
     vectors = samples - (dimension - 1) * delay
     if min(dimension, delay, vectors) < 1:
@@ -21,8 +21,19 @@ def theiler_window(theiler: int, samples: int) -> int:
     return min(max(int(theiler), 1), samples)
 
 
+def neighbour_search(
+    samples: int, dimension: int, delay: int, theiler: int
+) -> tuple[int, int, int, int]:
+    """Return dimension, delay, Theiler window and vectors, of which each must have a neighbour."""
+    dimension, delay, vectors = embedding(samples, dimension, delay)
+    theiler = theiler_window(theiler, samples)
+    if vectors < 2 * theiler:
+        raise ValueError(f"A Theiler window of {theiler} leaves some of {vectors} vectors alone.")
+    return dimension, delay, theiler, vectors
+
+
 def distance_limits(radii: NDArray[np.float64], norm: Norm) -> NDArray[np.float64]:
-    """The radii; or, for the Euclidean norm, the largest sums whose rounded roots are within."""
+    """Return the radii or, if Euclidean, the largest sums whose rounded roots are within them."""
     radii = np.array(radii, dtype=np.float64, order="C")
     if not ((radii >= 0) & (radii < np.inf)).all():
         raise ValueError("Every radius must be finite and not negative.")

@@ -1,5 +1,6 @@
 """Choose a back end by name. Importing one is slow, so it happens here, on first use."""
 
+import re
 import sys
 from functools import cache
 from importlib import import_module
@@ -15,8 +16,25 @@ _INSTALL = (
     "Install it from the checkout with `pip install '.[cuda12]'`, or '.[cuda13]' where "
     "`nvidia-smi` shows CUDA 13."
 )
+# Before this, a sort that found no memory for its workspace went on without one (CuPy issue 9894).
+_OLDEST_CUPY = (14, 1)
 # CUDA's error codes.
 _STUB_LIBRARY, _INSUFFICIENT_DRIVER, _NO_DEVICE = 34, 35, 100
+_COMPUTE_MODE_ATTRIBUTE = 20
+
+MOST_WORKERS = 16
+"""By the estimate of a device's time, this many one-thread workers keep it busy."""
+WORKER_BYTES = 3 * 2**29
+"""A worker's device memory: its CUDA context, and under 1 GiB for a batch of 2^20 samples."""
+
+
+class Gpu(NamedTuple):
+    """A device, as every process that sees it describes it."""
+
+    name: str
+    identity: str
+    most_workers: int
+    """How many processes should share it."""
 
 
 class Gpus(NamedTuple):
@@ -45,6 +63,9 @@ def _gpus_seen_by(loaded: Any) -> Gpus:
         count, status, cause = cupy.cuda.runtime.getDeviceCount(), _NO_DEVICE, ""
     except RuntimeError as error:
         count, status, cause = 0, getattr(error, "status", -1), str(error)
+    if count and tuple(map(int, re.findall(r"\d+", cupy.__version__)[:2])) < _OLDEST_CUPY:
+        why = f"CuPy {cupy.__version__} can sort wrongly when memory runs out, and 14.1 is needed"
+        return Gpus(0, why, _INSTALL)
     if count:
         return Gpus(count)
     if status == _NO_DEVICE:
@@ -60,6 +81,26 @@ def _gpus_seen_by(loaded: Any) -> Gpus:
             "Install or update the driver until `nvidia-smi` works, or use a machine with a GPU.",
         )
     return Gpus(0, f"CUDA does not start ({cause})", "Check the driver with `nvidia-smi`.")
+
+
+def describe_gpu(index: int) -> Gpu:
+    """Describe one of the GPUs that `find_gpus` counts. This too creates no context."""
+    runtime = import_module("cupy").cuda.runtime
+    properties = runtime.getDeviceProperties(index)
+    # CuPy reads the 16 bytes as a C string, which may end early or late.
+    identity = properties["uuid"][:16].hex()
+    room = min(max(properties["totalGlobalMem"] // WORKER_BYTES, 1), MOST_WORKERS)
+    # Every compute mode but the default admits one process at most.
+    is_exclusive = runtime.deviceGetAttribute(_COMPUTE_MODE_ATTRIBUTE, index) != 0
+    name = f"GPU-{identity[:8]} ({properties['name'].decode()})"
+    return Gpu(name, identity, 1 if is_exclusive else room)
+
+
+def share_workers(total: int) -> list[int]:
+    """Say how many of `total` workers each visible GPU gets. Each gets at least one."""
+    count = find_gpus().usable
+    shares = (max(len(range(index, total, count)), 1) for index in range(count))
+    return [min(share, describe_gpu(index).most_workers) for index, share in enumerate(shares)]
 
 
 def check_backend(backend: str) -> None:
@@ -82,10 +123,11 @@ def resolve_backend(backend: str) -> str:
 
 
 def get_kernels(backend: str) -> Kernels:
-    """Return the kernels of `backend`."""
+    """Return the kernels of `backend`. A GPU must first pass its self-check."""
     if resolve_backend(backend) == "gpu":
-        from gpu_eeg.kernels import cuda
+        from gpu_eeg.kernels import cuda, self_check
 
+        self_check.require_verified_gpu()
         return cuda
     from gpu_eeg.kernels import cpu
 

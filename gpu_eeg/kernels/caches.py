@@ -14,7 +14,7 @@ def private_folder() -> str:
         raise OSError("The owner of a temporary folder cannot be checked here.")
     folder = os.path.join(tempfile.gettempdir(), f"gpu_eeg-kernels-{os.getuid()}")
     os.makedirs(folder, mode=0o700, exist_ok=True)
-    # What is loaded from it is run, and anyone could have made it first.
+    # Code is loaded from this folder, and another user could have created it first.
     found = os.lstat(folder)
     if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o077:
         raise PermissionError(f"{folder} is not this user's alone.")
@@ -22,8 +22,8 @@ def private_folder() -> str:
 
 
 @contextmanager
-def spare_numba_cache() -> Iterator[None]:
-    """Cache the functions that are declared within in `private_folder`."""
+def private_numba_cache() -> Iterator[None]:
+    """Make Numba use `private_folder` for the functions that are declared in this context."""
     import numba
 
     settings: Any = numba.config

@@ -7,8 +7,24 @@ vectors at dimension m. Two vectors recur when their distance is ``<= radius``, 
 - ``euclidean``: ``sqrt(s) <= radius``, where s adds the squared differences in order of k, each
   product and sum rounded on its own (no fused multiply-add).
 
-Callers check their arguments: samples are finite, radii are finite and not negative, and n >= 1.
-S may be 0. Arguments and results are host arrays, except a loaded batch and a recurrence matrix.
+The recurrence kernels raise ValueError unless n >= 1 and radii are finite and not negative. Callers
+check the rest, such as that samples are finite. S may be 0. Arguments and results are host arrays,
+except that a loaded batch and a recurrence matrix stay where the kernels run.
+
+Some kernels exist only for the CPU, so measures import them directly, whatever the back end:
+
+- `cpu.coarsen_samples` and `cpu.rescaled_ranges` do little work for each sample that a GPU would
+  have to be sent.
+- So do those of ``cpu/linear``: `cpu.band_counts`, `cpu.count_phrases`, `cpu.count_turns`,
+  `cpu.difference_variances`, `cpu.embedding_triangles`, `cpu.fluctuations`, `cpu.has_amplitudes`,
+  `cpu.mean_log_distances`, `cpu.mean_steps`, `cpu.pattern_entropies`, `cpu.ranked_gaps` and
+  `cpu.window_means`.
+- `cpu.plan_cycle_count` and `cpu.plan_path_count` lead to searches that branch at every step.
+
+`gpu-eeg doctor` also imports `cuda.device.library`, to describe the GPUs. The pipeline imports
+`cpu.event`, to hear when Numba compiles.
+
+A new kernel is a method here, a function in each back end, and a call in ``sample_calls.py``.
 """
 
 from typing import Any, Literal, NamedTuple, Protocol
@@ -17,14 +33,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 Norm = Literal["chebyshev", "euclidean"]
-
-
-class Batch(Protocol):
-    """Series where the kernels run, with whatever kernels share about them, such as their sort."""
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """(S, N)."""
 
 
 class LineHistograms(NamedTuple):
@@ -49,17 +57,17 @@ class EdgeLists(NamedTuple):
 
 
 class Words(NamedTuple):
-    """Each word's id, (S, words), numbered from 0 by first appearance; and the edges between."""
+    """The words' ids, (S, words), numbered from 0 by first appearance, and the edges they form."""
 
     ids: NDArray[np.int32]
     edges: EdgeLists
 
 
 class Kernels(Protocol):
-    """A back end."""
+    """The functions of a back end: the module `cpu` or `cuda`."""
 
     def load(self, values: NDArray[np.float64]) -> Any:
-        """Turn (S, N) samples into a `Batch`, once for all the kernels that read them."""
+        """Copy (S, N) samples into a *batch*, which has that `shape` and keeps their sort."""
 
     def pair_counts(
         self,
@@ -81,7 +89,7 @@ class Kernels(Protocol):
         """Count each vector's neighbours, itself included, for (S,) radii.
 
         The result is (S, 2, n), at `dimension` and at `dimension` + 1. The second row has `delay`
-        vectors fewer (at least one), and ends in zeros.
+        vectors fewer, and ends in that many zeros. At least one vector must remain.
         """
 
     def line_histograms(
@@ -121,6 +129,15 @@ class Kernels(Protocol):
         and symmetric; its diagonal counts each series' own recurrences.
         """
 
+    def nearest_neighbours(
+        self, batch: Any, dimension: int, delay: int, theiler: int
+    ) -> NDArray[np.int32]:
+        """Find each vector's nearest among those with ``abs(j - i) >= max(theiler, 1)``: (S, n).
+
+        The nearest has the least Euclidean sum s, and is the earliest of equals. Each vector must
+        have some to choose from, so n is at least twice the window.
+        """
+
     def words(self, codes: NDArray[np.int64], word_length: int, step: int) -> Words:
         """Cut (S, N) coarsened samples into words, and join each word to the next."""
 
@@ -130,5 +147,6 @@ class Kernels(Protocol):
         """Read N-mers of `scale` symbols from (S, N) codes, in each sub-alphabet: (S, count, 3).
 
         N-mer p starts at the symbol ``first + p * step``, and all lie within the 8 N symbols. Each
-        gives its count of `ones`; or else its bits as a number, for a scale of at most 63.
+        gives its count of ones if `ones` is true. Otherwise it gives its bits as a number, and
+        `scale` is at most 63.
         """

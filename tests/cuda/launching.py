@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from tests.cuda import building
-from tests.cuda.memory import count, ndarray, state
+from tests.cuda.memory import CUDADriverError, check_status, count, ndarray, state
 
 MAX_GRID = (2**31 - 1, 65_535, 65_535)
 MAX_BLOCK = (1024, 1024, 64)
+ILLEGAL_ADDRESS = 700
 
 # The scheduler and a library's shared memory serve one grid at a time.
 running = threading.Lock()
@@ -46,6 +47,7 @@ class RawModule:
     def __init__(self, *, code, options=()):
         if not isinstance(options, tuple):
             raise TypeError("options must be a tuple")
+        state.options = options
         self._code = building.expand(code, options)
         self._library = ctypes.CDLL(building.kernel_library(self._code, "fast"))
         self._library.run_grid.restype = ctypes.c_char_p
@@ -101,7 +103,12 @@ class RawKernel:
                 f"{self._name} takes {len(self._parameters)} arguments, not {len(args)}"
             )
         values = [self._checked(*numbered) for numbered in enumerate(args)]
+        check_status(CUDADriverError)
         count("launches")
+        state.is_busy = True
+        if state.launches == state.failing_launch:
+            state.error = ILLEGAL_ADDRESS
+            return
         with running:
             if state.recording is not None:
                 contents = [

@@ -15,15 +15,40 @@ class OutOfMemoryError(MemoryError):
     pass
 
 
+class CUDARuntimeError(RuntimeError):
+    def __init__(self, status):
+        super().__init__(f"CUDA error {status}")
+        self.status = status
+
+
+class CUDADriverError(RuntimeError):
+    def __init__(self, status):
+        super().__init__(f"CUDA driver error {status}")
+        self.status = status
+
+
 @dataclass
 class State:
-    """What a test may set and read. Sizes are in bytes, and the pool holds `used` and more."""
+    """What a test may set and read. Sizes are in bytes, and the pool holds `used` and more.
+
+    The launch number `failing_launch` hits an illegal address. As on a device, that launch returns
+    normally, and every later call reports `error` until the process ends.
+    """
 
     memory_limit: int = 2**31
     device_count: int = 1
     uploads: int = 0
     downloads: int = 0
+    downloaded_bytes: int = 0
+    sleeping_waits: int = 0
+    spinning_waits: int = 0
     launches: int = 0
+    is_busy: bool = False
+    failing_launch: int | None = None
+    error: int = 0
+    compute_mode: int = 0
+    stream: int = 0
+    options: tuple = ()
     recording: list | None = None
     used: int = 0
     pooled: int = 0
@@ -38,8 +63,22 @@ def count(counter, amount=1):
         setattr(state, counter, getattr(state, counter) + amount)
 
 
+def check_status(kind=CUDARuntimeError):
+    if state.error:
+        raise kind(state.error)
+
+
+def wait(how):
+    """Launches have finished by the time that they return, so a wait is only counted."""
+    check_status()
+    with accounts:
+        count(how, state.is_busy)
+        state.is_busy = False
+
+
 class Allocation:
     def __init__(self, size):
+        check_status()
         with accounts:
             if state.used + size > state.memory_limit:
                 raise OutOfMemoryError(f"Out of memory allocating {size:,} bytes")
@@ -154,7 +193,9 @@ class ndarray:
         return self.get().item()
 
     def get(self, *, order="C"):
+        wait("spinning_waits")
         count("downloads")
+        count("downloaded_bytes", self.nbytes)
         return self._values.copy(order)
 
     def set(self, arr):

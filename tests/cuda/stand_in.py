@@ -9,6 +9,8 @@ uses. Add a name when a kernel needs one: test_real_cupy.py checks each against 
 """
 
 import contextlib
+import hashlib
+import os
 import sys
 from importlib.machinery import ModuleSpec
 from types import ModuleType, SimpleNamespace
@@ -17,7 +19,7 @@ import numpy as np
 
 from tests.cuda import memory
 from tests.cuda.launching import RawModule
-from tests.cuda.memory import State, ndarray, on_device, state
+from tests.cuda.memory import CUDARuntimeError, State, ndarray, on_device, state
 
 # These behave as NumPy's do, on device arrays, and take these keywords.
 LIKE_NUMPY = {
@@ -81,7 +83,18 @@ class Device:
         return "70"
 
     def synchronize(self):
-        """Launches have finished by the time that they return."""
+        memory.wait("spinning_waits")
+
+
+class Event:
+    def __init__(self, block=False, disable_timing=False):
+        self._how = "sleeping_waits" if block else "spinning_waits"
+
+    def record(self):
+        memory.check_status()
+
+    def synchronize(self):
+        memory.wait(self._how)
 
 
 class MemoryPool:
@@ -95,12 +108,6 @@ class MemoryPool:
         state.pooled = state.used
 
 
-class CUDARuntimeError(RuntimeError):
-    def __init__(self, status):
-        super().__init__(f"CUDA error {status}")
-        self.status = status
-
-
 def device_count():
     if not state.device_count:
         raise CUDARuntimeError(100)
@@ -108,14 +115,33 @@ def device_count():
 
 
 def device_properties(device):
-    return {"name": b"Host stand-in", "major": 7, "minor": 0, "totalGlobalMem": state.memory_limit}
+    """Processes share a device if CUDA_VISIBLE_DEVICES says so. Otherwise each has its own."""
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    name = visible.split(",")[device] if visible else f"{device}.{os.getpid()}"
+    return {
+        "name": b"Host stand-in",
+        "uuid": hashlib.md5(name.encode()).digest(),
+        "major": 7,
+        "minor": 0,
+        "totalGlobalMem": state.memory_limit,
+    }
+
+
+def device_attribute(attribute, device):
+    assert attribute == 20, "the stand-in knows only cudaDevAttrComputeMode"
+    return state.compute_mode
+
+
+def memory_info():
+    memory.check_status()
+    return max(state.memory_limit - state.pooled, 0), state.memory_limit
 
 
 cupy = ModuleType("cupy")
 vars(cupy).update(
     {name: on_device(getattr(np, name), allowed) for name, allowed in LIKE_NUMPY.items()},
     __spec__=ModuleSpec("cupy", None),
-    __version__="14.0.0+stand.in",
+    __version__="14.1.0+stand.in",
     ndarray=ndarray,
     RawModule=RawModule,
     empty=empty,
@@ -127,13 +153,17 @@ vars(cupy).update(
     get_default_memory_pool=lambda: MemoryPool(),
     cuda=SimpleNamespace(
         Device=Device,
+        Event=Event,
+        get_current_stream=lambda: SimpleNamespace(ptr=state.stream),
+        driver=SimpleNamespace(CUDADriverError=memory.CUDADriverError),
         MemoryPool=MemoryPool,
         memory=SimpleNamespace(OutOfMemoryError=memory.OutOfMemoryError),
         runtime=SimpleNamespace(
             CUDARuntimeError=CUDARuntimeError,
             getDeviceCount=device_count,
             getDeviceProperties=device_properties,
-            memGetInfo=lambda: (max(state.memory_limit - state.pooled, 0), state.memory_limit),
+            memGetInfo=memory_info,
+            deviceGetAttribute=device_attribute,
             driverGetVersion=lambda: 12090,
             runtimeGetVersion=lambda: 12090,
         ),

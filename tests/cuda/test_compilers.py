@@ -74,6 +74,19 @@ def test_spills_and_shared_memory_are_seen(nvrtc):
     assert shared == 800
 
 
+def test_distances_hold_no_fused_multiply_add():
+    """The host's build never fuses, so only the device's code shows that the option works."""
+    compiler = pytest.importorskip("cupy.cuda.compiler")
+
+    def fused(options):
+        program = compiler._NVRTCProgram(device.source_text("distances"), "k.cu", method="ptx")
+        code, _ = program.compile((*options, "-arch=compute_80"), io.StringIO())
+        return b"fma.rn.f64" in code
+
+    assert not fused(device.OPTIONS)
+    assert fused([option for option in device.OPTIONS if option != "--fmad=false"])
+
+
 @pytest.mark.skipif(not shutil.which("nvcc"), reason="nvcc is not on the PATH")
 @pytest.mark.parametrize("source", sources.SOURCES)
 def test_each_file_compiles_alone_with_plain_nvcc(source, tmp_path):

@@ -3,9 +3,10 @@ import shutil
 import numpy as np
 import pytest
 
+from gpu_eeg.errors import DeviceError
 from gpu_eeg.kernels import cuda
 from gpu_eeg.kernels.cuda import device
-from gpu_eeg.kernels.self_check import on_host, sample_calls
+from gpu_eeg.kernels.sample_calls import on_host, sample_calls
 from tests.cuda.stand_in import cupy
 
 MEGABYTE = 10**6
@@ -83,3 +84,30 @@ def test_a_changed_header_changes_the_text_that_cupy_caches_by(tmp_path, monkeyp
 def test_a_grid_with_no_blocks_launches_nothing(emulated_gpu, sample):
     sample("diverge", (0, 2), (1,), np.int32(0))
     assert emulated_gpu.launches == 0
+
+
+def test_the_compiler_is_told_not_to_fuse_multiplications(emulated_gpu, monkeypatch):
+    monkeypatch.setattr(device, "_modules", {})
+    sample_calls(1, 50)["pair counts, euclidean"](cuda)
+    assert "--fmad=false" in emulated_gpu.options
+
+
+@pytest.mark.parametrize("name", sample_calls())
+def test_a_cuda_error_is_the_devices_and_lasts(emulated_gpu, name):
+    call, emulated_gpu.failing_launch = sample_calls(1, 200)[name], 1
+    # A matrix stays on the device, so only its reader hears of the error.
+    with pytest.raises(RuntimeError if "matrix" in name else DeviceError, match="700"):
+        on_host(call(cuda))
+    with pytest.raises(DeviceError, match="700"):
+        sample_calls(1, 200)["words"](cuda)
+
+
+@pytest.mark.parametrize(("status", "kind"), [(0, RuntimeError), (700, DeviceError)])
+def test_a_plain_error_is_the_devices_only_if_that_has_failed(emulated_gpu, status, kind):
+    def sort(part):
+        emulated_gpu.error = status
+        raise RuntimeError("radix_sort: failed on 2nd step")
+
+    with pytest.raises(RuntimeError, match="radix_sort") as caught:
+        device.in_batches(1, 1, sort)
+    assert type(caught.value) is kind

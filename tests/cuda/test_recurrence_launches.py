@@ -64,15 +64,15 @@ def test_samples_go_up_once_for_all_kernels_norms_and_threads(uploaded):
 
 
 @both_norms
-def test_launches_and_downloads_do_not_grow_with_the_batch(emulated_gpu, norm):
+def test_launches_and_waits_do_not_grow_with_the_batch(emulated_gpu, norm):
     def cost(count):
-        state.launches = state.downloads = 0
+        state.launches = state.sleeping_waits = 0
         batch = cuda.load(walks(count, 150))
         counts(cuda, batch, norm)
         cuda.recurrence_matrix(batch, batch, np.ones(count), 2, 1, norm)
-        return state.launches, state.downloads
+        return state.launches, state.sleeping_waits
 
-    assert cost(1) == cost(40) == ({"chebyshev": 10, "euclidean": 5}[norm], 3)
+    assert cost(1) == cost(40) == ({"chebyshev": 15, "euclidean": 10}[norm], 3)
 
 
 @both_norms
@@ -158,3 +158,12 @@ def test_a_batch_is_a_private_copy_and_can_be_pickled(cupy):
 def test_a_series_too_long_for_32_bit_times_is_refused():
     with pytest.raises(UsageError, match="Cut it into epochs"):
         cuda.load(np.broadcast_to(0.0, (1, 2**30)))
+
+
+@pytest.mark.parametrize(("first", "second"), [(0, 77), (2, 2)], ids=["another", "per_thread"])
+def test_threads_that_share_a_batch_must_share_its_stream(emulated_gpu, first, second):
+    batch, state.stream = cuda.load(walks(1, 50)), first
+    counts(cuda, batch, "chebyshev")
+    state.stream = second
+    with ThreadPoolExecutor(1) as pool, pytest.raises(UsageError, match="default stream"):
+        pool.submit(counts, cuda, batch, "chebyshev").result()

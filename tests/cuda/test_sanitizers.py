@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gpu_eeg.kernels import cuda
-from gpu_eeg.kernels.self_check import sample_calls
+from gpu_eeg.kernels.sample_calls import sample_calls
 from tests.cuda import building, sources
 from tests.cuda.sanitizers import findings, record
 from tests.cuda.stand_in import cupy

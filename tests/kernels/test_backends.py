@@ -35,3 +35,12 @@ def test_what_is_missing_is_named(monkeypatch, request, cupy, message):
     with pytest.raises(UsageError, match=message):
         backends.get_kernels("gpu")
     assert backends.resolve_backend("auto") == "cpu"
+
+
+@pytest.mark.parametrize(("version", "usable"), [("13.6.0", 0), ("14.0.1", 0), ("14.1.0rc1", 2)])
+def test_a_cupy_whose_sort_can_be_corrupt_is_refused(version, usable):
+    cupy = Cupy(0)
+    cupy.__version__, cupy.cuda.runtime.getDeviceCount = version, lambda: 2
+    gpus = backends._gpus_seen_by(cupy)
+    assert gpus.usable == usable
+    assert usable or "14.1 is needed" in gpus.missing

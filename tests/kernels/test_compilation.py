@@ -10,16 +10,16 @@ import pytest
 from numba.core import event
 
 from gpu_eeg.kernels import cpu
-from gpu_eeg.kernels.cpu import bands, chains, lines, sweeps
+from gpu_eeg.kernels.cpu.recurrence import dispatch, distances
 
 KERNELS = [
-    (chains, "count_pairs"),
-    (bands, "count_neighbours"),
-    (lines, "count_chebyshev_lines"),
-    (lines, "count_swept_lines"),
-    (sweeps, "count_pairs"),
-    (sweeps, "count_neighbours"),
-    (sweeps, "fill_matrix"),
+    (dispatch, "count_pairs"),
+    (dispatch, "count_neighbours"),
+    (dispatch, "count_chebyshev_lines"),
+    (dispatch, "count_distance_lines"),
+    (distances, "count_pairs"),
+    (distances, "count_neighbours"),
+    (distances, "fill_matrix"),
 ]
 
 

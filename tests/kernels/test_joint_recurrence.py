@@ -53,7 +53,7 @@ def test_groups_of_any_size_stay_apart(kernels, trials, norm):
 @NORMS
 @pytest.mark.parametrize("words", [1, 9_500])
 def test_a_matrix_that_takes_several_strips(kernels, monkeypatch, words, norm):
-    module = importlib.import_module(f"{kernels.__name__}.joint_recurrence")
+    module = importlib.import_module(kernels.joint_counts.__module__)
     monkeypatch.setattr(module, "_STRIP_WORDS", words)
     assert_equals_naive(kernels, *tied_walks(3, 650), 3, 2, 1, norm)
 

@@ -35,13 +35,13 @@ def test_a_collision_costs_a_sort_for_each_doubling(launches, monkeypatch):
 
 
 def test_a_batch_that_runs_out_of_memory_late_is_done_again_in_parts(launches, monkeypatch):
-    list_edges = word_hashing._list_edges
+    tabulate = word_hashing._tabulate
 
     def at_most_two(ids):
         if len(ids) > 2:
             raise MemoryError("std::bad_alloc")  # As CuPy's sorts do.
-        return list_edges(ids)
+        return tabulate(ids)
 
-    monkeypatch.setattr(word_hashing, "_list_edges", at_most_two)
+    monkeypatch.setattr(word_hashing, "_tabulate", at_most_two)
     assert_naive(word_hashing.words, varied_codes(), 3, 1)
     assert launches["write_edges"] == len(varied_codes())

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu.compilation import inlined, kernel
+from gpu_eeg.kernels.cpu.jit import inlined, kernel
 
 _FIELD_BITS = 21
 _FIELD = 2**_FIELD_BITS - 1

@@ -2,6 +2,7 @@
 
 from gpu_eeg.kernels.cuda.batch import load
 from gpu_eeg.kernels.cuda.joint_recurrence import joint_counts
+from gpu_eeg.kernels.cuda.nearest_neighbours import nearest_neighbours
 from gpu_eeg.kernels.cuda.recurrence import (
     line_histograms,
     neighbour_counts,
@@ -15,6 +16,7 @@ __all__ = [
     "joint_counts",
     "line_histograms",
     "load",
+    "nearest_neighbours",
     "neighbour_counts",
     "pair_counts",
     "recurrence_matrix",

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.kernels.cuda.device import launch, library
+from gpu_eeg.kernels.cuda.device import current_device, launch, library
 
 # These two equal the constants of tiles.cuh.
 TILE = 128
 PADDING = 16
 MAX_SAMPLES = 2**30 - 2 * TILE
+_PER_THREAD_STREAM = 2
 VALUE_BYTES = 8
 SORT_BYTES = 64
 """For each sample: 16 that are kept, and the argsort's result, keys and scratch space."""
@@ -27,10 +28,12 @@ class Sort(NamedTuple):
 
 
 class Batch:
-    """A private copy of (S, N) samples, which threads may share.
+    """A private copy of (S, N) samples, which threads may share if they use one stream.
 
     The samples, and their sort, stay on the device from the first time that a kernel takes the
     whole batch at once. A batch too large for that is sent a piece at a time, and none is kept.
+
+    `values` may be on the device already, and then never reach the host.
     """
 
     def __init__(self, values: NDArray[np.float64]) -> None:
@@ -41,10 +44,12 @@ class Batch:
                 f"{MAX_SAMPLES:,}. Cut it into epochs."
             )
         self.shape = count, samples
-        self._padded = np.empty((count, samples + PADDING))
+        owner = np if isinstance(values, np.ndarray) else library()
+        self._padded = owner.empty((count, samples + PADDING))
         self._padded[:, :samples] = values
         self._padded[:, samples:] = np.inf
-        self._values: Any = None
+        self._values: Any = None if owner is np else self._padded
+        self._stream = None if owner is np else _current_stream()
         self._sort: Sort | None = None
         self._lock = threading.RLock()
 
@@ -54,6 +59,7 @@ class Batch:
     def values(self, part: slice) -> Any:
         """Some series on the device, each followed by `PADDING` infinities."""
         with self._lock:
+            self._require_same_stream()
             if self._values is not None:
                 return self._values[part]
             values = library().asarray(self._padded[part])
@@ -64,6 +70,7 @@ class Batch:
     def sort(self, part: slice) -> Sort:
         """The sort of some series, made on the device."""
         with self._lock:
+            self._require_same_stream()
             if self._sort is not None:
                 return Sort(*(array[part] for array in self._sort))
             cupy, values = library(), self.values(part)
@@ -75,6 +82,23 @@ class Batch:
             if count == self.shape[0]:
                 self._sort = sort
             return sort
+
+    def _require_same_stream(self) -> None:
+        """Nothing orders two streams, so one could read a sort that the other has not finished."""
+        stream = _current_stream()
+        self._stream = self._stream or stream
+        if stream != self._stream:
+            raise UsageError(
+                "These series were loaded on another CUDA stream or device. Threads that share "
+                "them must use the default stream, without CUPY_CUDA_PER_THREAD_DEFAULT_STREAM."
+            )
+
+
+def _current_stream() -> tuple[int, ...]:
+    cuda = library().cuda
+    stream = cuda.get_current_stream().ptr
+    # That one handle stands for another stream in each thread.
+    return current_device(), stream, threading.get_ident() if stream == _PER_THREAD_STREAM else 0
 
 
 def load(values: NDArray[np.float64]) -> Batch:

@@ -1,8 +1,8 @@
 // Pair counts under the Chebyshev norm, for all dimensions from the matrix of the first.
 //
-// Rows and columns go by place: samples that are a delay apart stand side by side, with an empty
-// place after each such chain. A pair then recurs at dimension m if it opens a diagonal window of m
-// recurrences. From m to m + 1, each line of at least m cells loses one window, so only lines are
+// Samples are reordered so that those a delay apart have adjacent places, with an empty place after
+// each such chain. A pair then recurs at dimension m if m recurrences in a diagonal line start at
+// its cell. From m to m + 1, each line of at least m cells loses one such pair, so only lines are
 // counted. runs.cu gives the layout of `ranks` and `runs`.
 //
 //   totals  (S, R, dimensions)  entry 0: cells; entry l: lines of l cells or more. Above BULK, a
@@ -21,7 +21,7 @@ constexpr int LANES = GROUP;
 constexpr int TEAMS = MAX_THREADS / LANES;
 constexpr int SLOTS = 32 * LANES;
 // A tile owns the lines that start in these slots, which are all but the top bit of each word.
-// The next slots let it see along them, and the last is the column before the tile.
+// It reads the next slots to follow them, and the last is the column before the tile.
 constexpr int WIDTH = SLOTS - BULK;
 constexpr unsigned OWNED = ~0u >> 1;
 constexpr int BUCKETS = 8 * SLOTS;
@@ -80,7 +80,7 @@ struct Chains {
     }
 };
 
-// As a table of bit_rows.cuh, but four times as wide, and one serves every dimension.
+// Like the Table of bit_rows.cuh, but four times as wide. One serves every dimension.
 struct WideTable {
     unsigned rows[SLOTS + 1][LANES];
     int sorted_keys[SLOTS + 1];
@@ -141,7 +141,7 @@ __device__ __forceinline__ unsigned rotate(unsigned word, int down) {
 
 // A block of MAX_THREADS takes one tile, and `height` of its rows, a multiple of GROUP. The matrix
 // is symmetric, so a tile takes its own square once and the rows above it twice. Tiles and rows
-// are dealt from the end: the longest tile starts first, and the one that is partly empty is short.
+// are taken from the end: the longest tile starts first, and the one that is partly empty is short.
 // R is at most TEAMS. A team takes one radius, and with few radii only a stretch of the rows.
 extern "C" __global__ void __launch_bounds__(MAX_THREADS, 2)
 chain_lines(const int* __restrict__ ranks, const long long* __restrict__ runs, int samples,
@@ -168,7 +168,7 @@ chain_lines(const int* __restrict__ ranks, const long long* __restrict__ runs, i
     if (end <= top) return;
     totals += slot * dimensions;
 
-    // Row k from the group's first is turned k slots down, round the ends, which makes diagonal
+    // Row k from the group's first is rotated k slots down, round the ends, which makes diagonal
     // lines vertical. That takes no shuffle: a lane reads another word, and rotates it.
     unsigned rows[2 * GROUP + 1] = {}, reached[BULK] = {};
     const auto owned = [lane](int k) { return rotate(OWNED << 1, (lane + k) / LANES + 1); };

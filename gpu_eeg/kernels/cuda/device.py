@@ -7,9 +7,14 @@ the ``.cuh`` files of this folder, so that NVRTC needs no toolkit headers.
 import hashlib
 import importlib
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
+
+import numpy as np
+
+from gpu_eeg.errors import DeviceError
 
 FOLDER = Path(__file__).parent
 # A fused multiply-add rounds once where the CPU rounds twice, and the counts must be equal.
@@ -18,6 +23,7 @@ OPTIONS = ("--std=c++17", "--fmad=false", f"-I{FOLDER}")
 MAX_BATCH = 65_535
 # The rest is left for the pool's rounding, and for other threads on the same device.
 MEMORY_SHARE = 0.8
+_THREADS = 256
 
 Result = TypeVar("Result")
 
@@ -28,6 +34,38 @@ _loading = threading.Lock()
 def library() -> Any:
     """Return CuPy, which is optional and slow to import."""
     return importlib.import_module("cupy")
+
+
+@contextmanager
+def reporting_failures() -> Iterator[None]:
+    """Raise DeviceError in place of CUDA's errors, which are no fault of the data."""
+    try:
+        yield
+    except RuntimeError as error:
+        cuda = library().cuda
+        is_cudas = isinstance(error, cuda.runtime.CUDARuntimeError | cuda.driver.CUDADriverError)
+        # CuPy's sorts pass CUDA's errors on as plain RuntimeErrors.
+        if not (is_cudas or (type(error) is RuntimeError and _has_failed())):
+            raise
+        raise DeviceError(
+            f"The GPU failed ({error}). This process cannot use it again, so restart it, or use "
+            "the backend 'cpu'."
+        ) from error
+
+
+def _has_failed() -> bool:
+    """An error such as an illegal address is reported again by every later call."""
+    try:
+        library().cuda.Device().synchronize()
+    except RuntimeError:
+        return True
+    return False
+
+
+def current_device() -> int:
+    """Return the number of this thread's device."""
+    with reporting_failures():
+        return int(library().cuda.Device().id)
 
 
 def source_text(source: str) -> str:
@@ -60,6 +98,12 @@ def launch(
     function(tuple(map(int, grid)), tuple(map(int, block)), arguments)
 
 
+def launch_each(source: str, kernel: str, total: int, arrays: tuple[Any, ...], *sizes: int) -> None:
+    """Launch a thread for each of `total` items. The kernel takes arrays, sizes, then `total`."""
+    scalars = map(np.int64, (*sizes, total))
+    launch(source, kernel, (-(-total // _THREADS),), (_THREADS,), *arrays, *scalars)
+
+
 def free_bytes() -> int:
     """Return the device memory that can be had, with the blocks that CuPy's pool holds unused."""
     cupy = library()
@@ -72,14 +116,16 @@ def in_batches(count: int, bytes_each: int, work: Callable[[slice], Result]) -> 
     `bytes_each` estimates the device memory that one item needs. A slice that runs out of memory
     all the same is tried again in halves, so `work` must be safe to repeat.
     """
-    size = max(1, min(MAX_BATCH, int(free_bytes() * MEMORY_SHARE / max(bytes_each, 1))))
+    with reporting_failures():
+        size = max(1, min(MAX_BATCH, int(free_bytes() * MEMORY_SHARE / max(bytes_each, 1))))
     results: list[Result] = []
     start = 0
     while start < count:
         stop = min(start + size, count)
         try:
-            results.append(work(slice(start, stop)))
-        # CuPy's OutOfMemoryError is one, and its sorts raise a plain one for their working space.
+            with reporting_failures():
+                results.append(work(slice(start, stop)))
+        # CuPy's OutOfMemoryError is a MemoryError, and its sorts raise a plain MemoryError.
         except MemoryError as error:
             if stop - start == 1:
                 raise MemoryError(

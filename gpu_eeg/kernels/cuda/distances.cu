@@ -3,8 +3,8 @@
 // `values` is (S, N + PADDING). A limit is the largest sum of squares that recurs, and is finite,
 // so a vector that reaches into the padding recurs with nothing. A thread holds one row's sums for
 // SPAN columns in registers. A warp reads its rows coalesced, and each column as one broadcast.
-// Products and sums must round apart: compile with --fmad=false.
-// The launch bounds ask for two blocks a multiprocessor, lest the compiler spill to fit four.
+// Products and sums must be rounded separately: compile with --fmad=false.
+// The launch bounds ask for two blocks per multiprocessor, or the compiler spills to fit four.
 #include "tiles.cuh"
 
 constexpr int SPAN = PADDING;

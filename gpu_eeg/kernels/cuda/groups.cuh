@@ -1,7 +1,7 @@
 // Count the lines that start in a group of 16 successive rows, all in one thread's registers.
 //
-// A row is a word, and a line is a bit that stays set. Two lines of l cells start over l rows
-// apart, so as the length grows, ever more rows are laid over each other and counted as one.
+// A row is a word, and a line is a bit that stays set. On one bit, two lines of l cells start
+// more than l rows apart. So as l grows, ever more rows are ORed together and counted as one.
 // Every loop here must unroll: an array with an index that varies would leave the registers.
 #pragma once
 
@@ -38,7 +38,7 @@ __device__ __forceinline__ unsigned cells_along(const Bundle& bundle, const unsi
     }
 }
 
-// `halves` hold the lines of 2^N - 1 cells or more. Lay each two over each other, and go on.
+// `halves` hold the lines of 2^N - 1 cells or more. OR them in pairs, and count longer lines.
 template <int N, int LONGEST>
 __device__ __forceinline__ Bundle count_merged(const Bundle* halves, const unsigned* rows,
                                                int longest, unsigned (&reached)[LONGEST]) {

@@ -6,7 +6,7 @@
 // A block owns one tile of one group, and a square of SIDE x SIDE pairs: a thread a pair. Matrices
 // are symmetric, so it takes the rows from the tile's first column on, and counts twice those that
 // lie below the tile's own square.
-// The launch bounds ask for two blocks a multiprocessor, lest the compiler spill to fit more.
+// The launch bounds ask for two blocks per multiprocessor, or the compiler spills to fit more.
 #include "tiles.cuh"
 
 constexpr int SIDE = 16;

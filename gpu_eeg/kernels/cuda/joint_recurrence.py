@@ -13,6 +13,7 @@ from gpu_eeg.kernels.cuda.recurrence import (
     launch_tiles,
     tile_inputs,
 )
+from gpu_eeg.kernels.cuda.transfer import download
 from gpu_eeg.kernels.interface import Norm
 
 # These equal SIDE and ROWS of joint_recurrence.cu.
@@ -37,7 +38,7 @@ def joint_counts(
 
     def work(groups: slice) -> None:
         size, part = groups.stop - groups.start, slice(groups.start * trials, groups.stop * trials)
-        # A strip goes by time, so it takes no map from ranks to times, which would come first.
+        # A strip is in time order, so its kernel does not take the Chebyshev input `times`.
         inputs = tile_inputs(device_series(batch, part, norm), limits[part], norm)[-2:]
         strip = cupy.empty((size * trials, height, words), np.uint32)
         found = cupy.zeros((size, trials, trials), np.uint64)
@@ -47,8 +48,7 @@ def joint_counts(
             launch_tiles(norm, "strip", vectors, inputs, *extent, strip)
             arguments = strip, *as_ints(vectors, trials, top, height), found
             launch("joint_recurrence", "count_shared", grid, (_SIDE * _SIDE,), *arguments)
-        # Synchronises: the counts are the result.
-        upper[groups] = cupy.asnumpy(found)
+        (upper[groups],) = download(found)
 
     trial_bytes = input_bytes(samples, 1, norm) + 4 * words * height + 8 * trials
     in_batches(len(upper), trials * trial_bytes, work)

@@ -1,6 +1,6 @@
 // Find how many of a table's keys lie under a rank. The table has `sorted_keys`, which end in the
-// largest int, and `below`: how many lie under each bucket of 2^shift ranks. With 8 buckets a key,
-// a look-up scans few.
+// largest int, and `below`: how many lie under each bucket of 2^shift ranks. There are 8 buckets
+// for each key, so a look-up scans few keys.
 #pragma once
 
 // The ranks within a radius of a sample.
@@ -16,7 +16,7 @@ template <int BUCKETS> __device__ __forceinline__ int shift_for(int samples) {
     return shift;
 }
 
-// Fill one `part` of the buckets, which are SHARE to a part.
+// Fill the SHARE buckets from `part` * SHARE on.
 template <int KEYS, int SHARE, class Table>
 __device__ __forceinline__ void fill_buckets(Table& table, int part, int shift) {
     const int first = part * SHARE;

@@ -42,7 +42,7 @@ __device__ __forceinline__ void note_starts(unsigned tracks, const unsigned* row
     }
 }
 
-// The launch bounds ask for one block a multiprocessor, lest the compiler spill to fit more.
+// The launch bounds ask for one block per multiprocessor, or the compiler spills to fit more.
 extern "C" __global__ void __launch_bounds__(MAX_THREADS, 1)
 count_lines(const unsigned* __restrict__ strip, int vectors, int theiler, int top, int height,
             unsigned* recent, int* starts, unsigned long long* histograms) {
@@ -88,7 +88,8 @@ count_lines(const unsigned* __restrict__ strip, int vectors, int theiler, int to
             }
             const Bundle ended = count_group(rows, [owned](int) { return owned; }, LONG, reached);
 
-            // A long line fills a whole group. It is noted when the first such is the middle one.
+            // A long line fills at least one whole group. Its start is noted when the first group
+            // that it fills is the middle one of the three in `rows`.
             const unsigned* oldest = rows + 1 + 2 * GROUP;
             const unsigned begun = all_of_group(rows + 1 + GROUP) & ~all_of_group(oldest) &
                                    (all_of_group(rows + 1) | ended.alive);

@@ -21,12 +21,13 @@ from gpu_eeg.kernels.cuda.batch import (
     tiles,
 )
 from gpu_eeg.kernels.cuda.device import in_batches, launch, library
+from gpu_eeg.kernels.cuda.transfer import ENCODING_BYTES, RunLengths, SmallCounts, download
 from gpu_eeg.kernels.interface import LineHistograms, Norm
 
 Floats = NDArray[np.float64]
 
 # These equal WARP and MAX_THREADS of tiles.cuh, RADII of distances.cu, GROUP of groups.cuh, LONG
-# of lines.cu, and TEAMS, BULK, WIDTH and FEW_THREADS of chains.cu.
+# of lines.cu, and BULK, WIDTH and FEW_THREADS of chains.cu.
 _WARP = 32
 _MAX_THREADS = 256
 _RADII_AT_ONCE = 16
@@ -35,13 +36,13 @@ _CHAIN_WIDTH = 496
 _GROUP = 16
 _LONG = 33
 _FEW_THREADS = 64
-"""Where a thread takes 32 tracks there are few, and small blocks spread them over the device."""
+"""A kernel whose threads take 32 lines each has few. Small blocks spread them over the device."""
 
 _CHAIN_ROWS = 8192
 """The rows that one table serves, so that a long series spreads over the device."""
 _STRIP_ROWS = 4096
 """The rows of a matrix that exist at once, as bits: 512 bytes a sample."""
-_ROWS_A_THREAD = 64
+_ROWS_PER_THREAD = 64
 _MAX_GRID_HEIGHT = 65_535
 
 
@@ -71,21 +72,20 @@ def pair_counts(
 def _euclidean_pairs(
     values: Any, limits: Floats, samples: int, dimension: int, delay: int, theiler: int
 ) -> NDArray[np.int64]:
-    """(S, R, dimension) counts for (S, R) limits."""
+    """Return (S, R, dimension) counts for (S, R) limits."""
     cupy = library()
     found = cupy.zeros((*limits.shape, dimension), np.uint64)
     arguments = *as_ints(samples, limits.shape[1], dimension, delay, theiler), found
     launch_tiles(
         "euclidean", "pairs", samples, tile_inputs(values, limits, "euclidean"), *arguments
     )
-    # Synchronises: the counts are the result.
-    return np.asarray(cupy.asnumpy(found), np.int64)
+    return download(found)[0].view(np.int64)
 
 
 def _chebyshev_pairs(
     sort: Sort, radii: Floats, samples: int, dimension: int, delay: int, theiler: int
 ) -> NDArray[np.int64]:
-    """The same from the totals of cells and lines that ``chains.cu`` describes."""
+    """Like `_euclidean_pairs`, from the totals of cells and lines that ``chains.cu`` describes."""
     cupy = library()
     count, radius_count = radii.shape
     found = cupy.zeros((count, radius_count, dimension), np.uint64)
@@ -97,8 +97,7 @@ def _chebyshev_pairs(
         height = _whole_groups(max(_CHAIN_ROWS, -(-places // _MAX_GRID_HEIGHT)))
         blocks = count * -(-places // _CHAIN_WIDTH), -(-places // height)
         launch("chains", "chain_lines", blocks, (_MAX_THREADS,), *inputs, np.int32(height), found)
-    # Synchronises: the counts are the result.
-    totals: NDArray[np.int64] = cupy.asnumpy(found).view(np.int64)
+    totals: NDArray[np.int64] = download(found)[0].view(np.int64)
     followed = totals[..., :_BULK:-1]
     followed[:] = followed.cumsum(axis=-1)
     totals[..., 1:] *= -1
@@ -116,7 +115,7 @@ def neighbour_counts(
     vectors = longer + delay
     limits = distance_limits(radius, norm)[:, None]
     counts = np.empty((count, 2, vectors), np.int32)
-    # Columns that go by rank are all the samples, since a vector's rank may be any.
+    # Chebyshev columns are ordered by rank, and a vector can start at a sample of any rank.
     columns = samples if norm == "chebyshev" else vectors
 
     def work(part: slice) -> None:
@@ -125,10 +124,10 @@ def neighbour_counts(
         launch_tiles(
             norm, "neighbours", columns, inputs, *as_ints(samples, dimension, delay), found
         )
-        # Synchronises: the counts are the result.
-        counts[part] = cupy.asnumpy(found)
+        # Approximate entropy sums their logarithms, which must round as on the host.
+        (counts[part],) = download(SmallCounts(found))
 
-    in_batches(count, input_bytes(samples, 1, norm) + 8 * vectors, work)
+    in_batches(count, input_bytes(samples, 1, norm) + (19 + 2 * ENCODING_BYTES) * vectors, work)
     return counts
 
 
@@ -141,13 +140,12 @@ def line_histograms(
     dimension, delay, vectors = embedding(samples, dimension, delay)
     theiler = theiler_window(theiler, samples)
     limits = distance_limits(radius, norm)[:, None]
-    histograms = np.empty((2, count, vectors + 1), np.int64)
     height, words = min(vectors, _whole_groups(_STRIP_ROWS)), tiles(vectors) * TILE // 32
     threads = min(_FEW_THREADS, whole_warps(words))
 
-    def work(part: slice) -> None:
+    def work(part: slice) -> NDArray[np.int64]:
         size = part.stop - part.start
-        # A strip goes by time, so it takes no map from ranks to times, which would come first.
+        # A strip is in time order, so its kernel does not take the Chebyshev input `times`.
         inputs = tile_inputs(device_series(batch, part, norm), limits[part], norm)[-2:]
         strip = cupy.empty((size, height, words), np.uint32)
         recent = cupy.zeros((size, 2, words, _LONG), np.uint32)
@@ -159,12 +157,13 @@ def line_histograms(
             launch_tiles(norm, "strip", vectors, inputs, *extent, strip)
             arguments = strip, *as_ints(vectors, theiler, top, height), recent, starts, found
             launch("lines", "count_lines", grid, (threads,), *arguments)
-        # Synchronises: the histograms are the result.
-        histograms[:, part] = cupy.asnumpy(found)
+        # Nearly all lengths have no line.
+        return download(RunLengths(found))[0].view(np.int64)
 
-    line_bytes = 4 * words * (height + 2 * (_LONG + 32)) + 16 * (vectors + 1)
-    in_batches(count, input_bytes(samples, 1, norm) + line_bytes, work)
-    return LineHistograms(*histograms)
+    line_bytes = 4 * words * (height + 2 * (_LONG + 32)) + 2 * (8 + ENCODING_BYTES) * (vectors + 1)
+    parts = in_batches(count, input_bytes(samples, 1, norm) + line_bytes, work)
+    empty = np.empty((2, 0, vectors + 1), np.int64)
+    return LineHistograms(*(parts[0] if len(parts) == 1 else np.hstack([empty, *parts])))
 
 
 def recurrence_matrix(
@@ -177,7 +176,7 @@ def recurrence_matrix(
     settings = as_ints(height, width, dimension, delay, norm == "euclidean")
     limits = distance_limits(radius, norm)
     matrices = cupy.empty((rows.shape[0], height, width), np.bool_)
-    grid_height = min(-(-height // _ROWS_A_THREAD), _MAX_GRID_HEIGHT)
+    grid_height = min(-(-height // _ROWS_PER_THREAD), _MAX_GRID_HEIGHT)
     block = (min(TILE, whole_warps(width)),)
 
     def work(part: slice) -> None:
@@ -197,7 +196,7 @@ def device_series(batch: Batch, part: slice, norm: Norm) -> Any:
 
 
 def tile_inputs(series: Any, limits: Floats, norm: Norm) -> tuple[Any, ...]:
-    """The device arrays that open a kernel's arguments, for (S, R) limits."""
+    """Return the device arrays that a kernel takes first, for (S, R) limits."""
     if norm == "chebyshev":
         return series.times, series.ranks, find_runs(series, limits)
     return series, library().asarray(np.ascontiguousarray(limits))

@@ -1,4 +1,4 @@
-// The only float64 work of the Chebyshev counts: a thread a sample.
+// Rank samples and find their runs, one thread each: the Chebyshev counts' only float64 work.
 //
 //   values   (S, N + PADDING)  samples by time
 //   order    (S, N + PADDING)  their argsort, which leaves the padding last

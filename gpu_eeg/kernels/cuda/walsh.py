@@ -1,15 +1,13 @@
 """The N-mers of the three Walsh sub-alphabets on the device: two launches for a whole batch."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.kernels.cuda import device
+from gpu_eeg.kernels.cuda.transfer import download
 
-_THREADS = 256
 # A code; and for each sub-alphabet its byte, its ones and their running total.
-_BYTES_A_SAMPLE = 2 + 3 * (1 + 1 + 8)
+_BYTES_PER_SAMPLE = 2 + 3 * (1 + 1 + 8)
 
 
 def walsh_points(
@@ -22,25 +20,18 @@ def walsh_points(
 
     def work(part: slice) -> None:
         cupy = device.library()
-        there = cupy.asarray(codes[part])
-        rows, counts = (cupy.empty(3 * there.size, np.uint8) for _ in range(2))
-        _launch("split_codes", [there, rows, counts], samples)
-        found = cupy.empty((len(there), count, 3), np.int64)
+        sent = cupy.asarray(codes[part])
+        rows, counts = (cupy.empty(3 * sent.size, np.uint8) for _ in range(2))
+        device.launch_each("walsh", "split_codes", rows.size, (sent, rows, counts), samples)
+        found = cupy.empty((len(sent), count, 3), np.int64)
         layout = (samples, first, count, scale, step)
         if ones:
-            _launch("count_ones", [rows, cupy.cumsum(counts, dtype=np.int64), found], *layout)
+            sums = cupy.cumsum(counts, dtype=np.int64)
+            device.launch_each("walsh", "count_ones", found.size, (rows, sums, found), *layout)
         else:
-            _launch("read_numbers", [rows, found], *layout)
-        # Synchronises: the points come back.
-        points[part] = cupy.asnumpy(found)
+            device.launch_each("walsh", "read_numbers", found.size, (rows, found), *layout)
+        (points[part],) = download(found)
 
     if points.size:
-        device.in_batches(series, samples * _BYTES_A_SAMPLE + points[0].nbytes, work)
+        device.in_batches(series, samples * _BYTES_PER_SAMPLE + points[0].nbytes, work)
     return points
-
-
-def _launch(kernel: str, arrays: list[Any], *sizes: int) -> None:
-    """Start a thread for each cell of the last array."""
-    total = arrays[-1].size
-    scalars = map(np.int64, (*sizes, total))
-    device.launch("walsh", kernel, (-(-total // _THREADS),), (_THREADS,), *arrays, *scalars)

@@ -120,14 +120,23 @@ extern "C" __global__ void locate_edges(const int* heads, const i64* runs, i64* 
     if (p == total - 1) starts[runs[p]] = total;
 }
 
-// edges is (3, total): sources, targets and weights.
+// table is (4, width): ids, sources, targets and weights, and starts as zeros. Most ids, sources
+// and targets exceed the one before by 1. So each is stored less its index, modulo 2^32, which
+// makes long runs of equal items.
+extern "C" __global__ void write_ids(const int* ids, unsigned* table, i64 total) {
+    const i64 i = item();
+    if (i < total) table[i] = (unsigned)(ids[i] - i);
+}
+
+// There are as many edges as the last of `runs` says, and at most `total`.
 extern "C" __global__ void write_edges(
-    const u64* keys, const i64* starts, int* edges, i64 count, i64 total
+    const u64* keys, const i64* runs, const i64* starts, unsigned* table,
+    i64 count, i64 width, i64 total
 ) {
     const i64 e = item();
-    if (e >= total) return;
+    if (e >= runs[total - 1]) return;
     const u64 key = keys[starts[e]];
-    edges[e] = (int)(key / (u64)count % (u64)count);
-    edges[total + e] = (int)(key % (u64)count);
-    edges[2 * total + e] = (int)(starts[e + 1] - starts[e]);
+    table[width + e] = (unsigned)(key / (u64)count % (u64)count - e);
+    table[2 * width + e] = (unsigned)(key % (u64)count - e);
+    table[3 * width + e] = (unsigned)(starts[e + 1] - starts[e]);
 }

@@ -1,12 +1,12 @@
-"""Scale samples and make them whole, counting a value on a boundary as written.
+"""Scale samples and round them to integers. A sample that just misses a boundary counts as on it.
 
-Layout: `samples` and `codes` are flat, and so is `reach` unless it is empty.
+Layout: `samples` and `codes` are flat and equally long. `reach` is as long, or empty.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu.compilation import bare_kernel
+from gpu_eeg.kernels.cpu.jit import bare_kernel
 
 # A gain and an offset leave an error in proportion to the recorder's range, not to the value.
 # This fraction of a step covers it, and is far finer than any recorder resolves.
@@ -25,7 +25,7 @@ def coarsen_samples(
     downward: bool,
     codes: NDArray[np.int64],
 ) -> None:
-    """Fill `codes`, toward zero unless told otherwise. Every code must fit.
+    """Fill `codes`, rounding toward zero unless told otherwise. Every code must fit an int64.
 
     A sample is on a boundary within its relative `error`, or its `reach` in the samples' unit.
     """

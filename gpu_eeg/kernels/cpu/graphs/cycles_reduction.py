@@ -1,4 +1,4 @@
-"""Shrink a graph to the cores that hold its remaining cycles, banking the others.
+"""Shrink a graph to a few *cores*, and count the cycles that this removes.
 
 Layout: edge e has the halves 2e (at its source) and 2e + 1 (at its target), so ``h ^ 1`` is the far
 half of h. Each half sits in one doubly linked list: vertex v owns list 2v of its outgoing halves
@@ -15,18 +15,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu.compilation import bare_kernel, step
+from gpu_eeg.kernels.cpu.jit import bare_kernel, internal_kernel, read_only
 
 # The columns of `halves`, then of `lists`.
 _LIST, _NEXT, _PREVIOUS = 0, 1, 2
 _HEAD, _DEGREE, _QUEUED = 0, 1, 2
-# A vertex has an edge to the next; or some other edge, a mark that includes the first one's bit.
-_LEADS_ON, _JUNCTION = 1, 3
-# The work of linking or moving one edge, in the steps of `cycles_sweep`.
+# Vertex v has an edge to v + 1; or it has any other edge. The second mark includes the first.
+_TO_NEXT, _JUNCTION = 1, 3
+# The work of linking or moving one edge, in the steps that `states` defines.
 _EDGE_WORK = 8
-# The work of setting up one component, here and for its sweep.
+# The work of setting up one component, here and for its search.
 _PART_WORK = 100_000
-# A sweep never enters a part that it cannot come back from. Up to this many vertices, looking for
+# A search never enters a part that it cannot come back from. Up to this many vertices, looking for
 # the parts takes longer than it saves.
 _MAX_UNSPLIT = 40
 # SciPy's depth-first search rereads a vertex's edges each time it comes back to it.
@@ -43,9 +43,9 @@ class Core(NamedTuple):
 
 
 class Reduction(NamedTuple):
-    """The graph has `banked` cycles, plus those of its `cores`, which come smallest first."""
+    """The graph has `counted` cycles, plus those of its `cores`, which come smallest first."""
 
-    banked: float
+    counted: float
     cores: list[Core] | None
     """None where the budget ran out."""
     work: int
@@ -59,32 +59,32 @@ def reduce_graph(
         # Words are numbered as they appear, so this catches every chain and every flat series.
         return Reduction(float(np.count_nonzero(sources == targets)), [], sources.size)
 
-    banked, rest, work = _contract(_shorten(size, sources, targets), directed, budget)
+    counted, rest, work = _contract(_shorten(size, sources, targets), directed, budget)
     work += _EDGE_WORK * sources.size
     if not rest.multiplicities.size:
-        return Reduction(banked, [], work)
+        return Reduction(counted, [], work)
 
     rest = _renumber(rest.ends, rest.multiplicities)
     if rest.size <= _MAX_UNSPLIT:
         work += _PART_WORK
-        return Reduction(banked, [rest] if work <= budget else None, work)
+        return Reduction(counted, [rest] if work <= budget else None, work)
 
     work += _PART_WORK + 8 * _EDGE_WORK * rest.multiplicities.size
     if work > budget:
-        return Reduction(banked, None, work)
+        return Reduction(counted, None, work)
 
     cores = []
     for part in _split(rest, directed):
         work += _PART_WORK
         if work > budget:
-            return Reduction(banked, None, work)
+            return Reduction(counted, None, work)
         if part.multiplicities.size < rest.multiplicities.size:
             # Losing the edges to other parts can free more vertices.
             more, part, spent = _contract(part, directed, budget - work)
-            banked, work = banked + more, work + spent
+            counted, work = counted + more, work + spent
         if part.multiplicities.size:
             cores.append(_renumber(part.ends, part.multiplicities))
-    return Reduction(banked, sorted(cores, key=lambda core: core.size), work)
+    return Reduction(counted, sorted(cores, key=lambda core: core.size), work)
 
 
 def _shorten(size: int, sources: NDArray[np.int32], targets: NDArray[np.int32]) -> Core:
@@ -93,10 +93,7 @@ def _shorten(size: int, sources: NDArray[np.int32], targets: NDArray[np.int32]) 
     That is nearly all of a word graph, and needs no lists. The vertex that stays keeps the edges
     distinct.
     """
-    columns = [np.ascontiguousarray(column, np.int32).view() for column in (sources, targets)]
-    for column in columns:
-        # Numba compiles read-only arrays apart, so make every input one.
-        column.flags.writeable = False
+    columns = read_only(sources, np.int32), read_only(targets, np.int32)
     ends = np.empty((sources.size, 2), np.int32)
     size, kept = _merge_runs(*columns, np.zeros(size + 1, np.uint32), ends)
     return Core(size, ends[:kept], np.ones(kept))
@@ -113,13 +110,13 @@ def _merge_runs(
     for edge in range(sources.size):
         source, target = np.uint32(sources[edge]), np.uint32(targets[edge])
         if target == source + 1:
-            marks[source] |= _LEADS_ON
+            marks[source] |= _TO_NEXT
         else:
             marks[source] = marks[target] = _JUNCTION
-    # Each mark gives way to its vertex's new number.
+    # Replace each mark with its vertex's new number.
     size = 0
     for vertex in range(marks.size - 1):
-        stays = marks[vertex] != _LEADS_ON or marks[vertex + 1] == _JUNCTION
+        stays = marks[vertex] != _TO_NEXT or marks[vertex + 1] == _JUNCTION
         marks[vertex] = size
         size += stays
     kept = 0
@@ -183,18 +180,18 @@ def _blocks(components: NDArray[np.int32], ends: NDArray[np.int32]) -> NDArray[n
 
 
 def _contract(graph: Core, directed: bool, budget: int) -> tuple[float, Core, int]:
-    """Return the banked cycles, the graph that is left and the work. Overwrites `graph`."""
+    """Return the cycles removed, the graph that is left and the work. Overwrites `graph`."""
     halves = np.empty((graph.ends.size, 3), np.int32)
     lists = np.zeros((2 * graph.size, 3), np.int32)
     lists[:, _HEAD] = -1
     stack = np.empty(graph.size, np.int32)
-    banked, kept, work = _contract_edges(
+    counted, kept, work = _contract_edges(
         graph.ends.reshape(-1), graph.multiplicities, int(directed), budget, halves, lists, stack
     )
-    return banked, Core(graph.size, graph.ends[:kept], graph.multiplicities[:kept]), work
+    return counted, Core(graph.size, graph.ends[:kept], graph.multiplicities[:kept]), work
 
 
-@step
+@internal_kernel
 def _link(halves: NDArray[np.int32], lists: NDArray[np.int32], half: int, owner: int) -> None:
     head = lists[owner, _HEAD]
     halves[half, _LIST], halves[half, _NEXT], halves[half, _PREVIOUS] = owner, head, -1
@@ -204,7 +201,7 @@ def _link(halves: NDArray[np.int32], lists: NDArray[np.int32], half: int, owner:
     lists[owner, _DEGREE] += 1
 
 
-@step
+@internal_kernel
 def _unlink(halves: NDArray[np.int32], lists: NDArray[np.int32], half: int) -> None:
     owner, after, before = halves[half, _LIST], halves[half, _NEXT], halves[half, _PREVIOUS]
     if after >= 0:
@@ -231,11 +228,11 @@ def _contract_edges(
     Such a vertex has one predecessor or one successor; undirected, at most two neighbours. The
     edges that remain move to the front of `ends` and `multiplicities`.
     """
-    banked = 0.0
+    counted = 0.0
     work = _EDGE_WORK * multiplicities.size
     for edge in range(multiplicities.size):
         if ends[2 * edge] == ends[2 * edge + 1]:
-            banked += multiplicities[edge]
+            counted += multiplicities[edge]
             multiplicities[edge] = 0.0
         else:
             _link(halves, lists, 2 * edge, 2 * ends[2 * edge])
@@ -247,19 +244,19 @@ def _contract_edges(
 
     while top and work <= budget:
         top -= 1
-        narrow = 2 * stack[top]
-        lists[narrow, _QUEUED] = 0
-        if lists[narrow + directed, _DEGREE] < lists[narrow, _DEGREE]:
-            narrow += 1
-        if lists[narrow, _DEGREE] > 2 - directed:
+        pivot_list = 2 * stack[top]
+        lists[pivot_list, _QUEUED] = 0
+        if lists[pivot_list + directed, _DEGREE] < lists[pivot_list, _DEGREE]:
+            pivot_list += 1
+        if lists[pivot_list, _DEGREE] > 2 - directed:
             continue
 
-        # The first edge taken is the pivot, if there is one. It leads to the list `heir`, which
-        # takes over the vertex's other edges.
-        heir, factor = np.int64(-1), 0.0
+        # The first edge taken is the pivot, if there is one. The vertex's other edges move to
+        # `merged`, the list at the pivot's far end.
+        merged, factor = np.int64(-1), 0.0
         while True:
-            is_pivot = heir < 0 and lists[narrow, _DEGREE] > 0
-            half = np.int64(lists[narrow if is_pivot else narrow ^ directed, _HEAD])
+            is_pivot = merged < 0 and lists[pivot_list, _DEGREE] > 0
+            half = np.int64(lists[pivot_list if is_pivot else pivot_list ^ directed, _HEAD])
             if half < 0:
                 break
             work += _EDGE_WORK
@@ -273,28 +270,28 @@ def _contract_edges(
             paths = multiplicities[half >> 1]
             multiplicities[half >> 1] = 0.0
             if is_pivot:
-                heir, factor = far, paths
+                merged, factor = far, paths
                 continue
-            if heir < 0:
+            if merged < 0:
                 continue
             paths *= factor
-            if far >> 1 == heir >> 1:
-                banked += paths
+            if far >> 1 == merged >> 1:
+                counted += paths
                 continue
 
-            shorter = heir if lists[heir, _DEGREE] < lists[far, _DEGREE] else far
+            shorter = merged if lists[merged, _DEGREE] < lists[far, _DEGREE] else far
             twin = lists[shorter, _HEAD]
-            while twin >= 0 and halves[twin ^ 1, _LIST] != heir + far - shorter:
+            while twin >= 0 and halves[twin ^ 1, _LIST] != merged + far - shorter:
                 twin = halves[twin, _NEXT]
                 work += 2
             if twin < 0:
                 multiplicities[half >> 1] = paths
-                _link(halves, lists, half, heir)
+                _link(halves, lists, half, merged)
                 _link(halves, lists, half ^ 1, far)
             else:
                 if not directed:
                     # Out along one bundle of paths, and back along the other.
-                    banked += paths * multiplicities[twin >> 1]
+                    counted += paths * multiplicities[twin >> 1]
                 multiplicities[twin >> 1] += paths
 
     kept = 0
@@ -304,4 +301,4 @@ def _contract_edges(
             ends[2 * kept] = halves[2 * edge, _LIST] >> 1
             ends[2 * kept + 1] = halves[2 * edge + 1, _LIST] >> 1
             kept += 1
-    return banked, kept, work
+    return counted, kept, work

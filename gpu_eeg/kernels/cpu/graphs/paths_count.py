@@ -1,81 +1,72 @@
-"""Count the paths through a graph's junctions, merging and thinning as `cycles_sweep` does.
+"""Count the paths through a graph's junctions, merging and thinning as `cycles_count` does.
+
+Layout: junction v has the arcs ``offsets[v]:offsets[v + 1]``. `paths_reduction` describes arcs,
+entries and exits, and `states` the rest.
 
 A path may stop anywhere, so its useful vertices are all that its end can still reach. Its start
-matters only if it began inside an arc, whose far part it may yet end in. Such a state holds that
-arc plus one in place of a start, and its weight leaves out the arc's entries. Once the arc's tail
-is out of reach the entries are multiplied in and the arc is forgotten, so that more states merge.
+matters only if it began inside an arc, because it may yet end earlier in that arc. Such a state
+holds the arc's number plus one in place of a start, and its weight leaves out the arc's entries.
+Once the arc's tail is out of reach, the entries are multiplied in and the arc is forgotten, so that
+more states merge.
 
-The guide has one more vertex, to which every path is closed by its exits.
+The guide to thinning is made for cycles, so it has one more vertex, which closes every path.
 """
 
 import math
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu.compilation import bare_kernel
-from gpu_eeg.kernels.cpu.cycles_thinning import Guide, log_completions, make_guide, thin
-from gpu_eeg.kernels.cpu.paths_reduction import Arcs, Junctions
-from gpu_eeg.kernels.cpu.sweep_states import (
-    NO_GUIDE,
+from gpu_eeg.kernels.cpu.graphs.paths_reduction import Arcs, Junctions, reduce_paths
+from gpu_eeg.kernels.cpu.graphs.search import MAX_CORE, CountPlan, Search
+from gpu_eeg.kernels.cpu.graphs.states import (
     ONE,
-    STATE_WORK,
-    Sweep,
-    bit_count,
+    Workspace,
+    add_state,
     branch_chance,
     fill_unions,
-    gather,
-    keep_useful,
-    list_vertices,
-    merge,
+    merge_bucket,
     pack_neighbours,
-    run_sweep,
+    step_to,
+    thin_bucket,
     weigh_branches,
 )
+from gpu_eeg.kernels.cpu.graphs.thinning import NO_GUIDE, Guide, make_guide
+from gpu_eeg.kernels.cpu.jit import bare_kernel
 
 
-class Tables(NamedTuple):
-    """Junctions, laid out for sweeps. Junction v has the arcs ``offsets[v]:offsets[v + 1]``."""
+def plan_path_count(
+    size: int, sources: NDArray[np.int32], targets: NDArray[np.int32], directed: bool, budget: int
+) -> CountPlan:
+    """Reduce a graph of distinct edges to one core: its junctions."""
+    junctions = reduce_paths(size, sources, targets, directed)
+    counted, entries, _, arcs, work = junctions
+    # An undirected path is counted once in each direction.
+    factor = 1.0 if directed else 0.5
+    if np.array_equal(arcs.tails, arcs.heads):
+        return CountPlan(counted, [], work, factor)
+    if entries.size > MAX_CORE or work > budget or not math.isfinite(counted):
+        return CountPlan(counted, None, work)
+    return CountPlan(counted, [partial(prepare_search, junctions)], work, factor, min_budget=0)
 
-    entries: NDArray[np.float64]
-    exits: NDArray[np.float64]
-    arcs: Arcs
-    offsets: NDArray[np.int64]
-    neighbours: NDArray[np.uint64]
-    guide: Guide
 
-
-def tabulate(junctions: Junctions, for_thinning: bool = False) -> Tables:
-    """Lay out junctions for `sweep`."""
+def prepare_search(junctions: Junctions, for_thinning: bool = False) -> Search:
+    """Lay out the search for the paths that follow a whole arc to another junction."""
     _, entries, exits, arcs, _ = junctions
     size = entries.size
     closed = np.zeros((size + 1, size + 1))
     np.add.at(closed, (arcs.tails, arcs.heads), arcs.tails != arcs.heads)
     closed[size, :size] = entries + np.bincount(arcs.heads, arcs.entries, size)
     closed[:size, size] = exits
-    return Tables(
-        entries,
-        exits,
-        arcs,
-        np.searchsorted(arcs.tails, np.arange(size + 1)),
-        pack_neighbours(closed[:size, :size] > 0),
-        make_guide(closed, directed=arcs.twins[0] < 0) if for_thinning else NO_GUIDE,
-    )
-
-
-def sweep(
-    tables: Tables, budget: int, width: int = 0, random: np.random.Generator | None = None
-) -> Sweep:
-    """Count the paths that are not banked, an undirected one twice. `random` thins to `width`."""
-    if width and not tables.guide.offsets.size:
-        raise ValueError("A sweep that thins needs tables with a guide.")
-    seeds = tables.entries.size + int(np.count_nonzero(tables.arcs.entries))
-    return run_sweep(_sweep, tables, seeds, budget, width, random)
+    guide = make_guide(closed, directed=arcs.twins[0] < 0) if for_thinning else NO_GUIDE
+    tables = entries, exits, arcs, np.searchsorted(arcs.tails, np.arange(size + 1))
+    first_states = size + int(np.count_nonzero(arcs.entries))
+    return Search(_search, tables, first_states, pack_neighbours(closed[:size, :size] > 0), guide)
 
 
 @bare_kernel
-def _sweep(
+def _search(
     entries: NDArray[np.float64],
     exits: NDArray[np.float64],
     arcs: Arcs,
@@ -85,17 +76,9 @@ def _sweep(
     budget: int,
     width: int,
     phases: NDArray[np.float64],
-    states: NDArray[np.uint64],
-    weights: NDArray[np.float64],
-    links: NDArray[np.int32],
-    members: NDArray[np.int32],
-    table: NDArray[np.int32],
-    buckets: NDArray[np.int32],
-    sets: NDArray[np.uint64],
-    priorities: NDArray[np.float64],
-    vertices: NDArray[np.int32],
-    sums: NDArray[np.float64],
+    space: Workspace,
 ) -> tuple[float, bool, int]:
+    states, weights, sets = space.states, space.weights, space.sets
     size, limbs = entries.size, neighbours.shape[1]
     total, thinned, work, used, free = 0.0, False, 0, 0, -1
     fill_unions(neighbours, sets)
@@ -107,40 +90,27 @@ def _sweep(
         if origin >= 0 and not arcs.entries[origin]:
             continue
         end = origin + size if origin < 0 else arcs.heads[origin]
-        for k in range(limbs):
-            states[used, k] = sets[0, k]
-        states[used, end >> 6] ^= ONE << np.uint64(end & 63)
-        states[used, limbs] = end if origin < 0 else (origin + 1) << 32 | end
-        weights[used], links[used] = entries[end] if origin < 0 else 1.0, used - 1
-        used += 1
-    buckets[size - 1] = used - 1
+        ends, weight = (end, entries[end]) if origin < 0 else ((origin + 1) << 32 | end, 1.0)
+        used, free = add_state(space, limbs, ends, weight, size - 1, used, free)
+        states[used - 1, end >> 6] ^= ONE << np.uint64(end & 63)
 
     for bucket in range(size - 1, 0, -1):
-        count = gather(links, np.int64(buckets[bucket]), members)
-        if merge(states, weights, members, count, table) > width:
-            for i in range(count):
-                state = members[i]
-                if not weights[state]:
-                    continue
-                listed = list_vertices(states, state, vertices)
-                origin, vertices[listed + 1] = vertices[listed + 1] - 1, size
-                guess, spent = log_completions(guide, vertices, listed, sums)
-                paths = weights[state] * (arcs.entries[origin] if origin >= 0 else 1.0)
-                priorities[i] = guess + math.log(paths)
-                work += STATE_WORK + spent
-                if work > budget:
-                    return np.nan, thinned, work
-            thin(weights, members, priorities, count, width, phases[0, bucket])
+        count, distinct = merge_bucket(space, bucket)
+        if distinct > width:
+            phase = phases[0, bucket]
+            work += thin_bucket(space, guide, arcs.entries, count, width, phase, budget - work)
+            if work > budget:
+                return np.nan, thinned, work
             thinned = True
 
         phase = phases[1, bucket]
         for i in range(count):
-            state = members[i]
+            state = space.members[i]
             origin = int(np.int64(states[state, limbs] >> np.uint64(32))) - 1
             end = np.int64(states[state, limbs]) & 0xFFFFFFFF
-            branches, promise = 0, 0.0
+            branches, scaled_sum = 0, 0.0
             if thinned and weights[state]:
-                branches, promise = weigh_branches(guide, states, state, end)
+                branches, scaled_sum = weigh_branches(guide, states, state, end)
             for arc in range(offsets[end], offsets[end + 1] if weights[state] else 0):
                 vertex, twin, work = arcs.heads[arc], arcs.twins[arc], work + 3
                 bit = ONE << np.uint64(vertex & 63)
@@ -155,22 +125,17 @@ def _sweep(
                     endings *= arcs.entries[origin]
                 total += paths * endings
                 if branches:
-                    chance = branch_chance(branches, guide.scale[vertex] / promise)
+                    chance = branch_chance(branches, guide.scale[vertex] / scaled_sum)
                     phase += chance
                     if phase < 1.0:
                         continue
                     phase, paths = phase - 1.0, paths / chance
 
-                for k in range(limbs):
-                    sets[0, k] = states[state, k]
-                sets[0, vertex >> 6] ^= bit
-                work += STATE_WORK + 2 * limbs + keep_useful(neighbours, np.int64(-1), vertex, sets)
+                useful, spent = step_to(space, neighbours, state, np.int64(-1), vertex)
+                work += spent
                 if work > budget or (free < 0 and used == weights.size):
                     return np.nan, thinned, work
-                reach = 0
-                for k in range(limbs):
-                    reach += bit_count(sets[0, k])
-                if not reach:
+                if not useful:
                     continue
 
                 held = origin + 1
@@ -178,11 +143,6 @@ def _sweep(
                     tail = arcs.tails[origin]
                     if not sets[0, tail >> 6] >> np.uint64(tail & 63) & ONE:
                         held, paths = 0, paths * arcs.entries[origin]
-                child = used if free < 0 else free
-                used, free = (used + 1, free) if free < 0 else (used, links[free])
-                for k in range(limbs):
-                    states[child, k] = sets[0, k]
-                states[child, limbs] = held << 32 | vertex
-                weights[child], links[child], buckets[reach] = paths, buckets[reach], child
-            links[state], free = free, state
+                used, free = add_state(space, limbs, held << 32 | vertex, paths, useful, used, free)
+            space.links[state], free = free, state
     return total, thinned, work

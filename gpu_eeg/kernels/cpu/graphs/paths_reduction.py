@@ -1,13 +1,13 @@
-"""Shrink a graph to its junctions and the chains between them, banking the paths that miss them.
-
-First, whatever no path can return through is peeled: sources and sinks, or leaves if undirected. A
-vertex that stays has `entries` ways for a path to begin and reach it through peeled vertices, and
-`exits` ways to end from it. Each is 1 for the vertex itself. Then every run of vertices with one
-way in and one way out becomes an *arc*. An undirected chain gives two arcs, which are twins, and
-each of its paths is counted in both directions.
+"""Shrink a graph to its junctions and the chains between them, and count the paths this removes.
 
 Layout: the successors of v are ``far[offsets[v]:offsets[v + 1]]``, and its predecessors are listed
 likewise under size + v. An arc is named by the place in `far` of its first edge.
+
+First, sources and sinks (or leaves, if undirected) are peeled off until none is left. A vertex that
+stays has `entries` ways for a path to begin and reach it through peeled vertices, and `exits` ways
+to end from it. Both include the vertex itself. Then every run of vertices with one way in and one
+way out becomes an *arc*. An undirected chain gives two arcs, which are twins, and each of its paths
+is counted in both directions.
 """
 
 from typing import NamedTuple
@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu.compilation import bare_kernel
+from gpu_eeg.kernels.cpu.jit import bare_kernel
 
-# The work of one edge, in the steps of `sweep_states`.
+# The work of one edge, in the steps that `states` defines.
 _EDGE_WORK = 32
 
 
@@ -37,9 +37,9 @@ class Arcs(NamedTuple):
 
 
 class Junctions(NamedTuple):
-    """The graph has `banked` paths, plus those that pass along a whole arc to another junction."""
+    """The graph has `counted` paths, plus those that pass along a whole arc to another junction."""
 
-    banked: float
+    counted: float
     entries: NDArray[np.float64]
     exits: NDArray[np.float64]
     """The ways to end from each junction, those inside its arcs included."""
@@ -61,7 +61,7 @@ def reduce_paths(
 
     ways, peeled = np.ones((2, size)), np.zeros(size, np.bool_)
     queue = np.empty(size, np.int64)
-    banked = _peel(offsets, far, int(directed), degrees, ways, peeled, queue)
+    counted = _peel(offsets, far, int(directed), degrees, ways, peeled, queue)
     passing = (degrees[:size] == 2 - directed) & (degrees[size:] == int(directed))
     junction = ~(peeled | passing)
     # Of each arc: its tail, its head, its first edge, and the first edge of its twin.
@@ -75,14 +75,14 @@ def reduce_paths(
     arcs = Arcs(numbers[tails], numbers[heads], twins, *np.ascontiguousarray(sums[:, order]))
     entries, own_exits = ways[0, junction], ways[1, junction]
 
-    # Bank the paths that touch just one junction. Overflow gives a count that is not finite.
+    # Count the paths that touch just one junction. Overflow gives a count that is not finite.
     with np.errstate(over="ignore", invalid="ignore"):
         into_arcs = np.bincount(arcs.tails, arcs.exits, entries.size)
         exits = own_exits + into_arcs
         loop = arcs.tails == arcs.heads
         onward = exits[arcs.heads] - (loop + (twins >= 0) * 1.0) * arcs.exits
         touching = entries @ into_arcs + arcs.entries @ onward + arcs.wraps[loop].sum()
-    return Junctions(banked + inner + float(touching), entries, exits, arcs, work)
+    return Junctions(counted + inner + float(touching), entries, exits, arcs, work)
 
 
 @bare_kernel
@@ -95,8 +95,8 @@ def _peel(
     peeled: NDArray[np.bool_],
     queue: NDArray[np.int64],
 ) -> float:
-    """Fill `ways` with entries and exits, and return the paths with at most one vertex left."""
-    size, banked, top = peeled.size, 0.0, 0
+    """Fill `ways` with entries and exits, and count the paths with at most one vertex left."""
+    size, counted, top = peeled.size, 0.0, 0
     shift, loose = size * directed, 1 - directed
     for vertex in range(size):
         if degrees[vertex] <= loose or degrees[vertex + shift] <= loose:
@@ -111,7 +111,7 @@ def _peel(
                 if peeled[other]:
                     continue
                 if not directed:
-                    banked += 2 * ways[0, vertex] * ways[0, other]
+                    counted += 2 * ways[0, vertex] * ways[0, other]
                     ways[1, other] += ways[1, vertex]
                 ways[side, other] += ways[side, vertex]
                 queued = degrees[other] <= loose or degrees[other + shift] <= loose
@@ -120,8 +120,8 @@ def _peel(
                 if degrees[losing] <= loose and not queued:
                     queue[top], top = other, top + 1
     for vertex in range(shift):
-        banked += ways[0, vertex] * ways[1, vertex] - 1
-    return banked
+        counted += ways[0, vertex] * ways[1, vertex] - 1
+    return counted
 
 
 @bare_kernel
@@ -137,11 +137,11 @@ def _follow_chains(
 ) -> tuple[float, int]:
     """Describe each arc. Return the paths that lie inside arcs, and the number of arcs."""
     size, inner, count = peeled.size, 0.0, 0
-    for turn in range(2 * size):
-        tail = turn % size
+    for visit in range(2 * size):
+        tail = visit % size
         # A ring that the first round never entered has no junction, and is given one. A vertex
         # that has been passed is marked by the sign of its entries.
-        if peeled[tail] or junction[tail] != (turn < size) or ways[0, tail] < 0:
+        if peeled[tail] or junction[tail] != (visit < size) or ways[0, tail] < 0:
             continue
         junction[tail] = True
         for first in range(offsets[tail], offsets[tail + 1]):

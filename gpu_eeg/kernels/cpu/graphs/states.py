@@ -1,49 +1,67 @@
-"""The states that the sweeps for cycles and for paths share.
+"""The states of a search for cycles or for paths, and the steps that both searches take.
 
 Layout: a set of vertices is `limbs` 64-bit words. Row v of `neighbours` is the successors of v, and
 row size + v its predecessors. Row s of `states` is a set, then ``start << 32 | end``; `weights[s]`
-counts its paths, and `links[s]` chains it into its bucket or into the list of free rows.
+counts its paths, and `links[s]` is the next state in its bucket or in the list of free rows.
+`buckets[k]` is the first state with k useful vertices, and `members` lists the current bucket.
 
-`sets` opens with four working rows. With one limb, `fill_unions` adds 256 rows for each byte of a
-set, the successors of every choice of those 8 vertices, and then the predecessors likewise.
+The first four rows of `sets` are working space. With one limb, `fill_unions` adds 256 rows for each
+byte of a set: the successors of every subset of those 8 vertices. The predecessors follow likewise.
 
 Work is counted in steps, each weighted to take a nanosecond or two.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu.compilation import inlined, intrinsic, step
-from gpu_eeg.kernels.cpu.cycles_thinning import Guide
-
-MAX_CORE = 2048
-"""The most vertices that a sweep takes: its table of multiplicities is square."""
+from gpu_eeg.kernels.cpu.graphs.thinning import Guide, log_completions, thin
+from gpu_eeg.kernels.cpu.jit import inlined, internal_kernel
+from gpu_eeg.kernels.cpu.simd.intrinsics import count_bits, lowest_bit
+from gpu_eeg.kernels.cpu.simd.llvm_types import primitive
 
 STATE_WORK = 24
 ONE = np.uint64(1)
-NO_GUIDE = Guide(np.empty(0, np.uint32), np.empty(0, np.uint32), np.empty(0), np.empty(0), 0.0)
 
-# A sweep starts again with more room if it outgrows the first. NumPy gives large arrays huge pages,
-# and clearing one for each array takes longer than most sweeps.
-_STATE_BYTES = (6 << 20, 128 << 20)
 _FORWARD, _BACKWARD, _UNIONS_END = 4, 4 + 8 * 256, 4 + 16 * 256
-# About how many ways on a state follows, in a sweep that has thinned.
+# Once a search has thinned, each state follows about this many of its edges.
 _BRANCHES = 4
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _SCATTER = np.uint64(0xD6E8FEB86659FD93)
 
 
-class Sweep(NamedTuple):
-    """One pass over a core. `total` is NaN where the work or the memory ran out."""
+class Workspace(NamedTuple):
+    """The arrays that a search writes to."""
 
-    total: float
-    thinned: bool
-    work: int
+    states: NDArray[np.uint64]
+    weights: NDArray[np.float64]
+    links: NDArray[np.int32]
+    members: NDArray[np.int32]
+    hash_table: NDArray[np.int32]
+    buckets: NDArray[np.int32]
+    sets: NDArray[np.uint64]
+    priorities: NDArray[np.float64]
+    vertices: NDArray[np.int32]
+    sums: NDArray[np.float64]
+
+
+def new_workspace(size: int, limbs: int, capacity: int, for_thinning: bool) -> Workspace:
+    """Make room for `capacity` states. The pages cost nothing until they are written."""
+    return Workspace(
+        states=np.empty((capacity, limbs + 1), np.uint64),
+        weights=np.empty(capacity),
+        links=np.empty(capacity, np.int32),
+        members=np.empty(capacity, np.int32),
+        hash_table=np.empty(4 * capacity, np.int32),
+        buckets=np.full(size, -1, np.int32),
+        sets=np.zeros((_UNIONS_END if limbs == 1 else 4, limbs), np.uint64),
+        priorities=np.empty(capacity if for_thinning else 0),
+        vertices=np.empty(size + 2, np.int32),
+        sums=np.zeros((2, size + 1)),
+    )
 
 
 def pack_neighbours(joined: NDArray[np.bool_]) -> NDArray[np.uint64]:
@@ -54,61 +72,9 @@ def pack_neighbours(joined: NDArray[np.bool_]) -> NDArray[np.uint64]:
     return np.packbits(padded, axis=1, bitorder="little").view("<u8").astype(np.uint64)
 
 
-def run_sweep(
-    kernel: Callable[..., tuple[float, bool, int]],
-    tables: Any,
-    seeds: int,
-    budget: int,
-    width: int,
-    random: np.random.Generator | None,
-) -> Sweep:
-    """Call a sweep with its `tables` and its working arrays, which hold `seeds` first states."""
-    size, limbs = len(tables.neighbours) // 2, tables.neighbours.shape[1]
-    phases = np.zeros((2, size)) if random is None else random.random((2, size))
-    for room in _STATE_BYTES:
-        # A state also takes a weight, a link, a priority, a place in `members` and four slots.
-        capacity = seeds + min(room // (8 * limbs + 40), max(budget, 0) // STATE_WORK)
-        # Pages of these arrays cost nothing until they are written.
-        total, thinned, work = kernel(
-            *tables,
-            budget,
-            width or capacity,
-            phases,
-            np.empty((capacity, limbs + 1), np.uint64),
-            np.empty(capacity),
-            np.empty(capacity, np.int32),
-            np.empty(capacity, np.int32),
-            np.empty(4 * capacity, np.int32),
-            np.full(size, -1, np.int32),
-            np.zeros((_UNIONS_END if limbs == 1 else 4, limbs), np.uint64),
-            np.empty(capacity if width else 0),
-            np.empty(size + 2, np.int32),
-            np.zeros((2, size + 1)),
-        )
-        if work > budget or not math.isnan(total):
-            break
-    return Sweep(total, thinned, work)
-
-
-@intrinsic
-def lowest_bit(_context: Any, word: Any) -> Any:
-    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], context.get_constant(types.boolean, True))
-
-    return types.int64(types.uint64), emit
-
-
-@intrinsic
-def bit_count(_context: Any, word: Any) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.ctpop(arguments[0])
-
-    return types.int64(types.uint64), emit
-
-
-@step
+@internal_kernel
 def fill_unions(neighbours: NDArray[np.uint64], sets: NDArray[np.uint64]) -> None:
-    """Prepare `sets` for `keep_useful`."""
+    """Prepare `sets` for `_keep_useful`."""
     size = neighbours.shape[0] // 2
     for row in range(2 * size if neighbours.shape[1] == 1 else 0):
         vertex, first = (row, _FORWARD) if row < size else (row - size, _BACKWARD)
@@ -117,24 +83,18 @@ def fill_unions(neighbours: NDArray[np.uint64], sets: NDArray[np.uint64]) -> Non
             sets[choice + bit, 0] = sets[choice, 0] | neighbours[row, 0]
 
 
-@intrinsic
-def _union(_context: Any, sets: Any, first: Any, chosen: Any) -> Any:
+@primitive(types.uint64)
+def _union(b: Any, sets: Any, first: Any, chosen: Any) -> Any:
     """Return the neighbours of all `chosen` vertices: eight loads, and no branch to mispredict."""
-
-    def emit(context: Any, b: Any, signature: Any, arguments: Any) -> Any:
-        rows = context.make_array(signature.args[0])(context, b, arguments[0]).data
-        rows, word = b.gep(rows, [arguments[1]]), arguments[2]
-        found = word.type(0)
-        for byte in range(8):
-            choice = b.and_(b.lshr(word, word.type(8 * byte)), word.type(255))
-            found = b.or_(found, b.load(b.gep(rows, [b.add(choice, word.type(256 * byte))])))
-        return found
-
-    return types.uint64(sets, types.int64, types.uint64), emit
+    rows, found = b.gep(sets, [first]), chosen.type(0)
+    for byte in range(8):
+        subset = b.and_(b.lshr(chosen, chosen.type(8 * byte)), chosen.type(255))
+        found = b.or_(found, b.load(b.gep(rows, [b.add(subset, chosen.type(256 * byte))])))
+    return found
 
 
 @inlined
-def keep_useful(
+def _keep_useful(
     neighbours: NDArray[np.uint64], start: int, end: int, sets: NDArray[np.uint64]
 ) -> int:
     """Cut ``sets[0]`` down to the vertices between `end` and `start`, and return the work.
@@ -155,7 +115,7 @@ def keep_useful(
                 break
             ahead, behind, visits = ahead | new_ahead, behind | new_behind, visits + 6
         sets[0, 0] = ahead & behind
-        return visits + bit_count(ahead) + bit_count(ahead & behind)
+        return visits + count_bits(ahead) + count_bits(ahead & behind)
 
     for side in range(1 if start < 0 else 2):
         first = side * size
@@ -186,26 +146,49 @@ def keep_useful(
     return visits * (3 + limbs // 3)
 
 
-@step
-def gather(links: NDArray[np.int32], state: int, members: NDArray[np.int32]) -> int:
-    """Write the bucket that begins with `state` into `members`, and return its length."""
-    count = 0
+@inlined
+def step_to(
+    space: Workspace, neighbours: NDArray[np.uint64], state: int, start: int, vertex: int
+) -> tuple[int, int]:
+    """Extend a state to `vertex`, leaving its useful set in ``sets[0]``. Return (size, work)."""
+    sets, limbs = space.sets, neighbours.shape[1]
+    for k in range(limbs):
+        sets[0, k] = space.states[state, k]
+    sets[0, vertex >> 6] ^= ONE << np.uint64(vertex & 63)
+    work = STATE_WORK + 2 * limbs + _keep_useful(neighbours, start, vertex, sets)
+    useful = 0
+    for k in range(limbs):
+        useful += count_bits(sets[0, k])
+    return useful, work
+
+
+@inlined
+def add_state(
+    space: Workspace, limbs: int, ends: int, weight: float, bucket: int, used: int, free: int
+) -> tuple[int, int]:
+    """Add a state with the set ``sets[0]``. Return the rows now used, and the first free one."""
+    state = used if free < 0 else free
+    used, free = (used + 1, free) if free < 0 else (used, space.links[free])
+    for k in range(limbs):
+        space.states[state, k] = space.sets[0, k]
+    space.states[state, limbs] = ends
+    space.weights[state], space.links[state] = weight, space.buckets[bucket]
+    space.buckets[bucket] = state
+    return used, free
+
+
+@internal_kernel
+def merge_bucket(space: Workspace, bucket: int) -> tuple[int, int]:
+    """List a bucket in `members`, and add up its equal states, leaving the repeats at weight 0.
+
+    Return how many members there are, and how many of them are distinct.
+    """
+    states, weights, members, table = space.states, space.weights, space.members, space.hash_table
+    count, state = 0, space.buckets[bucket]
     while state >= 0:
         members[count] = state
         count += 1
-        state = links[state]
-    return count
-
-
-@step
-def merge(
-    states: NDArray[np.uint64],
-    weights: NDArray[np.float64],
-    members: NDArray[np.int32],
-    count: int,
-    table: NDArray[np.int32],
-) -> int:
-    """Add up equal states among `members`, zeroing the repeats. Return how many are distinct."""
+        state = space.links[state]
     slots = 2
     while slots < 2 * count:
         slots *= 2
@@ -233,11 +216,45 @@ def merge(
                 weights[state] = 0.0
                 break
             slot = (slot + 1) & (slots - 1)
-    return distinct
+    return count, distinct
 
 
-@step
-def list_vertices(states: NDArray[np.uint64], state: int, vertices: NDArray[np.int32]) -> int:
+@internal_kernel
+def thin_bucket(
+    space: Workspace,
+    guide: Guide,
+    arc_entries: NDArray[np.float64] | None,
+    count: int,
+    width: int,
+    phase: float,
+    budget: int,
+) -> int:
+    """Thin `count` members to about `width`, and return the work. Stop if that passes `budget`.
+
+    Only a search for paths has `arc_entries`. Its states hold an arc in place of a start.
+    """
+    vertices, work = space.vertices, 0
+    for i in range(count):
+        weight = space.weights[space.members[i]]
+        if not weight:
+            continue
+        useful = _list_vertices(space.states, space.members[i], vertices)
+        if arc_entries is not None:
+            # Every path is closed through the guide's extra vertex, which comes last.
+            arc, vertices[useful + 1] = vertices[useful + 1] - 1, space.buckets.size
+            if arc >= 0:
+                weight *= arc_entries[arc]
+        guess, spent = log_completions(guide, vertices, useful, space.sums)
+        space.priorities[i] = guess + math.log(weight)
+        work += STATE_WORK + spent
+        if work > budget:
+            return work
+    thin(space.weights, space.members, space.priorities, count, width, phase)
+    return work
+
+
+@internal_kernel
+def _list_vertices(states: NDArray[np.uint64], state: int, vertices: NDArray[np.int32]) -> int:
     """Write a state's useful vertices, its end and its start. Return how many are useful."""
     limbs, count = states.shape[1] - 1, 0
     for k in range(limbs):
@@ -251,23 +268,23 @@ def list_vertices(states: NDArray[np.uint64], state: int, vertices: NDArray[np.i
     return count
 
 
-@step
+@internal_kernel
 def weigh_branches(
     guide: Guide, states: NDArray[np.uint64], state: int, end: int
 ) -> tuple[int, float]:
-    """Count a state's ways on and sum their scaled entries. Few enough to follow count as none."""
-    branches, promise = 0, 0.0
+    """Count and sum a state's edges in the guide. The count is 0 if all can be followed."""
+    branches, scaled_sum = 0, 0.0
     bits = 64 * (states.shape[1] - 1)
     if guide.offsets[end + 1] - guide.offsets[end] > _BRANCHES:
         for edge in range(guide.offsets[end], guide.offsets[end + 1]):
             vertex = np.int64(guide.targets[edge])
             if vertex < bits and states[state, vertex >> 6] >> np.uint64(vertex & 63) & ONE:
-                branches, promise = branches + 1, promise + guide.scaled[edge]
-    return (branches if branches > _BRANCHES else 0), promise
+                branches, scaled_sum = branches + 1, scaled_sum + guide.scaled[edge]
+    return (branches if branches > _BRANCHES else 0), scaled_sum
 
 
-@step
+@internal_kernel
 def branch_chance(branches: int, share: float) -> float:
-    """Return the chance to follow one way on. A part is even, in case its `share` misleads."""
+    """Return the chance to follow an edge. A quarter is spread evenly, in case `share` misleads."""
     chance = _BRANCHES * (0.75 * share + 0.25 / branches)
     return chance if chance < 1.0 else 1.0

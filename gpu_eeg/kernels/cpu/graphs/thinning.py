@@ -1,12 +1,12 @@
-"""Thin a bucket of `cycles_sweep` at random, keeping the expected weight of every state.
+"""Thin a bucket of states at random, keeping the expected weight of every state.
+
+Layout: vertex v has the entries ``offsets[v]:offsets[v + 1]`` of a guide's `targets` and `scaled`.
 
 A state's priority is its weight times a guess at the ways to close its paths. The guess is the
 permanent of ``multiplicities + identity`` over its useful vertices (a vertex is either passed
 through or left out), approximated by one Sinkhorn step from the scaling of the whole core. That
 step overrates rows with many entries, so a directed guess adds each row's sum of squared shares, as
 Bethe's approximation roughly does. A poor guess widens the error and never biases the count.
-
-Layout: vertex v has the entries ``offsets[v]:offsets[v + 1]`` of `targets` and `scaled`.
 """
 
 import math
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu.compilation import step
+from gpu_eeg.kernels.cpu.jit import internal_kernel
 
 _SINKHORN_STEPS = 40
 
@@ -28,7 +28,10 @@ class Guide(NamedTuple):
     scaled: NDArray[np.float64]
     scale: NDArray[np.float64]
     bethe: float
-    """1 if directed. Undirected, the term widens the error, and this is 0."""
+    """The weight of Bethe's term: 1 if directed, and 0 if not, where it widens the error."""
+
+
+NO_GUIDE = Guide(np.empty(0, np.uint32), np.empty(0, np.uint32), np.empty(0), np.empty(0), 0.0)
 
 
 def make_guide(multiplicities: NDArray[np.float64], directed: bool) -> Guide:
@@ -47,11 +50,11 @@ def make_guide(multiplicities: NDArray[np.float64], directed: bool) -> Guide:
     return Guide(offsets, targets.astype(np.uint32), scaled, scale, float(directed))
 
 
-@step
+@internal_kernel
 def log_completions(
     guide: Guide, vertices: NDArray[np.int32], count: int, sums: NDArray[np.float64]
 ) -> tuple[float, int]:
-    """Guess the log of the paths from end to start, and return the work too.
+    """Return a guess at the log of the number of paths from end to start, and the work.
 
     `vertices` lists `count` useful vertices, then the end, then the start. `sums` is (2, size):
     row 0 marks the vertices that a path may enter, and is zero between calls.
@@ -86,7 +89,7 @@ def log_completions(
     return logarithm + math.log(product), int(work)
 
 
-@step
+@internal_kernel
 def thin(
     weights: NDArray[np.float64],
     members: NDArray[np.int32],
@@ -97,8 +100,8 @@ def thin(
 ) -> None:
     """Zero the weights of all but about `width` members, given the logs of their `priorities`.
 
-    Priorities over a threshold stay. The others are laid end to end and picked by a comb with that
-    spacing and a random `phase`. Any threshold is unbiased; it only sets how many survive.
+    Members over a threshold stay. The rest are drawn by systematic sampling, with the threshold as
+    its interval and a random `phase`. Any threshold is unbiased; it only sets how many survive.
     """
     highest = -np.inf
     for i in range(count):

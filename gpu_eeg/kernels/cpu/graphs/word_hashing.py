@@ -2,13 +2,13 @@
 
 Layout: word i of a series is ``codes[i * step : i * step + word_length]``. An open-addressed table,
 at most half full, holds word ids. For each id, `hashes` has its polynomial hash and `latest` the
-word where it last appeared. A hash only proposes an id; the samples decide.
+word where it last appeared. Words with equal hashes are then compared sample by sample.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu.compilation import bare_kernel
+from gpu_eeg.kernels.cpu.jit import bare_kernel, read_only
 from gpu_eeg.kernels.interface import EdgeLists, Words
 
 _CACHED_BITS = 16
@@ -18,9 +18,7 @@ _SCATTER = np.uint64(0xD6E8FEB86659FD93)
 
 def words(codes: NDArray[np.int64], word_length: int, step: int) -> Words:
     """Cut (S, N) coarsened samples into words, and join each word to the next."""
-    codes = np.ascontiguousarray(codes, dtype=np.int64).view(np.uint64)
-    # Numba compiles read-only arrays apart, so make every input one.
-    codes.flags.writeable = False
+    codes = read_only(codes, np.int64).view(np.uint64)
     series, samples = codes.shape
     word_length, step = int(word_length), min(int(step), samples)
     count = 1 + (samples - word_length) // step
@@ -63,7 +61,7 @@ def _number_words(
     rolling = np.uint64(0)
     for k in range(word_length):
         rolling = rolling * base + codes[k]
-    # Unsigned indices are not checked for wrapping round.
+    # Unsigned indices spare Numba's test for negative ones.
     mask = np.uint64(table.size - 1)
     vertices = 0
     for i in range(ids.size):

@@ -1,7 +1,7 @@
 """Rows of the one-dimensional recurrence matrix, 512 columns at a time.
 
-``ordered`` is a series sorted, then `SORT_PADDING` infinities; a sample's *rank* is its place
-there. The neighbours of a sample are one *run* of ranks, packed as ``first | end << 32``. Rank N
+Layout: ``ordered`` is a sorted series, then `SORT_PADDING` infinities. A sample's *rank* is its
+place there. Its neighbours are one *run* of ranks, packed as ``first | end << 32``. Rank N
 stands for no sample: it lies in no run, and its own run is empty.
 
 A *tile* gives each of a row's 512 bits a column. Row k of its ``table`` has the bits of its k
@@ -12,9 +12,9 @@ starts. So a run's columns are the XOR of two table rows. A table is 32 kB whate
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu import vectors as v
-from gpu_eeg.kernels.cpu.compilation import inlined, step
-from gpu_eeg.kernels.cpu.vectors import GROUP_ROWS, LANES, WORD
+from gpu_eeg.kernels.cpu.jit import inlined, internal_kernel
+from gpu_eeg.kernels.cpu.simd import intrinsics as v
+from gpu_eeg.kernels.cpu.simd.intrinsics import GROUP_ROWS, LANES, WORD
 
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -24,19 +24,19 @@ SORT_PADDING = 32
 TABLE_WORDS = (LANES * WORD + 1) * LANES
 
 
-@step
+@internal_kernel
 def aligned(size: int) -> Integers:
-    """Words that start on a cache line, so that no row straddles two."""
+    """Allocate words that start on a cache line, so that no row straddles two."""
     spare = np.empty(size + LANES, np.int64)
-    skip = (-v.address(spare) >> 3) & (LANES - 1)
+    skip = (-np.int64(spare.ctypes.data) >> 3) & (LANES - 1)
     return spare[skip : skip + size]
 
 
-@step
+@internal_kernel
 def zeros(size: int) -> Integers:
     words = aligned(size)
     for index in range(size):
-        v.poke(words, index, 0)
+        v.store_unchecked(words, index, 0)
     return words
 
 
@@ -44,6 +44,13 @@ def zeros(size: int) -> Integers:
 def offsets_size(samples: int) -> int:
     """The length of ``below``: ranks 0 to N, and room for a vector store to overshoot."""
     return samples + 2 * WORD
+
+
+@internal_kernel
+def new_table(samples: int) -> tuple[Integers, Integers, Offsets]:
+    """Allocate the `marks`, `table` and `below` that `build_table` takes."""
+    below = np.empty(offsets_size(samples), np.uint16)
+    return zeros(samples // WORD + 1), zeros(TABLE_WORDS), below
 
 
 @inlined
@@ -55,17 +62,17 @@ def _find_ends(ordered: Floats, radius: float, ends: Integers) -> None:
     other = 0
     for rank in range(0, ordered.size - SORT_PADDING, LANES):
         found = v.row_of(other)
-        last = v.peek(ordered, rank + LANES - 1)
+        last = v.load_unchecked(ordered, rank + LANES - 1)
         while True:
             found = v.tally_gaps(found, ordered, rank, other, radius)
             other += GROUP_ROWS
-            if not v.peek(ordered, other - 1) - last <= radius:
+            if not v.load_unchecked(ordered, other - 1) - last <= radius:
                 break
         v.store(ends, rank, found)
-        other = v.peek(ends, rank + LANES - 1)
+        other = v.load_unchecked(ends, rank + LANES - 1)
 
 
-@step
+@internal_kernel
 def find_runs(ordered: Floats, radius: float, ranks: Integers, runs: Integers) -> None:
     """Give each of `ranks` the run of samples with ``abs(a - b) <= radius``."""
     samples = ordered.size - SORT_PADDING
@@ -74,37 +81,37 @@ def find_runs(ordered: Floats, radius: float, ranks: Integers, runs: Integers) -
     # Closeness is mutual, so a run starts after the last rank whose own run does not reach it.
     firsts = np.empty(samples + 1, np.int32)
     for rank in range(samples):
-        v.poke(firsts, rank, 0)
+        v.store_unchecked(firsts, rank, 0)
     for rank in range(samples):
-        v.poke(firsts, v.peek(ends, rank), rank + 1)
+        v.store_unchecked(firsts, v.load_unchecked(ends, rank), rank + 1)
     first = 0
     for rank in range(samples):
-        first = max(first, v.peek(firsts, rank))
-        v.poke(ends, rank, first | v.peek(ends, rank) << 32)
-    v.poke(ends, samples, 0)
+        first = max(first, v.load_unchecked(firsts, rank))
+        v.store_unchecked(ends, rank, first | v.load_unchecked(ends, rank) << 32)
+    v.store_unchecked(ends, samples, 0)
     for index in range(ranks.size):
-        v.poke(runs, index, v.peek(ends, v.peek(ranks, index)))
+        v.store_unchecked(runs, index, v.load_unchecked(ends, v.load_unchecked(ranks, index)))
 
 
-@step
+@internal_kernel
 def build_table(
     ranks: Integers, first: int, lane_step: int, marks: Integers, table: Integers, below: Offsets
 ) -> None:
-    """Index 512 columns from `first` on. Bit k of lane l is the column 64 l + k, or 8 k + l.
+    """Fill `table` and `below` for the 512 columns from `first` on.
 
-    `lane_step` is that 64 or 1. `marks` has a bit for each rank from 0 to N. It is all zeros before
-    and after.
+    Bit k of lane l is the column 64 l + k if `lane_step` is 64, and 8 k + l if it is 1. `marks` has
+    a bit for each rank from 0 to N, and is all zeros before and after.
     """
     bit_step = LANES if lane_step == 1 else 1
     for column in range(first, first + LANES * WORD):
-        rank = v.peek(ranks, column)
-        v.poke(marks, rank >> 6, v.peek(marks, rank >> 6) | 1 << (rank & 63))
+        rank = v.load_unchecked(ranks, column)
+        v.store_unchecked(marks, rank >> 6, v.load_unchecked(marks, rank >> 6) | 1 << (rank & 63))
 
     offset = 0
     done = 0
     for index in range(marks.size):
-        word = v.peek(marks, index)
-        v.poke(marks, index, 0)
+        word = v.load_unchecked(marks, index)
+        v.store_unchecked(marks, index, 0)
         while word:
             rank = index * WORD + v.lowest_bit(word)
             word &= word - 1
@@ -121,22 +128,19 @@ def build_table(
 
     for lane in range(LANES):
         for bit in range(WORD):
-            at = (
-                v.peek(below, v.peek(ranks, first + lane * lane_step + bit * bit_step))
-                + LANES
-                + lane
-            )
-            v.poke(table, at, v.peek(table, at) | 1 << bit)
+            rank = v.load_unchecked(ranks, first + lane * lane_step + bit * bit_step)
+            at = v.load_unchecked(below, rank) + LANES + lane
+            v.store_unchecked(table, at, v.load_unchecked(table, at) | 1 << bit)
     prefix = v.row_of(0)
     for at in range(LANES, offset + LANES, LANES):
-        prefix = v.differ(prefix, v.load_row(table, at))
+        prefix = v.bit_xor(prefix, v.load_row(table, at))
         v.store(table, at, prefix)
 
 
 @inlined
 def row_of_run(table: Integers, below: Offsets, run: int) -> v.Vector:
     """The tile's columns whose ranks lie in a run."""
-    return v.differ(
-        v.load_row(table, v.peek(below, run & 0xFFFFFFFF)),
-        v.load_row(table, v.peek(below, run >> 32)),
+    return v.bit_xor(
+        v.load_row(table, v.load_unchecked(below, run & 0xFFFFFFFF)),
+        v.load_row(table, v.load_unchecked(below, run >> 32)),
     )

@@ -9,16 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.kernels.arguments import distance_limits, embedding, theiler_window
-from gpu_eeg.kernels.cpu import bands, chains, lines, sweeps
-from gpu_eeg.kernels.cpu.bit_rows import Floats, Integers
-from gpu_eeg.kernels.cpu.sorting import sort_series
-from gpu_eeg.kernels.cpu.vectors import WORD
+from gpu_eeg.kernels.cpu.recurrence import distances
+from gpu_eeg.kernels.cpu.recurrence.bit_rows import Floats, Integers
+from gpu_eeg.kernels.cpu.recurrence.line_histograms import (
+    count_chebyshev_lines,
+    count_distance_lines,
+)
+from gpu_eeg.kernels.cpu.recurrence.neighbour_counts import count_neighbours
+from gpu_eeg.kernels.cpu.recurrence.pair_counts import MAX_DIMENSION, count_pairs
+from gpu_eeg.kernels.cpu.recurrence.sorting import sort_series
+from gpu_eeg.kernels.cpu.simd.intrinsics import WORD
 from gpu_eeg.kernels.interface import LineHistograms, Norm
 
 _RADII_AT_ONCE = 16
 """Each radius in a pass costs 8 bytes a sample."""
 _MAX_TABLES = 56
-"""Each dimension's table costs 32 kB and 10 bytes a sample. More dimensions are swept instead."""
+"""Each dimension's table costs 32 kB and 10 bytes a sample. Higher dimensions use `distances`."""
 
 
 class Batch:
@@ -26,19 +32,15 @@ class Batch:
 
     def __init__(self, values: Floats) -> None:
         self.values = np.array(values, dtype=np.float64, order="C")
+        self.shape = self.values.shape
         self._sorts: dict[int, tuple[Floats, Integers]] = {}
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[type["Batch"], tuple[Floats]]:
         return Batch, (self.values,)
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        series, samples = self.values.shape
-        return series, samples
-
     def sort(self, series: int) -> tuple[Floats, Integers]:
-        """One series in rising order and padded, and each sample's rank."""
+        """Return one series sorted and padded, and each sample's rank."""
         with self._lock:
             if series not in self._sorts:
                 self._sorts[series] = sort_series(self.values[series])
@@ -64,14 +66,14 @@ def pair_counts(
             some = limits[series, first : first + _RADII_AT_ONCE]
             out = counts[series, :, first : first + _RADII_AT_ONCE]
             found = np.empty(out.shape, np.int64)
-            if norm == "chebyshev" and dimension <= chains.MAX_DIMENSION:
-                chains.count_pairs(*batch.sort(series), some, delay, theiler, found)
+            if norm == "chebyshev" and dimension <= MAX_DIMENSION:
+                count_pairs(*batch.sort(series), some, delay, theiler, found)
                 out[:] = found
             else:
                 falling = np.argsort(-some)
                 padded = _pad_both(batch.values[series], after=delay)
                 euclidean = norm == "euclidean"
-                sweeps.count_pairs(
+                distances.count_pairs(
                     *padded, samples, some[falling], delay, theiler, euclidean, found
                 )
                 out[:, falling] = found
@@ -91,12 +93,12 @@ def neighbour_counts(
     for series in range(count):
         limit = limits[series]
         if _fits_bit_rows(norm, dimension + 1):
-            bands.count_neighbours(*batch.sort(series), limit, dimension, delay, counts[series])
+            count_neighbours(*batch.sort(series), limit, dimension, delay, counts[series])
         else:
             found = np.zeros((2, vectors + WORD), np.int32)
             padded = _pad_both(batch.values[series], after=delay)
             euclidean = norm == "euclidean"
-            sweeps.count_neighbours(*padded, vectors, limit, dimension, delay, euclidean, found)
+            distances.count_neighbours(*padded, vectors, limit, dimension, delay, euclidean, found)
             counts[series] = found[:, :vectors]
     return counts
 
@@ -114,10 +116,10 @@ def line_histograms(
         settings = limits[series], dimension, delay, theiler
         out = diagonal[series], vertical[series]
         if _fits_bit_rows(norm, dimension):
-            lines.count_chebyshev_lines(*batch.sort(series), *settings, out)
+            count_chebyshev_lines(*batch.sort(series), *settings, out)
         else:
             padded = _pad_both(batch.values[series], before=1)
-            lines.count_swept_lines(*padded, *settings, norm == "euclidean", out)
+            count_distance_lines(*padded, *settings, norm == "euclidean", out)
     return LineHistograms(diagonal, vertical)
 
 
@@ -132,7 +134,7 @@ def recurrence_matrix(
     for series, out in enumerate(matrix):
         earlier, later = rows.values[series], _pad(columns.values[series], np.inf)
         euclidean = norm == "euclidean"
-        sweeps.fill_matrix(earlier, later, limits[series], dimension, delay, euclidean, out)
+        distances.fill_matrix(earlier, later, limits[series], dimension, delay, euclidean, out)
     return matrix.view(np.bool_)
 
 
@@ -141,7 +143,7 @@ def _fits_bit_rows(norm: Norm, dimension: int) -> bool:
 
 
 def _pad(values: Floats, filler: float, before: int = 0, after: int = 0) -> Floats:
-    padded = np.full(before + values.size + after + sweeps.PADDING, filler)
+    padded = np.full(before + values.size + after + distances.PADDING, filler)
     padded[before : before + values.size] = values
     return padded
 

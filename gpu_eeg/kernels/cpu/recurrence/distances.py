@@ -1,30 +1,33 @@
-"""Kernels that compute distances, a strip of 64 pairs at a time, and store none.
+"""Kernels that compute distances, 64 pairs at a time, and store none.
 
-They serve the Euclidean norm, whole matrices, and very high dimensions. A *distance*
-here is the sum of squares if `euclidean`, else the widest gap; a *limit* is the largest distance
-that recurs. ``earlier`` is a series followed by `PADDING` or more of minus infinity, and ``later``
-by plus infinity, so that a vector past the end is infinitely far from every other.
+Layout: ``earlier`` is a series followed by at least `PADDING` minus infinities, and ``later`` by as
+many plus infinities, so that a vector past the end is infinitely far from every other.
+
+They serve the Euclidean norm, whole matrices, and very high dimensions. A *distance* here is the
+sum of squares if `euclidean`, else the widest gap. A *limit* is the largest distance that recurs.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu import vectors as v
-from gpu_eeg.kernels.cpu.bit_rows import Floats, Integers, zeros
-from gpu_eeg.kernels.cpu.compilation import inlined, kernel, step
-from gpu_eeg.kernels.cpu.vectors import LANES, WORD
+from gpu_eeg.kernels.cpu.jit import inlined, internal_kernel, kernel
+from gpu_eeg.kernels.cpu.recurrence.bit_rows import Floats, Integers, zeros
+from gpu_eeg.kernels.cpu.simd import intrinsics as v
+from gpu_eeg.kernels.cpu.simd.intrinsics import LANES, WORD
 
 PADDING = (LANES + 2) * WORD
 
 
 @inlined
-def extend(distances: v.Vector, left: v.Vector, right: v.Vector, euclidean: bool) -> v.Vector:
+def add_coordinate(
+    distances: v.Vector, left: v.Vector, right: v.Vector, euclidean: bool
+) -> v.Vector:
     if euclidean:
         return v.add_squared_gap(distances, left, right)
     return v.widest_gap(distances, left, right)
 
 
-@step
+@internal_kernel
 def recurrence_word(
     earlier: Floats,
     later: Floats,
@@ -35,12 +38,12 @@ def recurrence_word(
     delay: int,
     euclidean: bool,
 ) -> int:
-    """64 cells of one row of the matrix, from `column` on."""
-    distances = v.strip_of(0.0)
+    """Return 64 cells of one row of the matrix as bits, from `column` on."""
+    distances = v.floats_of(0.0)
     for level in range(dimension):
-        centre = v.strip_of(v.peek(earlier, row + level * delay))
-        others = v.load_strip(later, column + level * delay)
-        distances = extend(distances, centre, others, euclidean)
+        centre = v.floats_of(v.load_unchecked(earlier, row + level * delay))
+        others = v.load_floats(later, column + level * delay)
+        distances = add_coordinate(distances, centre, others, euclidean)
     return v.within(distances, limit)
 
 
@@ -60,26 +63,23 @@ def count_pairs(
     tallies = zeros(counts.size * LANES)
     for lag in range(theiler, samples):
         for row in range(0, samples - lag, WORD):
-            distances = v.strip_of(0.0)
+            distances = v.floats_of(0.0)
             for level in range(dimensions):
                 at = row + level * delay
-                left, right = v.load_strip(earlier, at), v.load_strip(later, at + lag)
-                distances = extend(distances, left, right, euclidean)
+                left, right = v.load_floats(earlier, at), v.load_floats(later, at + lag)
+                distances = add_coordinate(distances, left, right, euclidean)
                 nearest = v.smallest(distances)
                 # Distances only grow with the dimension.
-                if nearest > v.peek(limits, 0):
+                if nearest > v.load_unchecked(limits, 0):
                     break
                 for index in range(limits.size):
-                    limit = v.peek(limits, index)
+                    limit = v.load_unchecked(limits, index)
                     if nearest > limit:
                         break
                     at = (level * limits.size + index) * LANES
                     v.store(tallies, at, v.tally_within(v.load_row(tallies, at), distances, limit))
     for cell in range(counts.size):
-        total = 0
-        for lane in range(LANES):
-            total += v.peek(tallies, cell * LANES + lane)
-        v.poke(counts, cell, total)
+        v.store_unchecked(counts, cell, v.sum_row(tallies, cell * LANES))
 
 
 @kernel
@@ -96,11 +96,11 @@ def count_neighbours(
     """Add to `counts`, (2, vectors + 64), crediting both ends of each pair on a diagonal."""
     for lag in range(vectors):
         for row in range(0, vectors - lag, WORD):
-            distances = v.strip_of(0.0)
+            distances = v.floats_of(0.0)
             for level in range(dimension + 1):
                 at = row + level * delay
-                left, right = v.load_strip(earlier, at), v.load_strip(later, at + lag)
-                distances = extend(distances, left, right, euclidean)
+                left, right = v.load_floats(earlier, at), v.load_floats(later, at + lag)
+                distances = add_coordinate(distances, left, right, euclidean)
                 if level >= dimension - 1:
                     word = v.within(distances, limit)
                     if not word:
@@ -129,4 +129,4 @@ def fill_matrix(
                 v.store_bits(matrix, row * columns + column, word)
             else:
                 for bit in range(columns - column):
-                    v.poke(matrix, row * columns + column + bit, word >> bit & 1)
+                    v.store_unchecked(matrix, row * columns + column + bit, word >> bit & 1)

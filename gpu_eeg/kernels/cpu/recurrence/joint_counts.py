@@ -1,12 +1,12 @@
 """Count the cells that the recurrence matrices of each two trials share.
 
-Matrices are symmetric and their diagonals full, so each pair of different times is counted once.
-A tile of 512 columns takes the rows below its own square, after that square *folded* to 256 rows:
-folded row k has the columns k + 1 to k + 256 of row k, and the rest, but for k, of row k + 256.
-So the tile's row k is the matrix's ``tile + k + 256``, with part of ``tile + k`` if k < 256.
+Layout: a *strip* is some of a tile's rows for every trial, as (block, trial, row, lane). A block of
+all the trials stays in the cache while its pairs are counted.
 
-A *strip* is some of a tile's rows for every trial, as (block, trial, row, lane). A block of all
-the trials stays in the cache while its pairs are counted.
+Matrices are symmetric and their diagonals full, so each pair of different times is counted once.
+A tile of 512 columns takes its square on the diagonal, *folded* to 256 rows, then the rows below.
+Folded row k has the columns k + 1 to k + 256 from row k, and all others except k from row k + 256.
+So the tile's row k is the matrix's row ``tile + k + 256``, with part of ``tile + k`` if k < 256.
 """
 
 from collections.abc import Callable
@@ -14,23 +14,22 @@ from collections.abc import Callable
 import numpy as np
 
 from gpu_eeg.kernels.arguments import distance_limits, embedding
-from gpu_eeg.kernels.cpu import vectors as v
-from gpu_eeg.kernels.cpu.bit_rows import (
-    TABLE_WORDS,
+from gpu_eeg.kernels.cpu.jit import kernel
+from gpu_eeg.kernels.cpu.recurrence.bit_rows import (
     Floats,
     Integers,
     build_table,
     find_runs,
-    offsets_size,
+    new_table,
     row_of_run,
     zeros,
 )
-from gpu_eeg.kernels.cpu.compilation import kernel
-from gpu_eeg.kernels.cpu.counters import COUNTER_WORDS, count_group, read_counter
-from gpu_eeg.kernels.cpu.recurrence import Batch
-from gpu_eeg.kernels.cpu.sorting import sort_series
-from gpu_eeg.kernels.cpu.sweeps import recurrence_word
-from gpu_eeg.kernels.cpu.vectors import GROUP_WORDS, LANES, WORD
+from gpu_eeg.kernels.cpu.recurrence.dispatch import Batch
+from gpu_eeg.kernels.cpu.recurrence.distances import recurrence_word
+from gpu_eeg.kernels.cpu.recurrence.sorting import sort_series
+from gpu_eeg.kernels.cpu.simd import intrinsics as v
+from gpu_eeg.kernels.cpu.simd.carry_save import COUNTER_WORDS, count_group, read_counter
+from gpu_eeg.kernels.cpu.simd.intrinsics import GROUP_WORDS, LANES, WORD
 from gpu_eeg.kernels.interface import Norm
 
 _TILE = LANES * WORD
@@ -119,11 +118,9 @@ def _fill_from_ranks(
     delay: int,
     strip: Integers,
 ) -> None:
-    """Coordinates take turns with one table, so any dimension fits."""
+    """Fill a strip under the Chebyshev norm. One table is rebuilt for each coordinate."""
     trials, width = ranks.shape
-    marks = zeros((width - _TILE) // WORD + 1)
-    table = zeros(TABLE_WORDS)
-    below = np.empty(offsets_size(width - _TILE), np.uint16)
+    marks, table, below = new_table(width - _TILE)
     for trial in range(trials):
         for level in range(dimension):
             start = trial * width + level * delay + tile
@@ -131,15 +128,15 @@ def _fill_from_ranks(
             for block in range(strip.shape[0]):
                 at = (block * trials + trial) * _BLOCK_WORDS
                 for row in range(top + block * _BLOCK_ROWS, top + (block + 1) * _BLOCK_ROWS):
-                    bits = row_of_run(table, below, v.peek(runs, start + row + _FOLD))
+                    bits = row_of_run(table, below, v.load_unchecked(runs, start + row + _FOLD))
                     if row < _FOLD:
-                        upper = row_of_run(table, below, v.peek(runs, start + row))
-                        bits = v.differ(
-                            v.both(upper, v.load_row(masks, 2 * row * LANES)),
-                            v.both(bits, v.load_row(masks, (2 * row + 1) * LANES)),
+                        upper = row_of_run(table, below, v.load_unchecked(runs, start + row))
+                        bits = v.bit_xor(
+                            v.bit_and(upper, v.load_row(masks, 2 * row * LANES)),
+                            v.bit_and(bits, v.load_row(masks, (2 * row + 1) * LANES)),
                         )
                     if level:
-                        bits = v.both(bits, v.load_row(strip, at))
+                        bits = v.bit_and(bits, v.load_row(strip, at))
                     v.store(strip, at, bits)
                     at += LANES
 
@@ -158,21 +155,23 @@ def _fill_from_distances(
 ) -> None:
     trials, width = earlier.shape
     for trial in range(trials):
-        start, limit = trial * width + tile, v.peek(limits, trial)
+        start, limit = trial * width + tile, v.load_unchecked(limits, trial)
         for block in range(strip.shape[0]):
             for index in range(_BLOCK_WORDS):
                 row, lane = top + block * _BLOCK_ROWS + (index >> 3), index & (LANES - 1)
                 word = 0
                 for lower in range(2):
                     mask = (
-                        v.peek(masks, (2 * row + lower) * LANES + lane) if row < _FOLD else -lower
+                        v.load_unchecked(masks, (2 * row + lower) * LANES + lane)
+                        if row < _FOLD
+                        else -lower
                     )
                     if mask:
                         cell = start + row + lower * _FOLD, start + lane * WORD
                         word |= mask & recurrence_word(
                             earlier, later, cell[0], cell[1], limit, dimension, delay, True
                         )
-                v.poke(strip, (block * trials + trial) * _BLOCK_WORDS + index, word)
+                v.store_unchecked(strip, (block * trials + trial) * _BLOCK_WORDS + index, word)
 
 
 @kernel
@@ -188,7 +187,8 @@ def _count_shared(strip: Integers, counts: Integers) -> None:
                 for at in range(0, COUNTER_WORDS, LANES):
                     v.store(counter, at, v.row_of(0))
                 for at in range(ours, ours + _BLOCK_WORDS, GROUP_WORDS):
-                    shared = v.both(v.load_group(strip, at), v.load_group(strip, at + gap))
-                    count_group(counter, 0, shared)
+                    shared = v.bit_and(v.load_group(strip, at), v.load_group(strip, at + gap))
+                    count_group(counter, shared)
                 cell = first * trials + second
-                v.poke(counts, cell, v.peek(counts, cell) + read_counter(counter, 0))
+                total = v.load_unchecked(counts, cell) + read_counter(counter)
+                v.store_unchecked(counts, cell, total)

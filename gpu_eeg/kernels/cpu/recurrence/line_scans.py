@@ -1,21 +1,25 @@
 """Find the lengths of lines in a tile, a block of rows at a time, whatever norm fills them.
 
-Slot s of a tile is the column ``tile + s - 1``. The tile owns its slots 1 to `width`, and the rest
-let it see one cell back and `LONGEST` cells on. For diagonals, whose *slope* is 1, rows are turned.
+Layout: slot s of a tile is the column ``tile + s - 1``. A tile owns the lines in its slots 1 to
+`width`, and reads the other slots to see one cell back and `LONGEST` cells on. Vertical lines have
+`slope` 0. Diagonal lines have slope 1, and their rows are rotated as `row_blocks` describes.
 
-Most lines are never visited, but counted in bulk. One longer than `LONGEST` shows as two events, at
-its first and last window of that length. Between them, ``opened`` holds its first row plus one, by
-column or diagonal.
+Lines of up to `LONGEST` cells are counted in bulk. A longer one raises two *events*, at its first
+and its last `LONGEST` cells. Between the two, the entry for its column or diagonal in the `_OPENED`
+part of the state holds its first row plus one.
 """
 
 import numpy as np
 
-from gpu_eeg.kernels.cpu import groups as g
-from gpu_eeg.kernels.cpu import vectors as v
-from gpu_eeg.kernels.cpu.bit_rows import Integers, zeros
-from gpu_eeg.kernels.cpu.compilation import inlined, step
-from gpu_eeg.kernels.cpu.groups import LONGEST, PATTERN_WORDS, SLOTS
-from gpu_eeg.kernels.cpu.vectors import GROUP_ROWS, GROUP_WORDS, LANES, WORD
+from gpu_eeg.kernels.cpu.jit import inlined, internal_kernel
+from gpu_eeg.kernels.cpu.recurrence.bit_rows import Integers, zeros
+from gpu_eeg.kernels.cpu.simd import intrinsics as v
+from gpu_eeg.kernels.cpu.simd import row_blocks
+from gpu_eeg.kernels.cpu.simd.intrinsics import GROUP_ROWS, GROUP_WORDS, LANES, WORD
+from gpu_eeg.kernels.cpu.simd.row_blocks import LONGEST, PATTERN_WORDS, SHIFTS, SLOTS
+
+Pair = tuple[Integers, Integers]
+"""An array for diagonal lines, and one for vertical lines."""
 
 BLOCK_ROWS = 64
 BLOCK_WORDS = BLOCK_ROWS * LANES
@@ -39,10 +43,10 @@ _FROM_SLOT = np.array(
 ).view(np.int64)
 
 
-@step
+@internal_kernel
 def new_state(vectors: int, width: int) -> Integers:
     state = zeros(_OPENED + vectors)
-    g.fill_pattern(state, _OWNED, width)
+    row_blocks.fill_pattern(state, _OWNED, width)
     return state
 
 
@@ -52,33 +56,40 @@ def has_diagonals(tile: int, width: int, block: int, theiler: int) -> bool:
     return block - LONGEST + theiler < tile + width
 
 
-@step
-def scan(
+@internal_kernel
+def _scan(
     state: Integers, tile: int, block: int, slope: int, theiler: int, histogram: Integers
 ) -> None:
     """Take in the new rows, from `block` on. Counting runs `LONGEST` rows behind them."""
     for group in range(block - LONGEST, block - LONGEST + BLOCK_ROWS, GROUP_ROWS):
         at = NEW_ROWS + (group - block) * LANES
-        owned, rise = _OWNED + ((slope * group) & (SLOTS - 1)), slope
+        owned, stride = _OWNED + ((slope * group) & (SLOTS - 1)), slope
         first = group + theiler + 1 - tile
         if slope and first > -GROUP_ROWS:
-            outside = g.turn(
-                g.stairs(_FROM_SLOT, _ALL_SLOTS - min(first, SLOTS), -1), g.TURNS, group
-            )
-            v.store(state, _EVENTS, v.both(outside, g.stairs(state, owned, 1)))
-            owned, rise = _EVENTS, LANES
+            outside = row_blocks.load_strided(_FROM_SLOT, _ALL_SLOTS - min(first, SLOTS), -1)
+            outside = row_blocks.rotate(outside, SHIFTS, group)
+            v.store(state, _EVENTS, v.bit_and(outside, row_blocks.load_strided(state, owned, 1)))
+            owned, stride = _EVENTS, LANES
         starts = v.without(v.load_group(state, at), v.load_group(state, at - LANES))
-        g.count_lines(
-            state, at, v.both(starts, g.stairs(state, owned, rise)), LONGEST, state, _TOTALS
-        )
-        core = g.long_core(state, at)
-        if not v.is_empty(core):
+        starts = v.bit_and(starts, row_blocks.load_strided(state, owned, stride))
+        row_blocks.count_lines(state, at, starts, LONGEST, state, _TOTALS)
+        common = row_blocks.common_cells(state, at)
+        if not v.is_empty(common):
             before, after = at - LANES, at + LONGEST * LANES
-            ends = v.differ(v.load_group(state, before), v.load_group(state, after))
-            ends = v.both(ends, g.long_windows(state, at, core))
-            v.store(state, _EVENTS, v.both(ends, g.stairs(state, owned, rise)))
+            ends = v.bit_xor(v.load_group(state, before), v.load_group(state, after))
+            ends = v.bit_and(ends, row_blocks.long_windows(state, at, common))
+            v.store(state, _EVENTS, v.bit_and(ends, row_blocks.load_strided(state, owned, stride)))
             _follow_events(state, tile, group, slope, histogram)
-    g.move_rows(state, BLOCK_WORDS, 0, NEW_ROWS)
+    row_blocks.move_rows(state, BLOCK_WORDS, 0, NEW_ROWS)
+
+
+@inlined
+def scan_block(
+    states: Pair, tile: int, block: int, with_diagonals: bool, theiler: int, histograms: Pair
+) -> None:
+    """Scan the new rows for vertical lines, and for diagonal ones if asked."""
+    for slope in range(1 + with_diagonals):
+        _scan(states[1 - slope], tile, block, slope, theiler, histograms[1 - slope])
 
 
 @inlined
@@ -87,28 +98,30 @@ def _follow_events(state: Integers, tile: int, group: int, slope: int, histogram
         occupied = v.occupied_words(state, _EVENTS + half)
         while occupied:
             index = half + v.lowest_bit(occupied)
-            events = v.peek(state, _EVENTS + index)
+            events = v.load_unchecked(state, _EVENTS + index)
             rest = events & (events - 1)
-            v.poke(state, _EVENTS + index, rest)
-            # One flat loop with no branch inside: which way each would go is close to random.
+            v.store_unchecked(state, _EVENTS + index, rest)
+            # This loop has no branch inside, because the processor could not predict one.
             occupied &= occupied - (rest == 0)
             row = group + (index >> 3)
-            turned = v.lowest_bit(events) * LANES + (index & (LANES - 1))
-            line = _OPENED + tile + ((turned + slope * row) & (SLOTS - 1)) - 1 - slope * row
-            opened = v.peek(state, line)
+            rotated = v.lowest_bit(events) * LANES + (index & (LANES - 1))
+            line = _OPENED + tile + ((rotated + slope * row) & (SLOTS - 1)) - 1 - slope * row
+            opened = v.load_unchecked(state, line)
             closes = -opened >> 63
-            v.poke(state, line, (row + 1) & ~closes)
+            v.store_unchecked(state, line, (row + 1) & ~closes)
             length = (row + 1 + LONGEST - opened) & closes
-            v.poke(histogram, length, v.peek(histogram, length) + 1)
+            v.store_unchecked(histogram, length, v.load_unchecked(histogram, length) + 1)
 
 
-@step
-def add_short_lines(state: Integers, histogram: Integers) -> None:
-    """Complete the histogram, after the last scan."""
-    longer = 0
-    for length in range(histogram.size - 1, 0, -1):
-        if length <= LONGEST:
-            v.poke(histogram, length, v.sum_row(state, _TOTALS + (length - 1) * LANES) - longer)
-        longer += v.peek(histogram, length)
-    # Openings were tallied here, to spare a branch.
-    v.poke(histogram, 0, 0)
+@internal_kernel
+def finish_histograms(states: Pair, histograms: Pair) -> None:
+    """Add the lines that were counted in bulk, after the last scan."""
+    for side in range(2):
+        state, histogram, longer = states[side], histograms[side], 0
+        for length in range(histogram.size - 1, 0, -1):
+            if length <= LONGEST:
+                at_least = v.sum_row(state, _TOTALS + (length - 1) * LANES)
+                v.store_unchecked(histogram, length, at_least - longer)
+            longer += v.load_unchecked(histogram, length)
+        # To spare a branch, each line's first event was counted as a line of length 0.
+        v.store_unchecked(histogram, 0, 0)

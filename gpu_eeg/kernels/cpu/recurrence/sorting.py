@@ -7,13 +7,13 @@ the true samples, and a series that fails is sorted again in the usual way.
 
 import numpy as np
 
-from gpu_eeg.kernels.cpu import vectors as v
-from gpu_eeg.kernels.cpu.bit_rows import SORT_PADDING, Floats, Integers
-from gpu_eeg.kernels.cpu.compilation import bare_kernel
+from gpu_eeg.kernels.cpu.jit import bare_kernel
+from gpu_eeg.kernels.cpu.recurrence.bit_rows import SORT_PADDING, Floats, Integers
+from gpu_eeg.kernels.cpu.simd import intrinsics as v
 
 
 def sort_series(values: Floats) -> tuple[Floats, Integers]:
-    """Return contiguous samples in rising order and padded, and each one's rank."""
+    """Return the samples sorted and padded, and each one's rank. `values` must be contiguous."""
     low_bits = (1 << values.size.bit_length()) - 1
     keys, ranks = np.empty(values.size, np.int64), np.empty(values.size, np.int64)
     ordered = np.empty(values.size + SORT_PADDING)
@@ -27,19 +27,19 @@ def sort_series(values: Floats) -> tuple[Floats, Integers]:
 @bare_kernel
 def _tag(bits: Integers, low_bits: int, keys: Integers) -> None:
     for time in range(bits.size):
-        v.poke(keys, time, v.peek(bits, time) & ~low_bits | time)
+        v.store_unchecked(keys, time, v.load_unchecked(bits, time) & ~low_bits | time)
 
 
 @bare_kernel
 def _rank(values: Floats, keys: Integers, low_bits: int, ordered: Floats, ranks: Integers) -> bool:
-    """Fill `ordered` and `ranks`, unless the times in `keys` do not sort."""
+    """Fill `ordered` and `ranks`. Return False if the times in `keys` are not in sorted order."""
     last = -np.inf
     for rank in range(values.size):
-        time = v.peek(keys, rank) & low_bits
-        if v.peek(values, time) < last:
+        time = v.load_unchecked(keys, rank) & low_bits
+        if v.load_unchecked(values, time) < last:
             return False
-        last = ordered[rank] = v.peek(values, time)
-        v.poke(ranks, time, rank)
+        last = ordered[rank] = v.load_unchecked(values, time)
+        v.store_unchecked(ranks, time, rank)
     for rank in range(values.size, ordered.size):
         ordered[rank] = np.inf
     return True

@@ -4,27 +4,27 @@ Few CPUs count the bits of a vector in one instruction, so rows go into a carry-
 four planes that take in 16 rows with 15 adders, then a row of totals of the carries.
 """
 
-from gpu_eeg.kernels.cpu import vectors as v
-from gpu_eeg.kernels.cpu.bit_rows import Integers
-from gpu_eeg.kernels.cpu.compilation import inlined, step
-from gpu_eeg.kernels.cpu.vectors import LANES, PLANES
+from gpu_eeg.kernels.cpu.jit import inlined, internal_kernel
+from gpu_eeg.kernels.cpu.recurrence.bit_rows import Integers
+from gpu_eeg.kernels.cpu.simd import intrinsics as v
+from gpu_eeg.kernels.cpu.simd.intrinsics import LANES, PLANES
 
-COUNTER_WORDS = (PLANES + 1) * LANES
+_TOTALS = PLANES * LANES
+COUNTER_WORDS = _TOTALS + LANES
 
 
 @inlined
-def count_group(counters: Integers, counter: int, group: v.Vector) -> None:
+def count_group(counter: Integers, group: v.Vector) -> None:
     """Add the number of a group's set bits to a counter."""
-    carry = v.carry_save(counters, counter, group)
-    totals = counter + PLANES * LANES
-    v.store(counters, totals, v.add_bit_counts(v.load_row(counters, totals), carry))
+    carry = v.carry_save(counter, 0, group)
+    v.store(counter, _TOTALS, v.add_bit_counts(v.load_row(counter, _TOTALS), carry))
 
 
-@step
-def read_counter(counters: Integers, counter: int) -> int:
+@internal_kernel
+def read_counter(counter: Integers) -> int:
     total = 0
-    for lane in range(counter, counter + LANES):
-        total += v.peek(counters, lane + PLANES * LANES) << PLANES
+    for lane in range(LANES):
+        total += v.load_unchecked(counter, lane + _TOTALS) << PLANES
         for plane in range(PLANES):
-            total += v.count_bits(v.peek(counters, lane + plane * LANES)) << plane
+            total += v.count_bits(v.load_unchecked(counter, lane + plane * LANES)) << plane
     return total

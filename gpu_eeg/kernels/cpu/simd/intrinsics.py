@@ -1,11 +1,12 @@
-"""The scalar and vector operations that kernels are made of. `emission` has their conventions."""
+"""The scalar and vector operations that kernels are made of. `llvm_types` has the conventions."""
 
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 
-from gpu_eeg.kernels.cpu.emission import (
+from gpu_eeg.kernels.cpu.simd.llvm_types import (
+    FLOATS,
     GROUP,
     GROUP_ROWS,
     GROUP_WORDS,
@@ -15,7 +16,6 @@ from gpu_eeg.kernels.cpu.emission import (
     I64,
     LANES,
     ROW,
-    STRIP,
     WORD,
     Vector,
     any_set,
@@ -41,22 +41,17 @@ PLANES = 4
 
 
 @primitive(lambda array, index: array.dtype if array.dtype == types.float64 else types.int64)
-def peek(b: Any, array: Any, index: Any) -> Any:
+def load_unchecked(b: Any, array: Any, index: Any) -> Any:
     """``array[index]``, for floats and for integers that are not negative."""
     value = b.load(b.gep(array, [index]))
     return value if value.type in (I64, ir.DoubleType()) else b.zext(value, I64)
 
 
 @primitive(types.void)
-def poke(b: Any, array: Any, index: Any, value: Any) -> None:
+def store_unchecked(b: Any, array: Any, index: Any, value: Any) -> None:
     """``array[index] = value``, for integers."""
     element = array.type.pointee
     b.store(value if element == I64 else b.trunc(value, element), b.gep(array, [index]))
-
-
-@primitive(types.int64)
-def address(b: Any, array: Any) -> Any:
-    return b.ptrtoint(array, I64)
 
 
 @primitive(types.int64)
@@ -82,9 +77,9 @@ def load_group(b: Any, array: Any, index: Any) -> Any:
     return load(b, array, index, GROUP.llvm)
 
 
-@primitive(STRIP)
-def load_strip(b: Any, array: Any, index: Any) -> Any:
-    return load(b, array, index, STRIP.llvm)
+@primitive(FLOATS)
+def load_floats(b: Any, array: Any, index: Any) -> Any:
+    return load(b, array, index, FLOATS.llvm)
 
 
 store = primitive(types.void)(write)
@@ -120,12 +115,12 @@ def row_of(b: Any, word: Any) -> Any:
 
 
 @primitive(like_first)
-def both(b: Any, left: Any, right: Any) -> Any:
+def bit_and(b: Any, left: Any, right: Any) -> Any:
     return b.and_(left, right)
 
 
 @primitive(like_first)
-def differ(b: Any, left: Any, right: Any) -> Any:
+def bit_xor(b: Any, left: Any, right: Any) -> Any:
     return b.xor(left, right)
 
 
@@ -189,35 +184,35 @@ def carry_save(b: Any, counter: Any, index: Any, group: Any) -> Any:
 # Floats. No fast-math flag is set, so LLVM neither fuses nor reorders them.
 
 
-@primitive(STRIP)
-def strip_of(b: Any, value: Any) -> Any:
+@primitive(FLOATS)
+def floats_of(b: Any, value: Any) -> Any:
     return splat(b, value, WORD)
 
 
-@primitive(STRIP)
+@primitive(FLOATS)
 def add_squared_gap(b: Any, total: Any, left: Any, right: Any) -> Any:
     gap = b.fsub(left, right)
     return b.fadd(total, b.fmul(gap, gap))
 
 
-@primitive(STRIP)
+@primitive(FLOATS)
 def widest_gap(b: Any, widest: Any, left: Any, right: Any) -> Any:
-    gap = call(b, "llvm.fabs.v64f64", STRIP.llvm, b.fsub(left, right))
+    gap = call(b, "llvm.fabs.v64f64", FLOATS.llvm, b.fsub(left, right))
     return b.select(b.fcmp_ordered(">", gap, widest), gap, widest)
 
 
 @primitive(types.int64)
-def within(b: Any, strip: Any, limit: Any) -> Any:
+def within(b: Any, vector: Any, limit: Any) -> Any:
     """One bit for each float that is at most `limit`."""
-    return as_word(b, b.fcmp_ordered("<=", strip, splat(b, limit, WORD)))
+    return as_word(b, b.fcmp_ordered("<=", vector, splat(b, limit, WORD)))
 
 
 @primitive(types.float64)
-def smallest(b: Any, strip: Any) -> Any:
+def smallest(b: Any, vector: Any) -> Any:
     def lesser(left: Any, right: Any) -> Any:
         return b.select(b.fcmp_ordered("<", left, right), left, right)
 
-    least = fold(lesser, rows_of(b, strip))
+    least = fold(lesser, rows_of(b, vector))
     for distance in (4, 2, 1):
         least = lesser(least, pick(b, least, (lane ^ distance for lane in range(LANES))))
     return b.extract_element(least, I32(0))
@@ -229,9 +224,9 @@ def _tally(b: Any, counts: Any, floats: Any, limit: Any) -> Any:
 
 
 @primitive(ROW)
-def tally_within(b: Any, counts: Any, strip: Any, limit: Any) -> Any:
+def tally_within(b: Any, counts: Any, vector: Any, limit: Any) -> Any:
     """Count the floats that are at most `limit`, spread over the lanes of `counts`."""
-    for floats in rows_of(b, strip):
+    for floats in rows_of(b, vector):
         counts = _tally(b, counts, floats, limit)
     return counts
 

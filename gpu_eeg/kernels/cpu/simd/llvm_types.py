@@ -1,10 +1,10 @@
-"""Vector types for Numba, and what it takes to write an operation on them as LLVM IR.
+"""Vector types for Numba, and the tools to write operations on them as LLVM IR.
 
-A *row* is 8 lanes of 64 bits, and a *group* is 16 rows end to end. A *strip* is 64 floats. LLVM
+A *row* is 8 lanes of 64 bits, and a *group* is 16 rows end to end. `FLOATS` is 64 floats. LLVM
 splits each into whatever registers the machine has, so one source serves AVX-512, AVX2 and NEON.
 
-A `primitive` is called from compiled code without its first argument. An array arrives as a
-pointer to its first element, and an index counts elements, unchecked and never from the end.
+Kernels call a `primitive` without its first argument, `b`, which is LLVM's builder. An array
+arrives as a pointer to its first element. An index counts elements from there, and is not checked.
 """
 
 from collections.abc import Callable
@@ -39,11 +39,11 @@ class _VectorModel(models.PrimitiveModel):
 
 ROW = Vector(I64, LANES)
 GROUP = Vector(I64, GROUP_WORDS)
-STRIP = Vector(ir.DoubleType(), WORD)
+FLOATS = Vector(ir.DoubleType(), WORD)
 
 
 def primitive(result: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Make an emitter of IR callable from Numba. `result` is a type, or finds one from the args."""
+    """Let kernels call a function that emits IR. `result` is its type, or computes that type."""
 
     def register(emit: Callable[..., Any]) -> Any:
         class Typing(AbstractTemplate):

@@ -1,7 +1,7 @@
 """Operations on 16 successive rows of a tile whose lanes are interleaved.
 
-Bit k of lane l is *slot* ``8 k + l``. Row t is *turned* by moving each cell t slots down, round the
-ends, which makes diagonal lines vertical. A vertical line is then a bit that stays set.
+Layout: bit k of lane l is *slot* ``8 k + l``. Row t is *rotated* by moving each cell t slots down,
+round the ends, which makes diagonal lines vertical. A vertical line is then a bit that stays set.
 """
 
 from functools import cache
@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from gpu_eeg.kernels.cpu import vectors as v
-from gpu_eeg.kernels.cpu.bit_rows import Integers
-from gpu_eeg.kernels.cpu.compilation import inlined, step
-from gpu_eeg.kernels.cpu.emission import (
+from gpu_eeg.kernels.cpu.jit import inlined, internal_kernel
+from gpu_eeg.kernels.cpu.recurrence.bit_rows import Integers
+from gpu_eeg.kernels.cpu.simd import intrinsics as v
+from gpu_eeg.kernels.cpu.simd.llvm_types import (
     GROUP,
     GROUP_ROWS,
     I64,
@@ -35,22 +35,22 @@ from gpu_eeg.kernels.cpu.emission import (
 SLOTS = LANES * WORD
 LONGEST = 32
 """Lines are counted in bulk up to this length."""
-# The lengths after which a group with no line left is given up: where the work ahead is greatest.
-_LAST_CHANCES = (1, 2, 3, 6, 14, 22)
+# After these lengths, stop early if no line continues. They come just before the costliest steps.
+_EARLY_EXITS = (1, 2, 3, 6, 14, 22)
 PATTERN_WORDS = SLOTS + GROUP_ROWS + LANES
-TURNS = np.arange(PATTERN_WORDS) >> 3
-"""Word ``t + l`` is by how many bits lane l of row t is turned."""
+SHIFTS = np.arange(PATTERN_WORDS) >> 3
+"""Entry ``t + l`` is the number of bits by which lane l of row t is rotated."""
 
 
-@step
+@internal_kernel
 def fill_pattern(array: Integers, first: int, width: int) -> None:
-    """Make the row at the word ``first + t`` hold the slots 1 to `width`, turned by t."""
+    """Make the row at the word ``first + t`` hold the slots 1 to `width`, rotated by t."""
     for lane in range(LANES):
         word = 0
         for slot in range(lane or LANES, min(width + 1, SLOTS), LANES):
             word |= 1 << (slot >> 3)
         for at in range(first + lane, first + PATTERN_WORDS, LANES):
-            v.poke(array, at, word)
+            v.store_unchecked(array, at, word)
             word = ((word >> 1) & 0x7FFFFFFFFFFFFFFF) | word << (WORD - 1)
 
 
@@ -71,9 +71,9 @@ def _row(b: Any, array: Any, index: Any, words: int) -> Any:
 
 
 @primitive(GROUP)
-def stairs(b: Any, array: Any, index: Any, rise: Any) -> Any:
-    """Row k is the one at the word ``index + k * rise``."""
-    starts = (b.add(index, b.mul(rise, I64(k))) for k in range(GROUP_ROWS))
+def load_strided(b: Any, array: Any, index: Any, stride: Any) -> Any:
+    """Load a group whose row k starts at the word ``index + k * stride``."""
+    starts = (b.add(index, b.mul(stride, I64(k))) for k in range(GROUP_ROWS))
     return join(b, [load(b, array, start, ROW.llvm) for start in starts])
 
 
@@ -90,20 +90,20 @@ def rows_of_runs(b: Any, table: Any, below: Any, runs: Any, index: Any) -> Any:
 
 
 @primitive(GROUP)
-def turn(b: Any, group: Any, turns: Any, first: Any) -> Any:
-    """Turn the rows from `first` on, which is a multiple of 16. `turns` is `TURNS`."""
+def rotate(b: Any, group: Any, shifts: Any, first: Any) -> Any:
+    """Rotate the rows from `first` on, which is a multiple of 16. `shifts` is `SHIFTS`."""
     rows, first = [], b.and_(first, I64(SLOTS - 1))
     for k, row in enumerate(rows_of(b, group)):
         moved = pick(b, row, ((lane + k) % LANES for lane in range(LANES)))
-        rows.append(call(b, "llvm.fshr.v8i64", ROW.llvm, moved, moved, _row(b, turns, first, k)))
+        rows.append(call(b, "llvm.fshr.v8i64", ROW.llvm, moved, moved, _row(b, shifts, first, k)))
     return join(b, rows)
 
 
 @primitive(GROUP)
-def turn_back(b: Any, group: Any, turns: Any, first: Any) -> Any:
+def rotate_back(b: Any, group: Any, shifts: Any, first: Any) -> Any:
     rows, first = [], b.and_(first, I64(SLOTS - 1))
     for k, row in enumerate(rows_of(b, group)):
-        moved = call(b, "llvm.fshl.v8i64", ROW.llvm, row, row, _row(b, turns, first, k))
+        moved = call(b, "llvm.fshl.v8i64", ROW.llvm, row, row, _row(b, shifts, first, k))
         rows.append(pick(b, moved, ((lane - k) % LANES for lane in range(LANES))))
     return join(b, rows)
 
@@ -134,8 +134,8 @@ def count_lines(
 ) -> None:
     """Of the lines that start in the group at `at`, count those that reach 1, 2... `longest` cells.
 
-    The counts are added to successive rows of `totals`. Two lines of l cells start over l rows
-    apart, so as the length grows, ever more rows are laid over each other and counted as one.
+    The counts are added to successive rows of `totals`. On one bit, two lines of l cells start more
+    than l rows apart. So as l grows, ever more rows of starts are ORed together and counted as one.
     """
     done = b.append_basic_block()
 
@@ -164,23 +164,23 @@ def count_lines(
         found = fold(b.add, [call(b, "llvm.ctpop.v8i64", ROW.llvm, x.alive) for x in bundles])
         total = b.add(to, I64((length - 1) * LANES))
         write(b, totals, total, b.add(load(b, totals, total, ROW.llvm), found))
-        if length in _LAST_CHANCES:
+        if length in _EARLY_EXITS:
             go_on_if(any_set(b, found))
     b.branch(done)
     b.position_at_end(done)
 
 
 @primitive(ROW)
-def long_core(b: Any, rows: Any, at: Any) -> Any:
+def common_cells(b: Any, rows: Any, at: Any) -> Any:
     """The cells that all windows of `LONGEST` rows from the group at `at` have in common."""
     shared = [_row(b, rows, at, row * LANES) for row in range(GROUP_ROWS - 1, LONGEST)]
     return b.and_(shared[0], fold(b.and_, shared[1:]))
 
 
 @primitive(GROUP)
-def long_windows(b: Any, rows: Any, at: Any, core: Any) -> Any:
+def long_windows(b: Any, rows: Any, at: Any, common: Any) -> Any:
     """The bits that stay set for `LONGEST` rows, from each row of the group."""
-    heads = [core]
+    heads = [common]
     for row in reversed(range(GROUP_ROWS - 1)):
         heads.insert(0, b.and_(heads[0], _row(b, rows, at, row * LANES)))
     windows, tail = [heads[0]], ROW.llvm([-1] * LANES)

@@ -1,0 +1,1 @@
+"""Build word graphs, and count their cycles and paths."""

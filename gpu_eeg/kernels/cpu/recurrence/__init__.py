@@ -1,0 +1,1 @@
+"""Count recurrences without storing a recurrence matrix."""

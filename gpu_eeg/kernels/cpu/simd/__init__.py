@@ -1,0 +1,1 @@
+"""Vector instructions, and the counters that the recurrence kernels build from them."""
