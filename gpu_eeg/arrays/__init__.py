@@ -1,1 +1,1 @@
-"""The public array functions: NumPy, Dask, xarray and MNE objects in, the same kind out."""
+"""The public array functions, which take NumPy, CuPy, Dask, xarray and MNE objects."""

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from gpu_eeg.arrays import thresholds
-from gpu_eeg.arrays.containers import as_signal, sample_count
-from gpu_eeg.arrays.dispatch import Axis, Output, apply
-from gpu_eeg.arrays.parameters import check_choices, several, whole
+from gpu_eeg.arrays.common import thresholds
+from gpu_eeg.arrays.common.checks import as_list, check_choices, checked
+from gpu_eeg.arrays.common.containers import as_signal, sample_count
+from gpu_eeg.arrays.common.dispatch import Axis, Output, apply
 from gpu_eeg.kernels.backends import Backend
 from gpu_eeg.kernels.interface import Norm
-from gpu_eeg.measures import correlation
-from gpu_eeg.measures.delay import groups_by_delay
+from gpu_eeg.measures.recurrence import correlation
+from gpu_eeg.measures.recurrence.estimate_delay import groups_by_delay
 
 
 def correlation_sum(
@@ -58,8 +58,8 @@ def correlation_sum(
     array([[0.2, 0.5],
            [0. , 0.5]])
     """
-    kind, grid, dimensions, axes = _grids(radius, tolerance, dimension)
-    delay, theiler = whole("delay", delay), whole("theiler", theiler, 0)
+    kind, grid, dimensions, axes = _check_grids(radius, tolerance, dimension)
+    delay, theiler = checked("delay", delay), checked("theiler", theiler)
     check_choices(backend, norm)
     signal = as_signal(x)
     correlation.pair_totals(sample_count(signal), dimensions, delay, theiler)
@@ -69,7 +69,9 @@ def correlation_sum(
         radii = scaled.radii(kind, grid[None])
         return [correlation.correlation_sum(scaled.series, radii, dimensions, delay, theiler, norm)]
 
-    return apply(compute, [signal], [Output("correlation_sum", axes)], backend=backend)
+    return apply(
+        compute, [signal], [Output("correlation_sum", axes)], backend=backend, takes_cupy=True
+    )
 
 
 def correlation_dimension(
@@ -84,22 +86,29 @@ def correlation_dimension(
     details: bool = False,
     backend: Backend = "auto",
 ) -> Any:
-    """The correlation dimension: the slope of log C(r), once more embedding stops raising it.
+    """The correlation dimension: the slope of log C(r), where it levels off as the embedding grows.
 
     Noise and most EEG have no such plateau. The result is then the slope in the highest
     embeddings: an index of complexity, comparable between series of equal length and parameters.
 
     Parameters
     ----------
-    x, radius, tolerance, dimension, norm, backend
-        As for `correlation_sum`. Thresholds (three or more) and dimensions must increase.
+    x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
+        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+    radius, tolerance : sequence of float
+        Three or more increasing thresholds, in the signal's unit or in standard deviations; give
+        at most one kind. The default is 16 tolerances, log-spaced from 0.03 to 2.
+    dimension : int or sequence of int, default 1 to 10
+        The embedding dimensions, increasing.
     delay : int, optional
         By default each series has its own: the lag at which its autocorrelation has fallen by 1/e.
         That suits an attractor. To compare EEG epochs, give them all one delay, of about 10 ms.
     theiler : int, optional
         Pairs with ``|i - j| < theiler`` are left out. By default, four delays.
+    norm : {"chebyshev", "euclidean"}
     details : bool
-        Also return what the dimension was read from.
+        Also return the sums and slopes behind the dimension.
+    backend : {"auto", "cpu", "gpu"}
 
     Returns
     -------
@@ -117,10 +126,10 @@ def correlation_dimension(
     >>> print(fit["correlation_dimension"].round(), fit["plateau"])
     1.0 True
     """
-    kind, grid, dimensions, axes = _grids(radius, tolerance, dimension)
+    kind, grid, dimensions, axes = _check_grids(radius, tolerance, dimension)
     correlation.check_grid(grid.tolist(), dimensions)
-    delay = None if delay is None else whole("delay", delay)
-    theiler = None if theiler is None else whole("theiler", theiler, 0)
+    delay = None if delay is None else checked("delay", delay)
+    theiler = None if theiler is None else checked("theiler", theiler)
     check_choices(backend, norm)
     signal = as_signal(x)
     samples = sample_count(signal)
@@ -129,7 +138,7 @@ def correlation_dimension(
         return correlation.THEILER_DELAYS * lag if theiler is None else theiler
 
     correlation.pair_totals(samples, dimensions, delay or 1, window(delay or 1))
-    # A chosen delay leaves at least half of the pairs' span free of the embedding and the window.
+    # Limit an automatic delay, so that the embedding and the window span at most half the series.
     longest = (samples - (theiler or 0)) // (2 * (dimensions[-1] + correlation.THEILER_DELAYS))
     outputs = [
         Output("correlation_dimension"),
@@ -156,17 +165,20 @@ def correlation_dimension(
                 result[rows] = part
         return results
 
-    return apply(compute, [signal], outputs, backend=backend)
+    return apply(compute, [signal], outputs, backend=backend, takes_cupy=True)
 
 
-def _grids(
+def _check_grids(
     radius: Any, tolerance: Any, dimension: Any
 ) -> tuple[str, Any, list[int], tuple[Axis, ...]]:
     """Return the kind of threshold, its values, the dimensions, and the axes of the sums."""
     kind, values = thresholds.choose(
         correlation.DEFAULT_TOLERANCES, radius=radius, tolerance=tolerance
     )
-    grid = thresholds.grid(kind, values)
-    dimensions = [whole("dimension", value) for value in several("dimension", dimension)]
-    axes = (Axis("dimension", len(dimensions), dimensions), Axis(kind, len(grid), grid))
+    grid = thresholds.check_grid(kind, values)
+    dimensions = [checked("dimension", value) for value in as_list("dimension", dimension)]
+    axes = (
+        Axis("dimension", len(dimensions), dimensions),
+        Axis(kind, len(grid), grid, "threshold"),
+    )
     return kind, grid, dimensions, axes

@@ -1,4 +1,4 @@
-"""The cycles and paths of word graphs, of batches of them, and of networkx graphs."""
+"""Count the cycles and paths of word graphs, batches of them, and networkx graphs."""
 
 from collections.abc import Callable
 from dataclasses import astuple, fields, replace
@@ -7,16 +7,16 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.arrays.containers import is_instance
-from gpu_eeg.arrays.dispatch import Output
-from gpu_eeg.arrays.parameters import whole
+from gpu_eeg.arrays.common.checks import checked
+from gpu_eeg.arrays.common.containers import is_instance
+from gpu_eeg.arrays.common.dispatch import Output
 from gpu_eeg.arrays.word_graph import WordGraphBatch, map_graphs
 from gpu_eeg.errors import UsageError, unknown_choice
-from gpu_eeg.measures import enumeration
-from gpu_eeg.measures.cycles import DEFAULT_BUDGET, CycleCount, count_edge_cycles
-from gpu_eeg.measures.enumeration import DEFAULT_LIMIT
-from gpu_eeg.measures.paths import count_edge_paths
-from gpu_eeg.measures.word_graph import WordGraph
+from gpu_eeg.measures.graphs import enumeration
+from gpu_eeg.measures.graphs.cycles import DEFAULT_BUDGET, CycleCount, count_edge_cycles
+from gpu_eeg.measures.graphs.enumeration import DEFAULT_LIMIT
+from gpu_eeg.measures.graphs.paths import count_edge_paths
+from gpu_eeg.measures.graphs.word_graph import WordGraph
 
 Method = Literal["count", "enumerate"]
 
@@ -38,8 +38,8 @@ def count_cycles(
     graph : the result of `word_graph`, or a networkx graph
         Directed or undirected. Weights play no part.
     budget : int
-        The steps allowed for each graph's exact count. Past it, as many again go to an estimate.
-        The default takes about two seconds at most.
+        The steps allowed for each graph's exact count. If they run out, an estimate gets the same
+        number of steps. The default takes about two seconds at most.
     seed : int
         The seed of the estimate.
     method : {"count", "enumerate"}
@@ -51,7 +51,7 @@ def count_cycles(
     -------
     CycleCount
         `count`, `exact`, `standard_error`, CPU `seconds` and steps of `work`. Where `exact` is
-        false, `count` is an estimate, or NaN if no sound one fits the budget. For a batch each
+        false, `count` is an estimate, or NaN if no valid one fits the budget. For a batch each
         field is an array that keeps its labels and stays lazy.
 
     Examples
@@ -61,23 +61,25 @@ def count_cycles(
     >>> cycles.count, cycles.exact
     (119481284, True)
     """
-    budget, seed = whole("budget", budget), whole("seed", seed, 0)
+    budget, seed = checked("budget", budget), checked("seed", seed)
     if method not in get_args(Method):
         raise unknown_choice("method", method, get_args(Method))
     if method == "enumerate":
         if budget != DEFAULT_BUDGET:
-            raise UsageError('method="enumerate" takes no budget. Bound it with limit.')
-        most = whole("limit", DEFAULT_LIMIT if limit is None else limit)
-        return _each("count_cycles", lambda one: enumeration.enumerate_cycles(one, most), graph)
+            raise UsageError('method="enumerate" takes no budget. Use limit instead.')
+        most = checked("limit", DEFAULT_LIMIT if limit is None else limit)
+        return _count_each(
+            "count_cycles", lambda one: enumeration.enumerate_cycles(one, most), graph
+        )
     if limit is not None:
-        raise UsageError('limit belongs to method="enumerate". Bound a count with budget.')
+        raise UsageError('limit belongs to method="enumerate". Use budget instead.')
 
     def count(one: Any) -> CycleCount:
         found = count_edge_cycles(*_edges(one), budget, seed)
         pairs = _parallel_pairs(one)
         return replace(found, count=found.count + pairs) if pairs else found
 
-    return _each("count_cycles", count, graph)
+    return _count_each("count_cycles", count, graph)
 
 
 def count_paths(graph: Any, budget: int = DEFAULT_BUDGET, seed: int = 0) -> CycleCount:
@@ -87,13 +89,15 @@ def count_paths(graph: Any, budget: int = DEFAULT_BUDGET, seed: int = 0) -> Cycl
 
     Parameters
     ----------
-    graph, budget, seed
-        As for `count_cycles`.
+    graph : the result of `word_graph`, or a networkx graph
+    budget, seed : int
+        The steps allowed for an exact count (and again for an estimate), and the estimate's seed.
 
     Returns
     -------
     CycleCount
-        With the fields that `count_cycles` gives, here of paths.
+        `count`, `exact`, `standard_error`, CPU `seconds` and steps of `work`; arrays for a batch.
+        Where `exact` is false, `count` is an estimate, or NaN if no valid one fits the budget.
 
     Examples
     --------
@@ -102,8 +106,10 @@ def count_paths(graph: Any, budget: int = DEFAULT_BUDGET, seed: int = 0) -> Cycl
     >>> paths.count, paths.exact
     (999000, True)
     """
-    budget, seed = whole("budget", budget), whole("seed", seed, 0)
-    return _each("count_paths", lambda one: count_edge_paths(*_edges(one), budget, seed), graph)
+    budget, seed = checked("budget", budget), checked("seed", seed)
+    return _count_each(
+        "count_paths", lambda one: count_edge_paths(*_edges(one), budget, seed), graph
+    )
 
 
 def list_cycles(graph: Any, limit: int = DEFAULT_LIMIT) -> list[list[Any]]:
@@ -127,7 +133,7 @@ def list_cycles(graph: Any, limit: int = DEFAULT_LIMIT) -> list[list[Any]]:
     >>> sorted(sorted(cycle) for cycle in ge.list_cycles(graph))
     [[0], [0, 1, 2]]
     """
-    limit = whole("limit", limit)
+    limit = checked("limit", limit)
     _check_graph("list_cycles", graph)
     one = graph.to_networkx() if isinstance(graph, WordGraphBatch) else graph
     return enumeration.list_cycles(one, limit)
@@ -143,7 +149,7 @@ def _check_graph(name: str, graph: Any) -> None:
         )
 
 
-def _each(name: str, count: Callable[[Any], CycleCount], graph: Any) -> CycleCount:
+def _count_each(name: str, count: Callable[[Any], CycleCount], graph: Any) -> CycleCount:
     """Count one graph, or each of a batch."""
     _check_graph(name, graph)
     if not isinstance(graph, WordGraphBatch):

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from gpu_eeg.arrays.containers import as_signal, sample_count
-from gpu_eeg.arrays.dispatch import Output, apply
-from gpu_eeg.arrays.parameters import check_choices, whole
-from gpu_eeg.arrays.thresholds import scale
+from gpu_eeg.arrays.common.checks import check_choices, checked
+from gpu_eeg.arrays.common.containers import as_signal, sample_count
+from gpu_eeg.arrays.common.dispatch import Output, apply
+from gpu_eeg.arrays.common.thresholds import scale
 from gpu_eeg.kernels.backends import Backend
-from gpu_eeg.measures import delay as delays
-from gpu_eeg.measures import false_neighbours
+from gpu_eeg.measures.bounds import Bounds
+from gpu_eeg.measures.recurrence import estimate_delay as delays
+from gpu_eeg.measures.recurrence import estimate_dimension as false_neighbours
 
 
 def estimate_delay(
@@ -44,9 +45,9 @@ def estimate_delay(
     check_choices(backend)
     signal = as_signal(x)
     samples = sample_count(signal)
-    bins = delays.default_bins(samples) if bins is None else whole("bins", bins, 2)
+    bins = delays.default_bins(samples) if bins is None else checked("bins", bins)
     default = max(min(samples // 10, (samples - bins**2) // 2, 1000), 1)
-    longest = default if max_delay is None else whole("max_delay", max_delay)
+    longest = default if max_delay is None else checked("max_delay", max_delay)
     delays.check_length(samples, longest, bins)
 
     def compute(values: Any, backend: str) -> list[Any]:
@@ -63,10 +64,10 @@ def estimate_dimension(
     theiler: int | None = None,
     backend: Backend = "auto",
 ) -> Any:
-    """The smallest embedding dimension that is rid of false nearest neighbours.
+    """The smallest embedding dimension that has almost no false nearest neighbours.
 
-    That is the first at which at most 1% are false or, in a noisy series, at which their share
-    stops falling and is at most 10%.
+    This is the first dimension at which at most 1% of neighbours are false. In a noisy series it
+    is the first at which their share stops falling, if that share is at most 10%.
 
     Parameters
     ----------
@@ -92,9 +93,9 @@ def estimate_dimension(
     >>> print(ge.estimate_dimension(np.sin(np.arange(2000) / 7), delay=11))
     2.0
     """
-    delay = None if delay is None else whole("delay", delay)
-    theiler = None if theiler is None else whole("theiler", theiler)
-    max_dimension = whole("max_dimension", max_dimension)
+    delay = None if delay is None else checked("delay", delay)
+    theiler = None if theiler is None else checked("theiler", theiler, Bounds(1))
+    max_dimension = checked("max_dimension", max_dimension)
     check_choices(backend)
     signal = as_signal(x)
     samples = sample_count(signal)

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-from gpu_eeg.arrays import thresholds
-from gpu_eeg.arrays.containers import as_signal, sample_count
-from gpu_eeg.arrays.dispatch import Output, apply
-from gpu_eeg.arrays.parameters import check_choices, whole
+from gpu_eeg.arrays.common import thresholds
+from gpu_eeg.arrays.common.checks import check_choices, checked
+from gpu_eeg.arrays.common.containers import as_signal, sample_count
+from gpu_eeg.arrays.common.dispatch import Output, apply
 from gpu_eeg.kernels.backends import Backend
 from gpu_eeg.kernels.interface import Norm
-from gpu_eeg.measures import entropy
+from gpu_eeg.measures.recurrence import entropy
 
 
 def approximate_entropy(
@@ -30,11 +30,9 @@ def approximate_entropy(
         Time is the last axis, or the ``time`` dimension. Other axes are a batch.
     dimension, delay : int
         The length m of a template, and the samples between its values.
-    tolerance : float or array, default 0.2
-        The threshold, in standard deviations of each series.
-    radius : float or array, optional
-        The threshold in the signal's unit instead: volts for MNE's EEG. As an array, either
-        threshold holds a value for each series.
+    tolerance, radius : float, or array with a value for each series
+        The threshold; give at most one. `tolerance` is in standard deviations (0.2 by default),
+        and `radius` in the signal's unit (volts for MNE's EEG).
     norm : {"chebyshev", "euclidean"}
     backend : {"auto", "cpu", "gpu"}
 
@@ -64,17 +62,24 @@ def sample_entropy(
     norm: Norm = "chebyshev",
     backend: Backend = "auto",
 ) -> Any:
-    """Sample entropy: minus the log of the share of matching templates that match a step longer.
+    """Sample entropy: -log of the share of matching templates that match at length m + 1.
 
     Parameters
     ----------
-    x, dimension, delay, tolerance, radius, norm, backend
-        As for `approximate_entropy`. The default is a `tolerance` of 0.2.
+    x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
+        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+    dimension, delay : int
+        The length m of a template, and the samples between its values.
+    tolerance, radius : float, or array with a value for each series
+        The threshold; give at most one. `tolerance` is in standard deviations (0.2 by default),
+        and `radius` in the signal's unit (volts for MNE's EEG).
+    norm : {"chebyshev", "euclidean"}
+    backend : {"auto", "cpu", "gpu"}
 
     Returns
     -------
     array
-        Nats for each series; infinite if no match lasts a step longer. NaN if no templates match,
+        Nats for each series; infinite if no longer templates match. NaN if no templates match,
         or the series holds NaN or infinity, or is flat under `tolerance`.
 
     Examples
@@ -97,11 +102,8 @@ def _entropy(
     norm: Norm,
     backend: str,
 ) -> Any:
-    dimension, delay = whole("dimension", dimension), whole("delay", delay)
-    kind, value = thresholds.choose(
-        thresholds.DEFAULT_TOLERANCE, tolerance=tolerance, radius=radius
-    )
-    setting = thresholds.per_series(kind, value)
+    dimension, delay = checked("dimension", dimension), checked("delay", delay)
+    kind, setting = thresholds.choose_per_series(tolerance=tolerance, radius=radius)
     check_choices(backend, norm)
     signal = as_signal(x)
     entropy.check_length(sample_count(signal), dimension, delay)
@@ -111,4 +113,6 @@ def _entropy(
         radii = scaled.radius(kind, threshold, dimension, delay, norm)
         return [measure(scaled.series, radii, dimension, delay, norm)]
 
-    return apply(compute, [signal], [Output(measure.__name__)], [setting], backend=backend)
+    return apply(
+        compute, [signal], [Output(measure.__name__)], [setting], backend=backend, takes_cupy=True
+    )

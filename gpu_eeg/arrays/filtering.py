@@ -1,25 +1,24 @@
 """The FFT filter of any kind of array."""
 
-import math
 from typing import Any
 
 import numpy as np
 
-from gpu_eeg.arrays.containers import as_signal, is_labelled, sample_count
-from gpu_eeg.arrays.dispatch import Axis, Output, apply
-from gpu_eeg.arrays.parameters import check_choices, number
-from gpu_eeg.arrays.thresholds import scale
-from gpu_eeg.errors import UsageError
+from gpu_eeg.arrays.common.checks import check_choices, checked, sampling_rate
+from gpu_eeg.arrays.common.containers import as_signal, sample_count
+from gpu_eeg.arrays.common.dispatch import Axis, Output, apply
+from gpu_eeg.arrays.common.thresholds import scale
 from gpu_eeg.kernels.backends import Backend
-from gpu_eeg.measures import filtering
+from gpu_eeg.measures.bounds import BOUNDS
+from gpu_eeg.measures.preprocessing import filtering
 
 
 def fft_filter(
     x: Any,
     sfreq: float | None = None,
-    low: float | None = 0.5,
-    high: float | None = 40.0,
-    notch: float | None = 50.0,
+    low: float | None = filtering.LOW,
+    high: float | None = filtering.HIGH,
+    notch: float | None = filtering.NOTCH,
     *,
     backend: Backend = "auto",
 ) -> Any:
@@ -34,9 +33,9 @@ def fft_filter(
     sfreq : float, optional
         The sampling rate in Hz. By default, that of an MNE object, or ``x.attrs["sfreq"]``.
     low, high : float or None
-        The edges of the band in Hz, both kept. None, or a `high` past Nyquist, is no edge.
+        The edges of the band in Hz, both kept. None, or `high` past Nyquist, leaves that side open.
     notch : float or None
-        The centre of a stop band that reaches 3 Hz to either side. None is no notch.
+        The centre of a stop band that reaches 3 Hz to either side. None turns it off.
     backend : {"auto", "cpu", "gpu"}
 
     Returns
@@ -54,11 +53,11 @@ def fft_filter(
     """
     check_choices(backend)
     band = [
-        None if value is None else number(name, value)
+        None if value is None else checked(name, value, BOUNDS["low"])
         for name, value in {"low": low, "high": high, "notch": notch}.items()
     ]
     signal = as_signal(x)
-    rate, samples = _sampling_rate(signal, sfreq), sample_count(signal)
+    rate, samples = sampling_rate(signal, sfreq), sample_count(signal)
     filtering.passband(samples, rate, *band)
 
     def compute(values: Any, backend: str) -> list[Any]:
@@ -69,15 +68,3 @@ def fft_filter(
     return apply(
         compute, [signal], [Output("fft_filter", (Axis("time", samples),))], backend=backend
     )
-
-
-def _sampling_rate(signal: Any, sfreq: float | None) -> float:
-    own = signal.attrs.get("sfreq") if is_labelled(signal) else None
-    if sfreq is None and own is None:
-        raise UsageError("x does not say its sampling rate. Give sfreq, in Hz.")
-    rate = number("sfreq", own if sfreq is None else sfreq)
-    if own is not None and not math.isclose(rate, number("sfreq", own), rel_tol=1e-6):
-        raise UsageError(
-            f"sfreq is {rate:g} Hz, but x says {own} Hz. Leave sfreq out, or correct x's own."
-        )
-    return rate

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gpu_eeg.arrays.containers import as_signal, sample_count
-from gpu_eeg.arrays.dispatch import Output, apply
-from gpu_eeg.arrays.parameters import check_choices, several, whole
+from gpu_eeg.arrays.common.checks import as_list, check_choices, checked
+from gpu_eeg.arrays.common.containers import as_signal, sample_count
+from gpu_eeg.arrays.common.dispatch import Output, apply
 from gpu_eeg.kernels.backends import Backend
 from gpu_eeg.measures import hurst
 from gpu_eeg.measures.series import Series
@@ -46,9 +46,10 @@ def hurst_exponent(
     0.5
     """
     check_choices(backend)
-    asked = None if windows is None else [whole("windows", w) for w in several("windows", windows)]
+    if windows is not None:
+        windows = [checked("windows", size) for size in as_list("windows", windows)]
     signal = as_signal(x)
-    sizes = hurst.window_sizes(sample_count(signal), method, asked)
+    sizes = hurst.window_sizes(sample_count(signal), method, windows)
 
     def compute(values: Any, backend: str) -> list[Any]:
         return [hurst.hurst_exponent(Series(values, backend), method, windows=sizes)]

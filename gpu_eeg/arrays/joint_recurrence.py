@@ -7,15 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from gpu_eeg.arrays import thresholds
-from gpu_eeg.arrays.containers import as_signal, is_labelled, is_lazy, sample_count, time_dimension
-from gpu_eeg.arrays.dispatch import Output, apply
-from gpu_eeg.arrays.parameters import check_choices, whole
+from gpu_eeg.arrays.common import thresholds
+from gpu_eeg.arrays.common.checks import as_bool, check_choices, checked
+from gpu_eeg.arrays.common.containers import (
+    as_signal,
+    is_labelled,
+    is_lazy,
+    sample_count,
+    time_dimension,
+    unlabelled,
+)
+from gpu_eeg.arrays.common.dispatch import Output, apply
 from gpu_eeg.errors import UsageError
 from gpu_eeg.kernels.backends import Backend
 from gpu_eeg.kernels.interface import Norm
-from gpu_eeg.measures.embedding import vector_count
-from gpu_eeg.measures.joint_recurrence import grouped_rates, mean_over_pairs, pooled_deviation
+from gpu_eeg.measures.recurrence.embedding import vector_count
+from gpu_eeg.measures.recurrence.joint_recurrence import (
+    grouped_rates,
+    mean_over_pairs,
+    pooled_deviation,
+)
 from gpu_eeg.measures.series import Series
 
 TRIAL_DIMENSIONS = ("trial", "epoch")
@@ -41,7 +52,7 @@ def joint_recurrence_rate(
     ----------
     trials : array_like, CuPy or Dask array, DataArray, or MNE Epochs
         (..., trial, time), or labelled with a ``trial`` or ``epoch`` dimension. Other axes, such
-        as channels, are a batch. All the trials are compared, so select one event's first.
+        as channels, are a batch. All trials are compared, so first select those of one event.
     radius, tolerance : float or array
         The threshold; give at most one. `radius` is in the signal's unit (volts for MNE's EEG).
         `tolerance` is in standard deviations, pooled over the trials: the root of their mean
@@ -51,7 +62,7 @@ def joint_recurrence_rate(
         The embedding: values in a vector, and samples between them.
     norm : {"chebyshev", "euclidean"}
     per_trial : bool
-        Give each trial its own threshold. A `tolerance` is then of that trial's standard
+        Give each trial its own threshold. A `tolerance` then refers to that trial's standard
         deviation, so that amplitude plays no part, and an array of thresholds is (..., trial).
     backend : {"auto", "cpu", "gpu"}
 
@@ -70,31 +81,27 @@ def joint_recurrence_rate(
     >>> ge.joint_recurrence_rate([noise, evoked], tolerance=0.2).round(2)
     array([0.01, 0.07])
     """
-    dimension, delay = whole("dimension", dimension), whole("delay", delay)
-    kind, value = thresholds.choose(
-        thresholds.DEFAULT_TOLERANCE, radius=radius, tolerance=tolerance
-    )
-    setting = thresholds.per_series(kind, value)
+    dimension, delay = checked("dimension", dimension), checked("delay", delay)
+    kind, setting = thresholds.choose_per_series(radius=radius, tolerance=tolerance)
     check_choices(backend, norm)
-    if not isinstance(per_trial, bool | np.bool_):
-        raise UsageError(f"per_trial must be True or False, not {per_trial!r}.")
+    per_trial = as_bool("per_trial", per_trial)
     signal = as_signal(trials, "trials")
-    name, count = trial_axis(signal)
+    name, count = _trial_axis(signal)
     samples = sample_count(signal)
     vector_count(samples, dimension, delay)
 
     def compute(values: Any, threshold: Any, backend: str) -> list[Any]:
         each = np.broadcast_to(threshold, (len(values), count)).reshape(-1, 1)
-        series, radii = trial_radii(
+        series, radii = _trial_radii(
             values.reshape(-1, count, samples), kind, each, per_trial, backend
         )
         return [mean_over_pairs(grouped_rates(series, radii, dimension, delay, norm))]
 
-    operands = [_join_trials(signal, name), _by_trial(setting, kind, signal, per_trial)]
+    operands = [join_series(signal, name), _add_trial_axis(setting, kind, signal, per_trial)]
     return apply(compute, operands, [Output("joint_recurrence_rate")], backend=backend)
 
 
-def trial_axis(signal: Any) -> tuple[str | None, int]:
+def _trial_axis(signal: Any) -> tuple[str | None, int]:
     """Return the name of the trials' dimension, if there are labels, and how many there are."""
     name = None
     if is_labelled(signal):
@@ -113,17 +120,17 @@ def trial_axis(signal: Any) -> tuple[str | None, int]:
     return name, count
 
 
-def trial_radii(
+def _trial_radii(
     groups: Any, kind: str, threshold: Any, per_trial: bool, backend: str
 ) -> tuple[Series, Any]:
-    """For (G, T, N) samples and (G * T, 1) thresholds: the trials, scaled, and (G, T) radii."""
+    """Turn (G, T, N) samples and (G * T, 1) thresholds into scaled trials and (G, T) radii."""
     shape, rows = groups.shape[:2], groups.reshape(-1, groups.shape[-1])
     if kind == "radius" or per_trial:
         scaled = thresholds.scale(rows, backend)
         return scaled.series, scaled.radius(kind, threshold, 1, 1, "chebyshev").reshape(shape)
     # Trials that share a deviation must share their scale.
     joined = thresholds.scale(groups.reshape(len(groups), -1), backend).series.values
-    scaled = thresholds.Scaled(Series(joined.reshape(rows.shape), backend), None)
+    scaled = thresholds.ScaledSeries(Series(joined.reshape(rows.shape), backend), None)
     own = scaled.series.deviation.reshape(shape)
     radii = scaled.radius(kind, threshold, 1, 1, "chebyshev").reshape(shape)
     with np.errstate(over="ignore", under="ignore"):
@@ -133,24 +140,25 @@ def trial_radii(
     )
 
 
-def _join_trials(signal: Any, name: str | None) -> Any:
+def join_series(signal: Any, name: str | None) -> Any:
+    """Lay the series along the dimension `name`, or else the last but one, end to end."""
     if name is not None:
         ordered = signal.transpose(..., name, time_dimension(signal))
-        return _with_time(ordered, ordered.dims[:-2], _join_trials(ordered.data, None))
+        return _label_with_time(ordered, ordered.dims[:-2], join_series(ordered.data, None))
     shape = (*signal.shape[:-2], signal.shape[-2] * signal.shape[-1])
     if is_lazy(signal):
         from dask.array import concatenate
 
-        # Not reshaped, so that `apply` alone decides how many groups share a chunk.
+        # Avoid reshape, so that `apply` alone decides how many groups share a chunk.
         return concatenate([signal[..., trial, :] for trial in range(signal.shape[-2])], axis=-1)
     return signal.reshape(shape)
 
 
-def _by_trial(setting: Any, kind: str, signal: Any, per_trial: bool) -> Any:
+def _add_trial_axis(setting: Any, kind: str, signal: Any, per_trial: bool) -> Any:
     """Give thresholds a last axis, with one value for each trial or one for them all."""
-    name, count = trial_axis(signal)
+    name, count = _trial_axis(signal)
     if name is None or not is_labelled(setting):
-        plain = setting.data if is_labelled(setting) else setting
+        plain = unlabelled(setting)
         if not (per_trial and plain.ndim):
             return plain[..., None]
         if plain.shape[-1] not in (1, count):
@@ -162,7 +170,7 @@ def _by_trial(setting: Any, kind: str, signal: Any, per_trial: bool) -> Any:
     if time_dimension(signal) in setting.dims:
         raise UsageError(f"{kind} must have no time dimension.")
     if name not in setting.dims:
-        return _with_time(setting, setting.dims, setting.data[..., None])
+        return _label_with_time(setting, setting.dims, setting.data[..., None])
     if not per_trial:
         raise UsageError(f"{kind} has a value for each {name}. Pass per_trial=True to use them.")
     labelled = name in setting.indexes and name in signal.indexes
@@ -171,10 +179,10 @@ def _by_trial(setting: Any, kind: str, signal: Any, per_trial: bool) -> Any:
     ):
         raise UsageError(f"{kind} and trials differ along {name!r}; align them first.")
     ordered = setting.transpose(..., name)
-    return _with_time(ordered, ordered.dims[:-1], ordered.data)
+    return _label_with_time(ordered, ordered.dims[:-1], ordered.data)
 
 
-def _with_time(labelled: Any, batch: tuple[Any, ...], data: Any) -> Any:
+def _label_with_time(labelled: Any, batch: tuple[Any, ...], data: Any) -> Any:
     """Label `data` with the `batch` dimensions of `labelled` and their coordinates, then time."""
     import xarray as xr
 

@@ -4,20 +4,21 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from gpu_eeg.arrays import thresholds
-from gpu_eeg.arrays.containers import as_signal, sample_count, time_labels
-from gpu_eeg.arrays.dispatch import Axis, Output, apply
-from gpu_eeg.arrays.parameters import check_choices, whole
+from gpu_eeg.arrays.common import thresholds
+from gpu_eeg.arrays.common.checks import check_choices, checked
+from gpu_eeg.arrays.common.containers import as_signal, sample_count, time_labels
+from gpu_eeg.arrays.common.dispatch import Axis, Output, apply
 from gpu_eeg.errors import UsageError, unknown_choice
 from gpu_eeg.kernels.backends import Backend
 from gpu_eeg.kernels.interface import Norm
-from gpu_eeg.measures import rqa as quantification
-from gpu_eeg.measures.embedding import usable_radii, vector_count
-from gpu_eeg.measures.series import Series
+from gpu_eeg.measures.recurrence.embedding import usable_radii, vector_count
+from gpu_eeg.measures.recurrence.rqa import VARIABLES, check_length
+from gpu_eeg.measures.recurrence.rqa import rqa as measure_rqa
+from gpu_eeg.measures.series import Series, as_series
 
 Pairing = Literal["cross", "joint"]
 
-RQA_OUTPUTS = tuple(Output(name) for name in quantification.VARIABLES)
+RQA_OUTPUTS = tuple(Output(name) for name in VARIABLES)
 
 
 def rqa(
@@ -69,22 +70,22 @@ def rqa(
     >>> result["recurrence_rate"].round(3), result["determinism"].round(1)
     (array([0.05, 0.05]), array([1. , 0.1]))
     """
-    dimension, delay = whole("dimension", dimension), whole("delay", delay)
-    theiler, min_length = whole("theiler", theiler, 0), whole("min_length", min_length)
-    kind, setting = _threshold(radius, tolerance, recurrence_rate)
+    dimension, delay = checked("dimension", dimension), checked("delay", delay)
+    theiler, min_length = checked("theiler", theiler), checked("min_length", min_length)
+    kind, setting = thresholds.choose_per_series(
+        radius=radius, tolerance=tolerance, recurrence_rate=recurrence_rate
+    )
     check_choices(backend, norm)
     signal = as_signal(x)
-    quantification.check_length(sample_count(signal), dimension, delay, theiler)
+    check_length(sample_count(signal), dimension, delay, theiler)
 
     def compute(values: Any, threshold: Any, backend: str) -> list[Any]:
         scaled = thresholds.scale(values, backend)
         radii = scaled.radius(kind, threshold, dimension, delay, norm)
-        found = quantification.rqa(
-            scaled.series, radii, dimension, delay, theiler, norm, min_length
-        )
+        found = measure_rqa(scaled.series, radii, dimension, delay, theiler, norm, min_length)
         return list(found.values())
 
-    return apply(compute, [signal], RQA_OUTPUTS, [setting], backend=backend)
+    return apply(compute, [signal], RQA_OUTPUTS, [setting], backend=backend, takes_cupy=True)
 
 
 def recurrence_matrix(
@@ -100,7 +101,7 @@ def recurrence_matrix(
     norm: Norm = "chebyshev",
     backend: Backend = "auto",
 ) -> Any:
-    """Which delay vectors are within the threshold of which: the recurrence plot.
+    """The recurrence plot, which marks each pair of delay vectors that lie within the threshold.
 
     Parameters
     ----------
@@ -110,10 +111,15 @@ def recurrence_matrix(
         A second series. Its batch broadcasts against that of `x`.
     kind : {"cross", "joint"}
         How `y` is used. "cross" compares each vector of `x` (rows) with each of `y` (columns); a
-        `tolerance` is then of their pooled samples. "joint" marks where both recur with
-        themselves, each under its own `tolerance` or `recurrence_rate`; their lengths are equal.
-    radius, tolerance, recurrence_rate, dimension, delay, norm, backend
-        As for `rqa`. A cross matrix takes no `recurrence_rate`.
+        `tolerance` then refers to their pooled samples. "joint" needs equal lengths, and marks
+        where both series recur, each under its own `tolerance` or `recurrence_rate`.
+    radius, tolerance, recurrence_rate : float
+        The threshold; give at most one: in the signal's unit, in standard deviations (0.2 by
+        default), or as the share of pairs that recur, which a cross matrix does not take.
+    dimension, delay : int
+        The embedding: values in a vector, and samples between them.
+    norm : {"chebyshev", "euclidean"}
+    backend : {"auto", "cpu", "gpu"}
 
     Returns
     -------
@@ -133,37 +139,39 @@ def recurrence_matrix(
            [0, 1],
            [1, 0]])
     """
-    dimension, delay = whole("dimension", dimension), whole("delay", delay)
-    unit, setting = _threshold(radius, tolerance, recurrence_rate)
+    dimension, delay = checked("dimension", dimension), checked("delay", delay)
+    threshold_kind, setting = thresholds.choose_per_series(
+        radius=radius, tolerance=tolerance, recurrence_rate=recurrence_rate
+    )
     check_choices(backend, norm)
     signals = [as_signal(x)] if y is None else [as_signal(x), as_signal(y, "y")]
-    _check_pairing(kind, unit, [sample_count(signal) for signal in signals])
+    _check_pairing(kind, threshold_kind, [sample_count(signal) for signal in signals])
 
     def compare(rows: Series, columns: Series, radii: Any) -> Any:
         matrix = rows.kernels.recurrence_matrix(
             rows.batch, columns.batch, usable_radii(radii), dimension, delay, norm
         )
-        # One by one, because the matrix may be on a device.
+        # Clear the matrices one by one, because they may be on a device.
         for index in np.flatnonzero(np.isnan(radii)).tolist():
             matrix[index] = False
         return matrix
 
-    def alone(values: Any, threshold: Any, backend: str) -> list[Any]:
+    def single(values: Any, threshold: Any, backend: str) -> list[Any]:
         scaled = thresholds.scale(values, backend)
-        radii = scaled.radius(unit, threshold, dimension, delay, norm)
+        radii = scaled.radius(threshold_kind, threshold, dimension, delay, norm)
         return [compare(scaled.series, scaled.series, radii)]
 
     def joint(first: Any, second: Any, threshold: Any, backend: str) -> list[Any]:
-        return [alone(first, threshold, backend)[0] & alone(second, threshold, backend)[0]]
+        return [single(first, threshold, backend)[0] & single(second, threshold, backend)[0]]
 
     def cross(first: Any, second: Any, threshold: Any, backend: str) -> list[Any]:
-        pooled = thresholds.scale(np.hstack([first, second]), backend)
+        pooled = thresholds.scale(np.concatenate([first, second], axis=1), backend)
         rows, columns = (
-            Series(np.ascontiguousarray(part), backend)
-            for part in np.hsplit(pooled.series.values, [first.shape[-1]])
+            as_series(pooled.series.resident[:, part].copy(), backend)
+            for part in (slice(first.shape[-1]), slice(first.shape[-1], None))
         )
-        radii = pooled.radius(unit, threshold, dimension, delay, norm)
-        if unit == "tolerance":
+        radii = pooled.radius(threshold_kind, threshold, dimension, delay, norm)
+        if threshold_kind == "tolerance":
             radii[(rows.deviation == 0) | (columns.deviation == 0)] = np.nan
         return [compare(rows, columns, radii)]
 
@@ -173,21 +181,18 @@ def recurrence_matrix(
         axes.append(Axis(name, count, time_labels(signal, count)))
     output = Output("recurrence_matrix", tuple(axes), np.bool_)
     if y is None:
-        return apply(alone, signals, [output], [setting], backend=backend)
-    return apply(joint if kind == "joint" else cross, signals, [output], [setting], backend=backend)
-
-
-def _threshold(radius: Any, tolerance: Any, recurrence_rate: float | None) -> tuple[str, Any]:
-    kind, value = thresholds.choose(
-        thresholds.DEFAULT_TOLERANCE,
-        radius=radius,
-        tolerance=tolerance,
-        recurrence_rate=recurrence_rate,
+        return apply(single, signals, [output], [setting], backend=backend, takes_cupy=True)
+    return apply(
+        joint if kind == "joint" else cross,
+        signals,
+        [output],
+        [setting],
+        backend=backend,
+        takes_cupy=True,
     )
-    return kind, thresholds.per_series(kind, value)
 
 
-def _check_pairing(kind: str, unit: str, lengths: list[int]) -> None:
+def _check_pairing(kind: str, threshold_kind: str, lengths: list[int]) -> None:
     if kind not in get_args(Pairing):
         raise unknown_choice("kind", kind, get_args(Pairing))
     if kind == "joint" and len(lengths) == 1:
@@ -197,7 +202,7 @@ def _check_pairing(kind: str, unit: str, lengths: list[int]) -> None:
             f"A joint recurrence matrix needs equal lengths; x has {lengths[0]} samples and y has "
             f"{lengths[1]}. Trim one, or use kind='cross'."
         )
-    if kind == "cross" and len(lengths) == 2 and unit == "recurrence_rate":
+    if kind == "cross" and len(lengths) == 2 and threshold_kind == "recurrence_rate":
         raise UsageError(
             "A cross recurrence matrix takes radius or tolerance, not recurrence_rate."
         )

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from gpu_eeg.arrays.containers import (
+from gpu_eeg.arrays.common.checks import check_choices, checked
+from gpu_eeg.arrays.common.containers import (
     as_numbers,
     as_signal,
     is_labelled,
@@ -12,27 +13,21 @@ from gpu_eeg.arrays.containers import (
     time_dimension,
     time_labels,
     to_host,
+    unlabelled,
     unmasked,
 )
-from gpu_eeg.arrays.dispatch import CHUNK_SAMPLES, Axis, Output, apply
-from gpu_eeg.arrays.parameters import check_choices, number
-from gpu_eeg.arrays.walsh_input import apply_to_maps, choose_mapping, read_source
+from gpu_eeg.arrays.common.dispatch import CHUNK_SAMPLES, Axis, Output, apply
+from gpu_eeg.arrays.walsh_input import apply_to_maps, choose_mapping, read_input
 from gpu_eeg.errors import UsageError
 from gpu_eeg.kernels.backends import Backend
-from gpu_eeg.measures import walsh
-from gpu_eeg.measures.walsh_clusters import (
-    BANDWIDTH,
-    LEAST_SHARE,
-    MIN_SHARE,
-    capacity,
-    cluster_table,
-)
+from gpu_eeg.measures.walsh import maps
+from gpu_eeg.measures.walsh.clusters import BANDWIDTH, MIN_SHARE, capacity, cluster_table
 
-_ALPHABET = Axis("alphabet", 3, list(walsh.ALPHABETS))
+_ALPHABET = Axis("alphabet", 3, list(maps.ALPHABETS))
 
 
 def walsh_symbols(codes: Any, *, backend: Backend = "auto") -> Any:
-    """Spell 16-bit codes, high bits first: 00 is A, 01 is C, 10 is G and 11 is T.
+    """Write 16-bit codes as letters, high bits first: 00 is A, 01 is C, 10 is G and 11 is T.
 
     Parameters
     ----------
@@ -56,23 +51,23 @@ def walsh_symbols(codes: Any, *, backend: Backend = "auto") -> Any:
     if signal.ndim == 0:
         signal = signal.expand_dims("time") if is_labelled(signal) else signal.reshape(1)
     signal = as_signal(signal, "codes")
-    # `apply` passes over a series with NaN, and no string could stand for one.
-    plain = signal.data if is_labelled(signal) else signal
-    checked = (
-        plain.map_blocks(_whole_codes, meta=plain._meta) if is_lazy(plain) else _whole_codes(plain)
+    # Check the codes first: `apply` would skip a series with NaN, and no string stands for NaN.
+    plain = unlabelled(signal)
+    valid = (
+        plain.map_blocks(_check_codes, meta=plain._meta) if is_lazy(plain) else _check_codes(plain)
     )
 
     def spell(values: Any, backend: str) -> list[Any]:
-        letters = np.frombuffer(walsh.LETTERS, np.uint8)[walsh.unpack(values.astype(np.uint16))]
+        letters = np.frombuffer(maps.LETTERS, np.uint8)[maps.unpack(values.astype(np.uint16))]
         return [np.array([row.tobytes().decode() for row in letters], object)]
 
-    signal = signal.copy(data=checked) if is_labelled(signal) else checked
+    signal = signal.copy(data=valid) if is_labelled(signal) else valid
     return apply(spell, [signal], [Output("walsh_symbols", (), object)], backend=backend)
 
 
-def _whole_codes(codes: Any) -> Any:
+def _check_codes(codes: Any) -> Any:
     values = np.asarray(unmasked(to_host(codes)), np.float64)
-    wrong = values[(values < 0) | (values > walsh.LARGEST_CODE) | (values != np.floor(values))]
+    wrong = values[(values < 0) | (values > maps.LARGEST_CODE) | (values != np.floor(values))]
     if wrong.size:
         raise UsageError(
             f"codes must be whole numbers from 0 to 65535, not {wrong[0]:g}. Add 32768 to signed "
@@ -83,7 +78,7 @@ def _whole_codes(codes: Any) -> Any:
 
 def walsh_map(
     x: Any,
-    kind: walsh.Kind = "integral",
+    kind: maps.Kind = "integral",
     scale: int | None = None,
     step: int | None = None,
     *,
@@ -103,14 +98,15 @@ def walsh_map(
     x : array_like, CuPy or Dask array, DataArray, MNE Raw or Epochs, or strings
         Time is the last axis, or the ``time`` dimension. A string of symbols is one series.
     kind : {"integral", "structural", "frequency"}
-        An N-mer's count of ones; its bits as a number; or how often it occurs in the series.
+        A coordinate is the N-mer's count of ones, its bits as a number, or how often it occurs.
     scale : int, optional
         N, in symbols. By default the paper's: 1600, 16 and 8 for the three kinds. A structural
         scale above 53, whose values a float64 would round, needs `relative`.
     step : int, optional
         Symbols from one N-mer to the next. By default 1 for the integral kind, else `scale`.
     relative : bool
-        Divide by `scale`; by 2^scale, keeping the first 53 bits; or by the number of points.
+        Divide by `scale` (integral), by 2^scale, keeping the first 53 bits (structural), or by the
+        number of points (frequency).
     value_range : (low, high), optional
         The values of the codes 0 and 65535, each a number or one for each series. By default,
         each series' least and greatest sample.
@@ -134,21 +130,21 @@ def walsh_map(
     array([[2., 3., 5.]])
     """
     mapping = choose_mapping(kind, scale, step, relative)
-    source = read_source(x, value_range, clip)
+    source = read_input(x, value_range, clip)
     count = mapping.count(source.symbols)
-    source = source._replace(signal=_fewer_series_a_chunk(source.signal, 3 * count))
+    source = source._replace(signal=_rechunk_for_maps(source.signal, 3 * count))
     output = Output("walsh_map", (Axis("point", count), _ALPHABET))
-    points = apply_to_maps(lambda maps: [maps], source, mapping, [output], backend)
+    points = apply_to_maps(lambda points: [points], source, mapping, [output], backend)
     times = time_labels(source.signal, source.symbols)
     if times is None or source.is_text:
         return points
-    starts = np.arange(count) * min(mapping.step, source.symbols) // walsh.SYMBOLS_A_SAMPLE
+    starts = np.arange(count) * min(mapping.step, source.symbols) // maps.SYMBOLS_PER_SAMPLE
     return points.assign_coords(time=("point", times[starts]))
 
 
-def _fewer_series_a_chunk(signal: Any, values_each: int) -> Any:
-    """A map has up to 24 values for each sample, so its size must set the chunks."""
-    plain = signal.data if is_labelled(signal) else signal
+def _rechunk_for_maps(signal: Any, values_each: int) -> Any:
+    """Put fewer series in a chunk, since a map has up to 24 values for each sample."""
+    plain = unlabelled(signal)
     if not is_lazy(plain) or not plain.size:
         return signal
     time = signal.get_axis_num(time_dimension(signal)) if is_labelled(signal) else plain.ndim - 1
@@ -178,13 +174,20 @@ def walsh_clusters(
 
     Parameters
     ----------
-    x, scale, step, value_range, clip, backend
-        As in `walsh_map`, for the frequency kind.
+    x : array_like, CuPy or Dask array, DataArray, MNE Raw or Epochs, or strings
+        Time is the last axis, or the ``time`` dimension. A string of symbols is one series.
+    scale, step : int
+        The symbols in an N-mer (a sample has 8), and from one to the next: by default `scale`.
     bandwidth : float
         How far the density is smoothed, in standard deviations of a count's chance variation.
     min_share : float
         The least share of the points that makes a cluster, from 0.001 to 1. A smaller group
         joins a cluster nearby, or else stays unclustered.
+    value_range : (low, high), optional
+        The values of the codes 0 and 65535. By default, each series' least and greatest sample.
+    clip : bool
+        Give a sample outside `value_range` the nearest code. Otherwise it is an error.
+    backend : {"auto", "cpu", "gpu"}
 
     Returns
     -------
@@ -201,11 +204,7 @@ def walsh_clusters(
     3.0 [600. 300. 100.  nan]
     """
     mapping = choose_mapping("frequency", scale, step, False)
-    width, share = number("bandwidth", bandwidth), number("min_share", min_share)
-    if width <= 0:
-        raise UsageError(f"bandwidth must be above 0; got {width:g}.")
-    if not LEAST_SHARE <= share <= 1:
-        raise UsageError(f"min_share must be from {LEAST_SHARE} to 1; got {share:g}.")
+    width, share = checked("bandwidth", bandwidth), checked("min_share", min_share)
     cluster = Axis("cluster", capacity(share))
     outputs = [
         Output("cluster_count"),
@@ -214,8 +213,8 @@ def walsh_clusters(
         Output("unclustered_size"),
     ]
 
-    def finish(maps: Any) -> list[Any]:
-        table = cluster_table(maps, width, share)
+    def finish(points: Any) -> list[Any]:
+        table = cluster_table(points, width, share)
         return [table[output.name] for output in outputs]
 
-    return apply_to_maps(finish, read_source(x, value_range, clip), mapping, outputs, backend)
+    return apply_to_maps(finish, read_input(x, value_range, clip), mapping, outputs, backend)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.arrays.containers import (
+from gpu_eeg.arrays.common.checks import check_choices, checked
+from gpu_eeg.arrays.common.containers import (
     array_library,
     as_signal,
     is_labelled,
@@ -17,13 +18,12 @@ from gpu_eeg.arrays.containers import (
     sample_count,
     time_dimension,
     to_host,
+    unlabelled,
 )
-from gpu_eeg.arrays.dispatch import CHUNK_SAMPLES, Output, apply
-from gpu_eeg.arrays.parameters import check_choices, whole
+from gpu_eeg.arrays.common.dispatch import CHUNK_SAMPLES, Output, apply
 from gpu_eeg.errors import UsageError
 from gpu_eeg.kernels.backends import Backend
-from gpu_eeg.measures.word_graph import (
-    MAX_DECIMALS,
+from gpu_eeg.measures.graphs.word_graph import (
     Multichannel,
     Rounding,
     WordGraph,
@@ -31,22 +31,25 @@ from gpu_eeg.measures.word_graph import (
     check_multichannel,
     check_words,
     coarsen,
+    coarsen_relative,
     word_graphs,
 )
+
+_DECIMALS = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WordGraphBatch:
     """The graphs of a batch of series. Index it, or `sel` by label, to get a `WordGraph`.
 
-    Each number of a `WordGraph` is here a float array of the input's kind, with the shape of the
-    batch. It is NaN for a series that holds NaN or infinity.
+    Properties such as `node_count` are float arrays of the input's kind, with the shape of the
+    batch. They are NaN for a series that holds NaN or infinity.
     """
 
     _graphs: Any
-    """An array of objects. Whatever is not a `WordGraph` stands for a series without one."""
+    """An array of objects. An entry that is not a `WordGraph` marks a series without a graph."""
     _device: bool
-    """Whether the series were CuPy arrays, as the numbers then are. The graphs are on the host."""
+    """Whether the input was CuPy. If so the properties are too, but the graphs stay on the host."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -72,13 +75,13 @@ class WordGraphBatch:
         """Choose graphs by label, as in ``graphs.sel(channel="O1")``."""
         if not is_labelled(self._graphs):
             raise UsageError("These graphs came from an array without labels. Index by position.")
-        return _wrap(self._graphs.sel(labels), self._device)
+        return _graph_or_batch(self._graphs.sel(labels), self._device)
 
     def compute(self) -> Any:
         """Build the graphs of a Dask array once, and keep them in memory."""
         if not hasattr(self._graphs, "compute"):
             return self
-        return _wrap(self._graphs.compute(), self._device)
+        return _graph_or_batch(self._graphs.compute(), self._device)
 
     def to_networkx(self) -> Any:
         """Convert a batch of no dimensions, computing it if it is lazy."""
@@ -89,7 +92,8 @@ class WordGraphBatch:
         single_graph(self).to_graphml(path)
 
     def __getitem__(self, index: Any) -> Any:
-        return _wrap(self._graphs[to_host(index) if on_device(index) else index], self._device)
+        index = to_host(index) if on_device(index) else index
+        return _graph_or_batch(self._graphs[index], self._device)
 
     def __len__(self) -> int:
         return len(self._graphs)
@@ -104,12 +108,12 @@ class WordGraphBatch:
         def read(graph: Any) -> list[float]:
             return [getattr(graph, name, np.nan)]
 
-        return _map(read, self._graphs, [Output(name)], self._device)[0]
+        return map_graphs(read, self, [Output(name)])[0]
 
 
 def word_graph(
     x: Any,
-    decimals: int = 5,
+    decimals: int = _DECIMALS,
     word_length: int = 150,
     step: int = 1,
     directed: bool = True,
@@ -117,6 +121,7 @@ def word_graph(
     *,
     rounding: Rounding = "truncate",
     multichannel: Multichannel = "each",
+    resolution: float | None = None,
 ) -> Any:
     """Build the graph whose vertices are a series' distinct words, each joined to the next.
 
@@ -125,8 +130,8 @@ def word_graph(
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
         Time is the last axis, or the ``time`` dimension. Other axes are a batch.
     decimals : int
-        The decimals L that each sample keeps, of the numbers as given. A step of 10 uV is 5 for
-        volts, as MNE holds them, and -1 for microvolts.
+        The number L of decimals that each sample keeps, in the unit of `x`. For steps of 10 uV,
+        give 5 if `x` is in volts, as in MNE, and -1 if it is in microvolts.
     word_length, step : int
         The samples N in a word, and the samples K from one word to the next.
     directed : bool
@@ -134,9 +139,12 @@ def word_graph(
     rounding : {"truncate", "round", "floor"}
         Toward zero, to the nearest with halves away from zero, or downward.
     multichannel : {"each", "interleaved", "joint"}
-        A graph for each channel; or one for all, in which each next word comes from the next
-        channel, or a word holds every channel. Channels are the ``channel`` dimension, or the axis
-        before time. One channel with NaN leaves the last two forms without a graph.
+        "each" gives every channel a graph. The others build one graph, or none if a channel has
+        NaN: "interleaved" takes a word from each channel in turn, and a "joint" word spans all
+        channels. Channels are the ``channel`` dimension, or the axis before time.
+    resolution : float, optional
+        In place of `decimals`, a step in standard deviations of each series, which is centred
+        first. The graph then does not depend on gain or offset. A constant series has no graph.
 
     Returns
     -------
@@ -154,35 +162,40 @@ def word_graph(
     array([-1.,  1.])
     >>> ge.word_graph([[1, 2, 1, 2], [5, 5, 5, 6]], 0, word_length=1, multichannel="joint")
     WordGraph(node_count=3, edge_count=3, euler_number=0, directed=True)
+    >>> ge.word_graph([[1, 2, 1, 9], [100, 200, 100, 900]], resolution=1, word_length=1).node_count
+    array([2., 2.])
     """
-    decimals = whole("decimals", decimals, -MAX_DECIMALS)
-    word_length, step = whole("word_length", word_length), whole("step", step)
+    decimals = checked("decimals", decimals)
+    word_length, step = checked("word_length", word_length), checked("step", step)
     check_coarsening(decimals, rounding)
+    if resolution is not None:
+        resolution = checked("resolution", resolution)
+        if decimals != _DECIMALS:
+            raise UsageError("decimals and resolution both set the step of coarsening. Give one.")
     check_choices(backend)
     signal = as_signal(x)
     check_words(sample_count(signal), word_length, step, directed)
     dtype = signal.dtype.newbyteorder("=")
     shape: tuple[int, ...] = (sample_count(signal),)
     if multichannel != "each":
-        signal, shape = _channels_end_to_end(signal, multichannel)
+        signal, shape = _join_channels(signal, multichannel)
 
     def compute(values: NDArray[np.float64], backend: str) -> list[Any]:
-        # The input's own precision decides what lies on a decimal boundary.
-        codes = coarsen(values.astype(dtype, copy=False), decimals, rounding)
-        graphs = word_graphs(
-            codes.reshape(-1, *shape), word_length, step, directed, backend, multichannel
-        )
-        return [np.fromiter(graphs, object, len(graphs))]
+        series = values.reshape(-1, *shape)
+        if resolution is None:
+            # The input's own precision decides what lies on a decimal boundary.
+            codes = coarsen(series.astype(dtype, copy=False), decimals, rounding)
+        else:
+            codes = coarsen_relative(series, resolution, rounding)
+        built = word_graphs(codes, word_length, step, directed, backend, multichannel)
+        graphs = np.fromiter(built, object, len(built))
+        if resolution is not None:
+            is_constant = np.ptp(series, axis=-1) == 0
+            graphs[is_constant.any(axis=tuple(range(1, is_constant.ndim)))] = np.nan
+        return [graphs]
 
     graphs = apply(compute, [signal], [Output("word_graph", dtype=object)], backend=backend)
-    return _wrap(graphs, on_device(signal))
-
-
-def map_graphs(
-    function: Callable[[Any], Sequence[float]], batch: WordGraphBatch, outputs: Sequence[Output]
-) -> list[Any]:
-    """Call `function` on each entry of a batch, and return an array of its kind for each output."""
-    return _map(function, batch._graphs, outputs, batch._device)
+    return _graph_or_batch(graphs, on_device(signal))
 
 
 def single_graph(graph: Any) -> WordGraph:
@@ -192,13 +205,16 @@ def single_graph(graph: Any) -> WordGraph:
             raise UsageError(f"This is a batch of shape {graph.shape}. Index it for one graph.")
         graph = graph.compute()
         if not isinstance(graph, WordGraph):
-            raise UsageError("This series holds NaN or infinity, so it has no graph.")
+            raise UsageError(
+                "This series has no graph: it holds NaN or infinity, or it is constant and the "
+                "step is a resolution."
+            )
     if not isinstance(graph, WordGraph):
         raise UsageError(f"Pass the result of word_graph, not a {type(graph).__name__}.")
     return graph
 
 
-def _channels_end_to_end(signal: Any, multichannel: str) -> tuple[Any, tuple[int, ...]]:
+def _join_channels(signal: Any, multichannel: str) -> tuple[Any, tuple[int, ...]]:
     """Return one long series for each set of channels, and the (channel, time) shape it had."""
     if is_labelled(signal):
         import xarray as xr
@@ -207,7 +223,7 @@ def _channels_end_to_end(signal: Any, multichannel: str) -> tuple[Any, tuple[int
         others = [name for name in signal.dims if name != time]
         channel = ["channel"] if "channel" in others else others[-1:]
         signal = signal.transpose(..., *channel, time)
-        data, shape = _channels_end_to_end(signal.data, multichannel)
+        data, shape = _join_channels(signal.data, multichannel)
         merged = {*channel, time}
         kept = signal.drop_vars([k for k, c in signal.coords.items() if merged & set(c.dims)])
         return xr.DataArray(data, kept.coords, (*signal.dims[:-2], time)), shape
@@ -223,9 +239,9 @@ def _channels_end_to_end(signal: Any, multichannel: str) -> tuple[Any, tuple[int
     return signal.reshape(*batch, channels * samples), (channels, samples)
 
 
-def _wrap(graphs: Any, device: bool) -> Any:
+def _graph_or_batch(graphs: Any, device: bool) -> Any:
     """Return the graph itself where there is just one, in memory; else a batch."""
-    data = graphs.data if is_labelled(graphs) else graphs
+    data = unlabelled(graphs)
     if is_lazy(data):
         return WordGraphBatch(graphs, device)
     data = np.asarray(data, object)
@@ -234,12 +250,14 @@ def _wrap(graphs: Any, device: bool) -> Any:
     return WordGraphBatch(graphs if is_labelled(graphs) else data, device)
 
 
-def _map(
-    function: Callable[[Any], Sequence[float]], graphs: Any, outputs: Sequence[Output], device: bool
+def map_graphs(
+    function: Callable[[Any], Sequence[float]], batch: WordGraphBatch, outputs: Sequence[Output]
 ) -> list[Any]:
-    """Call `function` on each graph, and return an array like `graphs` for each output."""
+    """Call `function` on each entry of a batch, and return an array of its kind for each output."""
+    graphs, device = batch._graphs, batch._device
     if is_labelled(graphs):
-        parts = zip(outputs, _map(function, graphs.data, outputs, device), strict=True)
+        plain = map_graphs(function, WordGraphBatch(graphs.data, device), outputs)
+        parts = zip(outputs, plain, strict=True)
         return [graphs.copy(deep=False, data=part).rename(output.name) for output, part in parts]
 
     def each(block: Any) -> Any:

@@ -1,1 +1,1 @@
-"""The mathematics: from counts to entropy, dimension, RQA and graphs."""
+"""The mathematics of each measure, on batches of finite float64 series."""

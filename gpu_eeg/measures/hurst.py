@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.errors import UsageError, unknown_choice
-from gpu_eeg.measures.embedding import require_samples
+from gpu_eeg.measures.recurrence.embedding import require_samples
 from gpu_eeg.measures.series import Series
 
 Method = Literal["fit", "single"]
 
-# In two samples R/S is 1 whatever they are.
+# The R/S of any two samples is 1, so a window needs three.
 SHORTEST_WINDOW = 3
 FIRST_DEFAULT_WINDOW = 16
 DEFAULT_WINDOW_COUNT = 10
@@ -47,7 +47,7 @@ def hurst_exponent(
     `windows` holds sizes in samples. By default "fit" takes ten, log-spaced from 16 to half the
     series, and "single" takes the whole series. The work is linear, so it stays on the host.
     """
-    from gpu_eeg.kernels.cpu.rescaled_range import rescaled_ranges
+    from gpu_eeg.kernels.cpu import rescaled_ranges
 
     sizes = window_sizes(series.values.shape[-1], method, windows)
     logs = np.log(rescaled_ranges(series.values, np.array(sizes)))

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpu_eeg as ge
-from gpu_eeg.arrays import dispatch
+from gpu_eeg.arrays.common import dispatch
 from tests.measures import signals
 
 FUNCTIONS = {
@@ -213,3 +213,12 @@ def test_mne_objects_give_labelled_results_with_a_radius_in_volts(x):
     assert_array_equal(found, expected)
     assert_array_equal(ge.fft_filter(raw), ge.fft_filter(raw.get_data(), 100))
     assert ge.hurst_exponent(epochs.average()).dims == ("channel",)
+
+
+@pytest.mark.parametrize("kind", ["tolerance", "radius"])
+def test_a_correlation_sum_is_selected_by_threshold(kind):
+    x = xr.DataArray(np.random.default_rng(0).normal(size=(3, 300)), dims=("channel", "time"))
+    sums = ge.correlation_sum(x, dimension=[2], delay=1, **{kind: [0.2, 0.5]})
+    chosen = sums.sel(threshold=0.5)
+    assert chosen.shape == (3, 1)
+    np.testing.assert_array_equal(chosen, sums[..., 1])

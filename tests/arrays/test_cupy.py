@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import gpu_eeg as ge
-from gpu_eeg.arrays import dispatch
+from gpu_eeg.arrays.common import dispatch
 from gpu_eeg.kernels import backends
 from gpu_eeg.kernels.cuda import device
 from tests.arrays.test_containers import nothing_computes
@@ -56,7 +56,7 @@ def cupy(request):
 
 @pytest.fixture
 def x():
-    """Two sound series, one with a NaN between them, and a flat one."""
+    """Two valid series, one with a NaN between them, and a flat one."""
     waves = np.sin(np.arange(SAMPLES) / np.linspace(2.1, 3.3, 4)[:, None])
     x = np.round(30 * waves + np.random.default_rng(0).normal(size=waves.shape))
     x[1, 7], x[3] = np.nan, 5
@@ -172,7 +172,8 @@ def test_a_matrix_of_cupy_input_stays_on_the_device(cupy, name, x, monkeypatch):
     copied, to_host = [], dispatch.to_host
     monkeypatch.setattr(dispatch, "to_host", lambda a: copied.append(a.size) or to_host(a))
     FUNCTIONS[name](cupy.asarray(x))
-    assert max(copied) == x.size
+    # Only a flag and a threshold for each series.
+    assert max(copied) == x.size // SAMPLES
 
 
 @every_function
@@ -183,3 +184,56 @@ def test_only_the_worker_needs_a_gpu(cupy, function, x):
         with pytest.raises(ge.UsageError, match="there is none here"):
             lazy.compute()
     assert_array_equal(lazy.compute(), function(x, backend="cpu"), strict=True)
+
+
+RADIUS = {"radius": 4.0}
+ON_DEVICE = {
+    "approximate_entropy": partial(ge.approximate_entropy, **RADIUS),
+    "sample_entropy": partial(ge.sample_entropy, delay=3, norm="euclidean", **RADIUS),
+    "correlation_sum": partial(ge.correlation_sum, radius=[4.0, 9.0]),
+    "correlation_dimension": partial(
+        ge.correlation_dimension, radius=np.geomspace(3, 20, 8), dimension=[1, 2], delay=2
+    ),
+    "rqa": lambda x, **options: ge.rqa(x, **RADIUS, **options)["laminarity"],
+    "recurrence_matrix": partial(ge.recurrence_matrix, **RADIUS),
+    "cross": partial(paired("cross"), **RADIUS),
+    "joint": partial(paired("joint"), **RADIUS),
+}
+
+
+@pytest.fixture
+def crossings(emulated_gpu, monkeypatch):
+    """The directions in which whole series have crossed between host and device."""
+    backends.get_kernels("gpu")
+    cupy, found = device.library(), []
+    get, asarray = cupy.ndarray.get, cupy.asarray
+
+    def note(array, direction):
+        if array.dtype == np.float64 and array.shape[-1:] >= (SAMPLES,):
+            found.append(direction)
+        return array
+
+    monkeypatch.setattr(cupy.ndarray, "get", lambda array: note(get(array), "down"))
+    monkeypatch.setattr(
+        cupy, "asarray", lambda a: asarray(note(a, "up") if type(a) is np.ndarray else a)
+    )
+    return found
+
+
+@pytest.mark.parametrize("function", ON_DEVICE.values(), ids=ON_DEVICE)
+def test_with_a_radius_samples_stay_on_the_device(crossings, function, x):
+    cupy = device.library()
+    result = function(cupy.asarray(x))
+    assert crossings == ["up"]
+    assert_on_device(cupy, result, function(x, backend="cpu"))
+
+
+def test_with_a_tolerance_samples_come_down_once_and_do_not_go_up_again(crossings, x):
+    ge.sample_entropy(device.library().asarray(x))
+    assert crossings == ["up", "down"]
+
+
+@pytest.mark.parametrize("name", ["sample_entropy", "cross"])
+def test_extreme_amplitudes_on_the_device_are_scaled_too(cupy, name, x):
+    huge = x * 1e290
+    assert_on_device(cupy, FUNCTIONS[name](cupy.asarray(huge)), FUNCTIONS[name](x, backend="cpu"))

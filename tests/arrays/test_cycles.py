@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import gpu_eeg as ge
-from tests.measures.test_paths import listed_paths
+from tests.measures.graphs.test_paths import listed_paths
 
 SERIES = np.random.default_rng(0).integers(0, 4, (3, 20)).astype(float)
 SEVEN_CYCLES = nx.complete_graph("abcd")
@@ -26,7 +26,7 @@ def test_paths_of_every_kind_of_networkx_graph_ignore_loops_and_parallel_edges(k
         assert ge.count_paths(graph).count == listed_paths(simple)
 
 
-def test_paths_of_a_batch_keep_labels_stay_lazy_and_spare_the_sound_series():
+def test_paths_of_a_batch_keep_labels_stay_lazy_and_spare_the_valid_series():
     x = SERIES.copy()
     x[1, 5] = np.nan
     labelled = xr.DataArray(da.from_array(x), {"channel": ["a", "b", "c"]}, ("channel", "time"))

@@ -21,9 +21,16 @@ def test_numpy_input_loads_no_other_container():
     assert not loaded & {"dask", "xarray", "mne", "pandas"}
 
 
+def test_a_fresh_process_lists_and_imports_every_export():
+    """In this process, other tests have imported the names already."""
+    script = "import gpu_eeg; print(*dir(gpu_eeg)); from gpu_eeg import *"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.split() == sorted(ge.__all__)
+
+
 @pytest.mark.parametrize("name", sorted(set(ge.__all__) - {"__version__"}))
-def test_each_export_is_there_and_documented(name):
-    assert name in dir(ge)
+def test_each_export_has_its_own_name_and_a_docstring(name):
     assert getattr(ge, name).__name__.removeprefix("gpu_eeg.") == name
     assert getattr(ge, name).__doc__
 

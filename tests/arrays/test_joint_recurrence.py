@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpu_eeg as ge
-from gpu_eeg.arrays import dispatch
+from gpu_eeg.arrays.common import dispatch
 from gpu_eeg.kernels.cuda import device
 from tests.arrays.test_containers import nothing_computes
 from tests.kernels import naive

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import gpu_eeg as ge
-from tests.measures.test_word_graph import naive_words
+from tests.measures.graphs.test_word_graph import naive_words
 
 NUMBERS = ("node_count", "edge_count", "euler_number", "weighted_euler_number")
 WALKS = np.random.default_rng(0).integers(-1, 2, (2, 3, 120)).cumsum(axis=-1) // 2 + 40
@@ -185,3 +185,35 @@ def test_a_lazy_graph_is_written_as_graphml(tmp_path):
     assert read.adj == build(WALKS[0, 0]).to_networkx().adj
     with pytest.raises(ge.UsageError, match="Index it"):
         build(WALKS).to_graphml(tmp_path / "batch.graphml")
+
+
+@pytest.mark.parametrize("rounding", ["truncate", "floor"])
+@pytest.mark.parametrize(("gain", "offset"), [(1, 0), (1e-6, 0), (37, 5000), (1e200, 0)])
+def test_a_resolution_counts_deviations_whatever_the_gain_and_offset(rounding, gain, offset):
+    x = np.random.default_rng(0).normal(size=(2, 400)).cumsum(axis=-1)
+    steps = (x - x.mean(-1, keepdims=True)) / x.std(-1, keepdims=True) / 0.4
+    codes = {"truncate": np.trunc, "floor": np.floor}[rounding](steps).astype(int)
+    found = ge.word_graph(gain * x + offset, resolution=0.4, word_length=3, rounding=rounding)
+    for graph, row in zip(found, codes, strict=True):
+        assert describe(graph) == describe(build(row))
+
+
+def test_a_constant_series_has_no_graph_at_a_resolution():
+    x = np.stack([WALKS[0, 0], np.full(120, 0.1)])
+    counts = ge.word_graph(x, resolution=1, word_length=3).node_count
+    assert np.isnan(counts).tolist() == [False, True]
+    assert np.isnan(ge.word_graph(x, resolution=1, word_length=3, multichannel="joint").node_count)
+
+
+def test_each_channel_of_a_joint_graph_has_its_own_deviation():
+    options = {"resolution": 1, "word_length": 3, "multichannel": "joint"}
+    scaled = ge.word_graph(WALKS[0] * [[1], [10], [100]], **options)
+    assert describe(scaled) == describe(ge.word_graph(WALKS[0], **options))
+
+
+@pytest.mark.parametrize(
+    "options", [{"resolution": 0}, {"resolution": np.nan}, {"resolution": 1, "decimals": 2}]
+)
+def test_an_unusable_resolution_is_refused(options):
+    with pytest.raises(ge.UsageError, match="resolution"):
+        ge.word_graph(WALKS, word_length=3, **options)

@@ -1,8 +1,8 @@
-"""The recipes of docs/conventions.md. NeuroKit2 and nolds are checked where they are installed."""
+"""The recipes of docs/conventions.md, checked against the other packages."""
 
 import importlib.util
 import warnings
-from pathlib import Path
+from importlib import metadata
 
 import numpy as np
 import pytest
@@ -21,14 +21,13 @@ SMOOTH = signals.smooth(300)
 @pytest.fixture(scope="module")
 def nk():
     with warnings.catch_warnings(action="ignore"):
-        return pytest.importorskip("neurokit2")
+        return importlib.import_module("neurokit2")
 
 
 @pytest.fixture(scope="module")
 def nolds():
     """Its measures alone, since the package's data sets do not import on Python 3.11."""
-    package = importlib.util.find_spec("nolds") or pytest.skip("nolds is not installed")
-    path = Path(package.origin).with_name("measures.py")
+    path = metadata.distribution("nolds").locate_file("nolds/measures.py")
     spec = importlib.util.spec_from_file_location("nolds_measures", path)
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)

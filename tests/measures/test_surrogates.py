@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import fft, stats
 
-from benchmarks.surrogates import SIGNALS, linear_noise
 from gpu_eeg.measures import surrogates
 from gpu_eeg.measures.series import Series
 from gpu_eeg.measures.surrogates import KINDS, copies, z_score, z_scores
+from validation.calibration.surrogate_rejection import SIGNALS, linear_noise
 
 
 def made(values, kind, count=3, seed=0):

@@ -10,7 +10,7 @@ from gpu_eeg.errors import UsageError
 
 
 def is_instance(value: object, module: str, name: str) -> bool:
-    """Test a class without importing its library: until that is loaded, nothing can be one."""
+    """Like `isinstance`, but import nothing: a library that is not loaded has no instances."""
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
@@ -20,6 +20,10 @@ def is_labelled(value: object) -> bool:
 
 def is_lazy(value: object) -> bool:
     return is_instance(value, "dask.array", "Array")
+
+
+def unlabelled(value: Any) -> Any:
+    return value.data if is_labelled(value) else value
 
 
 def on_device(value: Any) -> bool:
@@ -32,7 +36,7 @@ def on_device(value: Any) -> bool:
 
 
 def array_library(device: bool) -> Any:
-    """Return CuPy or NumPy. CuPy is imported here for a Dask worker that has yet to meet it."""
+    """Return CuPy or NumPy. CuPy is imported here, since a Dask worker may not have done so."""
     return importlib.import_module("cupy") if device else np
 
 
@@ -42,13 +46,13 @@ def to_host(value: Any) -> Any:
         return [to_host(item) for item in value]
     if not on_device(value):
         return value
-    plain = value.data if is_labelled(value) else value
+    plain = unlabelled(value)
     return (plain.compute() if is_lazy(plain) else plain).get()
 
 
 def as_numbers(value: Any, name: str) -> Any:
     """Return `value` as an array of a real dtype. Nothing lazy is computed."""
-    if _lists_device_arrays(value):
+    if _is_list_of_device_arrays(value):
         value = array_library(True).asarray(unmasked(as_numbers(to_host(value), name)))
     elif not (
         type(value) is np.ndarray or is_labelled(value) or is_lazy(value) or on_device(value)
@@ -64,7 +68,7 @@ def as_numbers(value: Any, name: str) -> Any:
 def as_signal(value: Any, name: str = "x") -> Any:
     """Return `value` as an array of real numbers that has a time axis."""
     if type(value) is not np.ndarray:
-        value = _unpack(value, name)
+        value = _convert_container(value, name)
     signal = as_numbers(value, name)
     if signal.ndim == 0:
         raise UsageError(f"{name} is a single number. Pass a series, with time as its last axis.")
@@ -96,10 +100,10 @@ def unmasked(array: Any) -> Any:
     return np.where(array.mask, np.nan, array.data) if array.mask.any() else array.data
 
 
-def _lists_device_arrays(value: Any) -> bool:
+def _is_list_of_device_arrays(value: Any) -> bool:
     if not (isinstance(value, list | tuple) and value):
         return False
-    return on_device(value[0]) or _lists_device_arrays(value[0])
+    return on_device(value[0]) or _is_list_of_device_arrays(value[0])
 
 
 def _as_numpy(value: Any, name: str) -> Any:
@@ -114,12 +118,12 @@ def _as_numpy(value: Any, name: str) -> Any:
         ) from error
 
 
-def _unpack(value: Any, name: str) -> Any:
+def _convert_container(value: Any, name: str) -> Any:
     if is_instance(value, "xarray", "Dataset"):
         raise UsageError(f"{name} is a Dataset. Pass one of its variables: {list(value)}.")
     if is_instance(value, "pandas", "DataFrame"):
         raise UsageError(
-            f"{name} is a DataFrame, whose time may run either way. With a column for each "
+            f"{name} is a DataFrame, so time could run along either axis. If each column is a "
             f"channel, pass {name}.to_numpy().T."
         )
     if is_instance(value, "mne.epochs", "BaseEpochs"):
@@ -127,18 +131,18 @@ def _unpack(value: Any, name: str) -> Any:
         samples = value.get_data(picks=_every_channel(value), verbose="error")
         names = {code: event for event, code in value.event_id.items()}
         events = [names[code] for code in value.events[:, 2]]
-        return _label(value, samples, epoch=value.selection, event=("epoch", events))
+        return _mne_to_dataarray(value, samples, epoch=value.selection, event=("epoch", events))
     if is_instance(value, "mne.io.base", "BaseRaw") or is_instance(value, "mne.evoked", "Evoked"):
-        return _label(value, value.get_data(picks=_every_channel(value)))
+        return _mne_to_dataarray(value, value.get_data(picks=_every_channel(value)))
     return value
 
 
 def _every_channel(recording: Any) -> Any:
-    # By number, because Epochs leave their bad channels out of picks="all".
+    # Pick by index, because Epochs leave their bad channels out of picks="all".
     return np.arange(len(recording.ch_names))
 
 
-def _label(recording: Any, samples: Any, **coordinates: Any) -> Any:
+def _mne_to_dataarray(recording: Any, samples: Any, **coordinates: Any) -> Any:
     import xarray as xr
 
     return xr.DataArray(

@@ -1,8 +1,8 @@
 """Run a function of plain (series, time) blocks on any kind of array, and return the same kind.
 
-xarray unwraps to what it holds, Dask maps over its chunks, and NumPy and CuPy are cut into blocks.
-A block of CuPy samples is copied to the host, where the linear-time steps round alike for both
-back ends. Results are gathered where the input was.
+A DataArray is unwrapped, a Dask array is mapped by chunks, and NumPy and CuPy arrays are cut into
+blocks. A CuPy block is copied to the host unless the function takes it as it is, since sums must
+round the same way for both back ends. Results go to the device if the input was there.
 """
 
 import math
@@ -13,13 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.arrays.containers import (
+from gpu_eeg.arrays.common.containers import (
     array_library,
     is_labelled,
     is_lazy,
     on_device,
     time_dimension,
     to_host,
+    unlabelled,
     unmasked,
 )
 from gpu_eeg.errors import UsageError
@@ -30,20 +31,22 @@ BLOCK_SAMPLES = 2**19
 CHUNK_SAMPLES = 2**24
 
 Compute = Callable[..., Sequence[Any]]
-# Takes arrays in memory, signals then settings, and returns an array for each output.
+# A function from arrays in memory (the signals, then the settings) to an array for each output.
 Run = Callable[[Sequence[Any]], list[Any]]
 
 
 class Axis(NamedTuple):
-    """An axis that a result has after those of the batch."""
+    """An axis of a result, which follows the batch axes."""
 
     name: str
     size: int
     labels: Any = None
+    second_name: str | None = None
+    """Another coordinate with these labels, for a name that xarray's `sel` takes as a keyword."""
 
 
 class Output(NamedTuple):
-    """One result for each series. One that cannot be measured gets NaN, or False."""
+    """A result that each series gets. It is NaN, or False, if the series cannot be measured."""
 
     name: str
     axes: tuple[Axis, ...] = ()
@@ -61,19 +64,26 @@ def apply(
     settings: Sequence[Any] = (),
     *,
     backend: str,
+    screened: bool = True,
+    takes_cupy: bool = False,
 ) -> Any:
     """Return one array for one output; for several, a dict, or a Dataset if there are labels.
 
     `signals` come from `as_signal`. `settings` are arrays with a value for each series and no time
     axis. The batches of all broadcast together. `compute` takes the signals as finite, contiguous
     float64 (S, N) with S >= 1, then the settings as (S, 1), all on the host, then `backend`, which
-    is "cpu" or "gpu" by then. It returns an (S, ...) array for each output, on the host or device.
+    is now "cpu" or "gpu". It returns an (S, ...) array for each output, on the host or device.
     An output whose only axis is named "time" keeps the first signal's time and attributes.
+
+    Unless `screened`, blocks are neither copied nor checked. `compute` must then leave them
+    unchanged, and see to samples that are not finite.
+
+    With `takes_cupy`, the signals stay on the device if all are there and the back end is the GPU.
     """
-    run = partial(_apply_blocks, compute, outputs, backend)
+    run = partial(_apply_blocks, compute, outputs, backend, screened, len(signals) * takes_cupy)
     if any(map(is_labelled, signals)):
         return _apply_labelled(run, signals, outputs, settings)
-    plain = [setting.data if is_labelled(setting) else setting for setting in settings]
+    plain = [unlabelled(setting) for setting in settings]
     results = _apply_plain(run, signals, outputs, plain)
     if len(outputs) == 1:
         return results[0]
@@ -92,7 +102,7 @@ def _apply_labelled(
     time_names = {name for names in times for name in names}
     _check_labels([x for x in operands if is_labelled(x)], time_names, {*axes})
     if any(time_names & set(setting.dims) for setting in settings if is_labelled(setting)):
-        raise UsageError("A threshold has one value for each series, and no time dimension.")
+        raise UsageError("A threshold must have one value for each series, and no time dimension.")
 
     sizes = {
         name: size
@@ -102,7 +112,7 @@ def _apply_labelled(
         if name not in time
     }
 
-    def unlabelled(*arrays: Any) -> Any:
+    def run_on_data(*arrays: Any) -> Any:
         results = _apply_plain(run, arrays[: len(signals)], outputs, arrays[len(signals) :])
         shape = getattr(results[0], "shape", ())
         batch = shape[: len(shape) - len(outputs[0].axes)]
@@ -114,18 +124,19 @@ def _apply_labelled(
         return tuple(results) if len(outputs) > 1 else results[0]
 
     results = xr.apply_ufunc(
-        unlabelled,
+        run_on_data,
         *operands,
         input_core_dims=times + [[]] * len(settings),
         output_core_dims=times if keeps_time else [[a.name for a in o.axes] for o in outputs],
         exclude_dims=set() if keeps_time else time_names,
         dask="allowed",
-        # Coordinates keep their attributes this way. The signal's own do not describe a measure.
+        # This keeps the coordinates' attributes. The signal's own are dropped from a measure below.
         keep_attrs=True,
     )
     if keeps_time:
         return results.transpose(*signals[0].dims)
     labels = {name: axis.labels for name, axis in axes.items() if axis.labels is not None}
+    labels |= {a.second_name: (a.name, a.labels) for a in axes.values() if a.second_name}
     named = {}
     for output, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
         result.attrs = {}
@@ -138,7 +149,7 @@ def _check_labels(operands: Sequence[Any], time_names: set[Any], new_names: set[
 
     taken = sorted(new_names & {name for x in operands for name in x.dims} - time_names)
     if taken:
-        raise UsageError(f"The result needs the dimension {taken[0]!r}. Rename the input's.")
+        raise UsageError(f"The result adds a dimension {taken[0]!r}. Rename the one in the input.")
     if len(operands) > 1:
         try:
             xr.align(*operands, join="exact", exclude=time_names, copy=False)
@@ -171,12 +182,12 @@ def _apply_lazy(run: Run, operands: Sequence[Any], outputs: Sequence[Output]) ->
 
     batch = _batch_shape(operands)
     lazy = [da.broadcast_to(da.asanyarray(x), (*batch, x.shape[-1])) for x in operands]
-    leader = next(x for x, given in zip(lazy, operands, strict=True) if is_lazy(given))
-    chunks = leader.chunks[:-1]
-    if math.prod(leader.chunksize[:-1]) * leader.shape[-1] > CHUNK_SAMPLES:
+    first = next(x for x, given in zip(lazy, operands, strict=True) if is_lazy(given))
+    chunks = first.chunks[:-1]
+    if math.prod(first.chunksize[:-1]) * first.shape[-1] > CHUNK_SAMPLES:
         # A series must be whole in its chunk, so fewer series share one.
-        limit = CHUNK_SAMPLES * leader.dtype.itemsize
-        chunks = leader.rechunk((*["auto"] * len(batch), -1), block_size_limit=limit).chunks[:-1]
+        limit = CHUNK_SAMPLES * first.dtype.itemsize
+        chunks = first.rechunk((*["auto"] * len(batch), -1), block_size_limit=limit).chunks[:-1]
 
     def task(*blocks: Any) -> Any:
         results = run(blocks)
@@ -198,11 +209,19 @@ def _apply_lazy(run: Run, operands: Sequence[Any], outputs: Sequence[Output]) ->
 
 
 def _apply_blocks(
-    compute: Compute, outputs: Sequence[Output], backend: str, operands: Sequence[Any]
+    compute: Compute,
+    outputs: Sequence[Output],
+    backend: str,
+    screened: bool,
+    resident: int,
+    operands: Sequence[Any],
 ) -> list[Any]:
-    # Resolved here, where a chunk is computed: the client of a cluster needs no GPU.
+    """The first `resident` operands may stay on the device."""
+    # The back end is resolved where a chunk is computed, so a cluster's client needs no GPU.
     device = any(map(on_device, operands))
     backend = resolve_backend("gpu" if device and backend == "auto" else backend)
+    if backend != "gpu" or not all(map(on_device, operands[:resident])):
+        resident = 0
     batch = _batch_shape(operands)
     count = math.prod(batch)
     tables = [_as_rows(operand, batch) for operand in operands]
@@ -214,14 +233,20 @@ def _apply_blocks(
     step = max(BLOCK_SAMPLES // max(largest, 1), 1)
     for start in range(0, count, step):
         rows: Any = slice(start, start + step)
-        blocks = [_widen(to_host(table[rows])) for table in tables]
-        if not all(np.isfinite(block).all() for block in blocks):
-            finite = np.all([np.isfinite(block).all(axis=-1) for block in blocks], axis=0)
+        blocks = [
+            _as_float64(table[rows] if index < resident else to_host(table[rows]), screened)
+            for index, table in enumerate(tables)
+        ]
+        if screened and not all(np.isfinite(block).all() for block in blocks):
+            finite = np.all([to_host(np.isfinite(block).all(axis=-1)) for block in blocks], axis=0)
             for result in results:
                 result[rows] = np.nan if result.dtype.kind == "f" else 0
             if not finite.any():
                 continue
-            rows, blocks = start + np.flatnonzero(finite), [block[finite] for block in blocks]
+            rows, blocks = (
+                start + np.flatnonzero(finite),
+                [block[array_library(on_device(block)).asarray(finite)] for block in blocks],
+            )
         for result, part in zip(results, compute(*blocks, backend), strict=True):
             _store(result, rows, part)
     return [result.reshape(batch + result.shape[1:]) for result in results]
@@ -235,11 +260,15 @@ def _store(result: Any, rows: Any, part: Any) -> None:
         result[rows] = to_host(part)
 
 
-def _widen(rows: NDArray[Any]) -> NDArray[np.float64]:
-    block = np.array(rows, np.float64, order="C")
+def _as_float64(rows: NDArray[Any], copy: bool) -> NDArray[np.float64]:
+    must_copy = copy or not (on_device(rows) or rows.flags.aligned)
+    if on_device(rows):
+        block = rows.astype(np.float64, order="C", copy=must_copy)
+    else:
+        block = np.array(rows, np.float64, order="C", copy=must_copy or None)
     # Past this size neighbouring integers share a float, and would recur falsely.
-    if rows.dtype.kind in "iu" and rows.itemsize == 8 and np.abs(block).max(initial=0) >= 2**53:
-        raise UsageError("Integer samples must be under 2^53 in size. Remove their offset.")
+    if rows.dtype.kind in "iu" and rows.itemsize == 8 and (np.abs(block) >= 2.0**53).any():
+        raise UsageError("Integer samples must be below 2^53 in magnitude. Remove their offset.")
     return block
 
 

@@ -1,4 +1,4 @@
-"""From a user's radius, tolerance or recurrence rate to the radii that the measures take."""
+"""Turn a user's radius, tolerance or recurrence rate into the radii that the measures take."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.arrays.containers import as_numbers, is_labelled, is_lazy, to_host
-from gpu_eeg.arrays.parameters import number, several
+from gpu_eeg.arrays.common.checks import as_list, checked, number
+from gpu_eeg.arrays.common.containers import as_numbers, is_lazy, to_host, unlabelled
 from gpu_eeg.errors import UsageError
 from gpu_eeg.kernels.interface import Norm
-from gpu_eeg.measures.recurrence_rate import radius_for_rate
-from gpu_eeg.measures.series import Series
+from gpu_eeg.measures.recurrence.radius_for_rate import radius_for_rate
+from gpu_eeg.measures.series import Series, as_series
 
 DEFAULT_TOLERANCE = 0.2
-# Between 2**-this and 2**this, squares of differences neither overflow nor vanish.
+# Squared differences neither overflow nor underflow while the amplitude's exponent is within this.
 SAFE_EXPONENT = 200
 LARGEST_RADIUS = 1e150
 
@@ -26,12 +26,12 @@ MEANINGS = {
 
 
 @dataclass(frozen=True)
-class Scaled:
-    """Series times 2**shift: a scaling that is exact, and so changes no comparison."""
+class ScaledSeries:
+    """Series multiplied by 2**shift. This scaling is exact, so it changes no comparison."""
 
     series: Series
     shift: NDArray[np.int32] | None
-    """(S, 1), or None where every amplitude was safe as it came."""
+    """(S, 1), or None if no series needed scaling."""
 
     def radii(self, kind: str, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """Turn (S or 1, R) radii or tolerances into (S or 1, R) radii of the scaled series."""
@@ -52,49 +52,48 @@ class Scaled:
         return self.radii(kind, values)[:, 0]
 
 
-def scale(values: NDArray[np.float64], backend: str) -> Scaled:
-    """Bring each series of extreme amplitude near 1."""
-    exponent = np.frexp(np.abs(values).max(axis=-1, keepdims=True))[1]
+def scale(values: NDArray[np.float64], backend: str) -> ScaledSeries:
+    """Scale each series whose amplitude is extreme to an amplitude near 1.
+
+    Values on a device stay there, unless some need scaling.
+    """
+    exponent = np.frexp(to_host(np.abs(values).max(axis=-1))[..., None])[1]
     extreme = np.abs(exponent) > SAFE_EXPONENT
     if not extreme.any():
-        return Scaled(Series(values, backend), None)
+        return ScaledSeries(as_series(values, backend), None)
     shift = np.where(extreme, -exponent, 0)
-    return Scaled(Series(np.ldexp(values, shift), backend), shift)
+    return ScaledSeries(Series(np.ldexp(to_host(values), shift), backend), shift)
 
 
 def choose(default_tolerance: Any, **thresholds: Any) -> tuple[str, Any]:
     """Return the kind and value of the one threshold that is not None, or else the default."""
     given = [kind for kind, value in thresholds.items() if value is not None]
-    if len(given) == 1:
-        return given[0], thresholds[given[0]]
-    if not given and default_tolerance is not None:
-        return "tolerance", default_tolerance
-    choices = " or ".join(MEANINGS[kind] for kind in thresholds)
-    raise UsageError(f"Give one threshold: {choices}. Got {' and '.join(given) or 'none'}.")
+    if len(given) > 1:
+        choices = " or ".join(MEANINGS[kind] for kind in thresholds)
+        raise UsageError(f"Give one threshold: {choices}. Got {' and '.join(given)}.")
+    return (given[0], thresholds[given[0]]) if given else ("tolerance", default_tolerance)
 
 
-def per_series(kind: str, value: Any) -> Any:
-    """Check a threshold that is one number, or an array with one for each series."""
+def choose_per_series(**thresholds: Any) -> tuple[str, Any]:
+    """Choose a threshold and check it: one number, or an array with one for each series."""
+    kind, value = choose(DEFAULT_TOLERANCE, **thresholds)
     if kind == "recurrence_rate":
-        rate = number(kind, value)
-        if not 0 < rate <= 1:
-            raise UsageError(f"recurrence_rate must be above 0 and at most 1; got {rate:g}.")
-        return np.array(rate)
+        return kind, np.array(checked(kind, value))
     values = as_numbers(value, kind)
-    if is_lazy(values.data if is_labelled(values) else values):
-        return values
+    if is_lazy(unlabelled(values)):
+        return kind, values
     if values.ndim == 0:
         values = np.array(number(kind, value))
     plain = to_host(values)
     _check_sign(kind, np.ma.filled(plain, 0) if np.ma.isMA(plain) else np.asarray(plain))
-    return values
+    return kind, values
 
 
-def grid(kind: str, values: Any) -> NDArray[np.float64]:
+def check_grid(kind: str, values: Any) -> NDArray[np.float64]:
     """Check a list of thresholds, each of which applies to every series."""
-    checked = np.array([number(kind, value) for value in several(kind, values)])
-    _check_sign(kind, checked)
-    return checked
+    numbers = np.array([number(kind, value) for value in as_list(kind, values)])
+    _check_sign(kind, numbers)
+    return numbers
 
 
 def _check_sign(kind: str, values: NDArray[Any]) -> None:

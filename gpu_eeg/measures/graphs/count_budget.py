@@ -1,29 +1,31 @@
-"""What counts of cycles and of paths share: the budget, the estimate past it, and the result."""
+"""Count cycles or paths: exactly while a budget of work lasts, and by an estimate past it."""
 
 import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpu_eeg.measures.word_graph import require_whole
+from gpu_eeg.measures import bounds
 
 if TYPE_CHECKING:
-    from gpu_eeg.kernels.cpu.sweep_states import Sweep
+    from gpu_eeg.kernels.cpu.graphs.search import CountPlan, Search
 
-Tally = tuple[float, float | None, int]
-"""A count, its standard error (None where nothing was sampled) and the work."""
+Graph = tuple[int, NDArray[np.int32], NDArray[np.int32], bool]
+"""The number of vertices, the edges' sources and targets, and whether they are directed."""
 
 _MAX_BUDGET = 2**62
 _REPEATS = 16
 _MIN_REPEATS = 8
-# Wider sweeps can outgrow the memory for states.
+# Wider searches can outgrow the memory for states.
 _MAX_WIDTH = 50_000
 _MIN_WIDTH = 4
-# Repeats that disagree more mostly miss the paths that carry the count, and are then too low far
-# more often than their spread admits. Narrow sweeps miss them sooner, so they must agree better.
+# Past this error, most repeats miss the paths that make up most of the count, and their mean is too
+# low far more often than the error suggests. Narrow searches miss them sooner, so need a lower one.
 _MAX_RELATIVE_ERROR = 0.4
 _NARROW_WIDTH = 16
 _MAX_NARROW_ERROR = 0.25
@@ -44,18 +46,15 @@ class CycleCount:
     """Steps taken. The same graph, budget and seed always take the same number."""
 
 
-def check_budget(budget: float, seed: int) -> int:
-    """Refuse what a count cannot use, and return the budget as an int: 1e9 is allowed."""
-    require_whole("seed", seed, 0)
-    if isinstance(budget, float) and budget.is_integer():
-        budget = int(budget)
-    return min(require_whole("budget", budget, 1), _MAX_BUDGET)
-
-
-def timed_count(tally: Callable[[], Tally], budget: int, ceiling: int) -> CycleCount:
-    """Time a count and say how good it is. Only one under `ceiling` was never rounded."""
+def count_within_budget(
+    make_plan: Callable[..., "CountPlan"], graph: Graph, budget: float, seed: int, ceiling: int
+) -> CycleCount:
+    """Time a count and say how good it is. Only a count under `ceiling` is free of rounding."""
+    bounds.check("seed", seed)
+    budget = min(bounds.check("budget", budget), _MAX_BUDGET)
+    _warm_up(make_plan)
     began = time.thread_time()
-    count, error, work = tally()
+    count, error, work = _count(make_plan(*graph, budget), budget, seed)
     seconds = time.thread_time() - began
 
     if error is None and work <= budget and count < ceiling:
@@ -67,19 +66,50 @@ def timed_count(tally: Callable[[], Tally], budget: int, ceiling: int) -> CycleC
     return CycleCount(count, False, error, seconds, work)
 
 
-def estimate(
-    sweep: Callable[[int, int, np.random.Generator], "Sweep"],
-    budget: int,
-    random: np.random.Generator,
-) -> tuple[float, float, int]:
-    """Return the mean of independent thinned sweeps, its standard error and the work.
+@cache
+def _warm_up(make_plan: Callable[..., "CountPlan"]) -> None:
+    """Count a small graph once, so that no count is timed with compilation or imports."""
+    sources, targets = np.indices((3, 3), np.int32).reshape(2, -1)
+    _count(make_plan(3, sources, targets, True, _MAX_BUDGET), _MAX_BUDGET, 0)
+    np.random.default_rng(0)
 
-    `sweep` takes a budget, a width and the generator.
-    """
-    # Pilots only price a sweep. Their counts are dropped, as the width depends on them.
+
+def _count(plan: "CountPlan", budget: int, seed: int) -> tuple[float, float | None, int]:
+    """Return the count, its standard error (None where nothing was sampled) and the work."""
+    if plan.cores is None:
+        return math.nan, math.nan, plan.work
+    count, work, unfinished = plan.counted, plan.work, []
+    for prepare in plan.cores:
+        found = math.nan
+        if budget - work >= plan.min_budget:
+            found, _, spent = prepare(for_thinning=False).run(budget - work)
+            work += spent
+        if math.isnan(found):
+            unfinished.append(prepare)
+        else:
+            count += found
+    if not unfinished:
+        return plan.factor * count, None, work
+
+    random = np.random.default_rng(seed)
+    error, limit = 0.0, min(work, budget) + budget
+    for done, prepare in enumerate(unfinished):
+        allowed = (limit - work) // (len(unfinished) - done)
+        found, spread, spent = _estimate(prepare(for_thinning=True), allowed, random)
+        count, error, work = count + found, math.hypot(error, spread), work + spent
+        if math.isnan(count):
+            break
+    return plan.factor * count, plan.factor * error, work
+
+
+def _estimate(
+    search: "Search", budget: int, random: np.random.Generator
+) -> tuple[float, float, int]:
+    """Return the mean of independent thinned searches, its standard error and the work."""
+    # Pilot searches find the width that the budget allows. Using their counts would bias the mean.
     work, width, trial = 0, 0, _MIN_WIDTH
     while True:
-        pilot = sweep((budget - work) // _REPEATS, trial, random)
+        pilot = search.run((budget - work) // _REPEATS, trial, random)
         work += pilot.work
         if not math.isfinite(pilot.total):
             break
@@ -92,7 +122,7 @@ def estimate(
 
     counts = []
     for _ in range(_REPEATS):
-        found, _, spent = sweep(budget - work, width, random)
+        found, _, spent = search.run(budget - work, width, random)
         work += spent
         if math.isnan(found):
             break

@@ -7,8 +7,8 @@ from itertools import islice
 from typing import Any
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.measures.cycles import CycleCount
-from gpu_eeg.measures.word_graph import WordGraph, require_whole
+from gpu_eeg.measures.graphs.cycles import CycleCount
+from gpu_eeg.measures.graphs.word_graph import WordGraph
 
 DEFAULT_LIMIT = 10_000
 """The most cycles listed. One cycle of a word graph can hold thousands of vertices."""
@@ -24,7 +24,7 @@ def enumerate_cycles(graph: WordGraph | Any, limit: int = DEFAULT_LIMIT) -> Cycl
     >>> [enumerate_cycles(nx.complete_graph(4), limit).count for limit in (7, 6)]
     [7, nan]
     """
-    cycles = _one_past_the_limit(graph, limit)
+    cycles = _cycles_up_to(graph, limit)
     began = time.thread_time()
     found = sum(1 for _ in cycles)
     seconds = time.thread_time() - began
@@ -35,7 +35,7 @@ def enumerate_cycles(graph: WordGraph | Any, limit: int = DEFAULT_LIMIT) -> Cycl
 
 def list_cycles(graph: WordGraph | Any, limit: int = DEFAULT_LIMIT) -> list[list[Any]]:
     """Return every cycle as a list of its vertices, or refuse if there are more than `limit`."""
-    cycles = list(_one_past_the_limit(graph, limit))
+    cycles = list(_cycles_up_to(graph, limit))
     if len(cycles) > limit:
         raise UsageError(
             f"This graph has more than {limit:,} cycles. count_cycles(graph) says how many; raise "
@@ -44,9 +44,10 @@ def list_cycles(graph: WordGraph | Any, limit: int = DEFAULT_LIMIT) -> list[list
     return cycles
 
 
-def _one_past_the_limit(graph: WordGraph | Any, limit: int) -> Iterator[list[Any]]:
+def _cycles_up_to(graph: WordGraph | Any, limit: int) -> Iterator[list[Any]]:
+    """Yield up to `limit` + 1 cycles, so that the caller can tell if there are too many."""
     import networkx as nx
 
-    stop = min(require_whole("limit", limit, 1), 2**62) + 1
+    stop = min(limit, 2**62) + 1
     plain = graph.to_networkx() if isinstance(graph, WordGraph) else graph
     return islice(nx.simple_cycles(plain), stop)

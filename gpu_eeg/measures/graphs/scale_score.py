@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from gpu_eeg.measures.series import Floats
 
-# A graph without a count costs its whole budget, where a trivial one costs nothing.
+# A graph that cannot be counted uses up its whole budget, while a trivial one costs nothing.
 UNCOUNTED_PENALTY = 4
-# Settings whose merit is this close to the best are left to the functional.
+# The quality functional decides among the settings whose merit is this close to the best.
 MERIT_MARGIN = 0.1
 
 
@@ -35,8 +35,7 @@ def merit(node_count: Floats, euler_number: Floats, cycle_count: Floats) -> Floa
 def best_setting(
     merits: Floats, euler_number: Floats, counts: Sequence[Floats], multichannel: bool
 ) -> int:
-    """Return the setting with the largest E and `counts`, or their widest range across channels.
-
+    """Return the setting whose Euler number and `counts` are largest, or vary most by channel.
     The paper does not weigh its criteria against each other, so their ranks are added. Counts
     span many orders of magnitude, so their range is that of their logarithms.
     """

@@ -7,7 +7,6 @@ import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -16,12 +15,12 @@ from numpy.typing import ArrayLike, NDArray
 from gpu_eeg.errors import UsageError, unknown_choice
 from gpu_eeg.kernels.backends import get_kernels
 from gpu_eeg.kernels.interface import Words
+from gpu_eeg.measures import bounds
 
 Rounding = Literal["truncate", "round", "floor"]
 Multichannel = Literal["each", "interleaved", "joint"]
 _WordsKernel = Callable[[NDArray[np.int64], int, int], Words]
 
-MAX_DECIMALS = 300
 _MAX_CODE = 2**63 - 1
 
 
@@ -84,25 +83,17 @@ class WordGraph:
         )
 
 
-def require_whole(name: str, value: object, least: int) -> int:
-    """Return `value` as an int, or refuse it by name."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise UsageError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
-
-
 def check_coarsening(decimals: int, rounding: str) -> None:
     """Refuse parameters that `coarsen` cannot use."""
     if rounding not in get_args(Rounding):
         raise unknown_choice("rounding", rounding, get_args(Rounding))
-    if require_whole("decimals", decimals, -MAX_DECIMALS) > MAX_DECIMALS:
-        raise UsageError(f"decimals must be at most {MAX_DECIMALS}, not {decimals}.")
+    bounds.check("decimals", decimals)
 
 
 def check_words(samples: int, word_length: int, step: int, directed: bool) -> None:
     """Refuse parameters that `word_graphs` cannot use on series of this many samples."""
-    require_whole("word_length", word_length, 1)
-    require_whole("step", step, 1)
+    bounds.check("word_length", word_length)
+    bounds.check("step", step)
     if not isinstance(directed, bool | np.bool_):
         raise UsageError(f"directed must be True or False, not {directed!r}.")
     if samples < word_length:
@@ -111,7 +102,9 @@ def check_words(samples: int, word_length: int, step: int, directed: bool) -> No
             f"has {samples}. Use a shorter word or a longer series."
         )
     if samples >= 2**29:
-        raise UsageError(f"A word graph takes under 2^29 samples, not {samples}. Cut epochs.")
+        raise UsageError(
+            f"A word graph needs under 2^29 samples, not {samples}. Cut the recording into epochs."
+        )
 
 
 def check_multichannel(multichannel: str, shape: tuple[int, ...]) -> None:
@@ -128,15 +121,15 @@ def check_multichannel(multichannel: str, shape: tuple[int, ...]) -> None:
     # Half of the limit on one series, since interleaving may pad a channel to twice its length.
     if shape[-2] * shape[-1] >= 2**28:
         raise UsageError(
-            f"A graph of several channels takes under 2^28 samples in all, not {shape[-2]} x "
-            f"{shape[-1]}. Cut epochs."
+            f"A graph of several channels needs under 2^28 samples in all, not {shape[-2]} x "
+            f"{shape[-1]}. Cut the recording into epochs."
         )
 
 
 def coarsen(values: ArrayLike, decimals: int, rounding: Rounding = "truncate") -> NDArray[np.int64]:
-    """Multiply by 10^`decimals` and make whole: toward zero, to the nearest, or downward.
+    """Multiply by 10^`decimals` and round to integers: toward zero, to the nearest, or downward.
 
-    A value on a decimal boundary counts as written, though its float may lie just short of it.
+    A value on a decimal boundary, such as 0.29, counts as on it even if its float lies just short.
     ``"round"`` sends halves away from zero.
 
     >>> coarsen([0.29, -0.299, 1.005], 2).tolist()
@@ -154,6 +147,26 @@ def coarsen(values: ArrayLike, decimals: int, rounding: Rounding = "truncate") -
     return convert(np.atleast_1d(array), int(decimals), rounding).reshape(array.shape)
 
 
+def coarsen_relative(
+    values: NDArray[np.float64], resolution: float, rounding: Rounding = "truncate"
+) -> NDArray[np.int64]:
+    """Centre each series, and round it to steps of `resolution` of its own standard deviations.
+
+    A constant series has no such step, and gives zeros.
+
+    >>> coarsen_relative(np.array([10.0, 20, 30, 60]), 0.5, "floor").tolist()
+    [-3, -2, 0, 3]
+    """
+    resolution = bounds.check("resolution", resolution)
+    # Bring the series to the size of 1 first, so that its squares neither overflow nor vanish.
+    centred = values - values[..., :1]
+    size = np.abs(centred).max(axis=-1, keepdims=True)
+    centred /= np.where(size > 0, size, 1)
+    centred -= centred.mean(axis=-1, keepdims=True)
+    step = resolution * np.where(size > 0, centred.std(axis=-1, keepdims=True), 1)
+    return coarsen(centred / step, 0, rounding)
+
+
 def _too_large(largest: float, decimals: int) -> UsageError:
     return UsageError(
         f"A sample of size {largest:g} at decimals={decimals} does not fit a 64-bit integer. "
@@ -162,7 +175,7 @@ def _too_large(largest: float, decimals: int) -> UsageError:
 
 
 def _coarsen_floats(values: NDArray[Any], decimals: int, rounding: str) -> NDArray[np.int64]:
-    from gpu_eeg.kernels.cpu.coarsening import coarsen_samples
+    from gpu_eeg.kernels.cpu import coarsen_samples
 
     largest = max(float(values.max()), -float(values.min()))
     if not math.isfinite(largest):
@@ -170,16 +183,16 @@ def _coarsen_floats(values: NDArray[Any], decimals: int, rounding: str) -> NDArr
     if largest * 10.0**decimals >= 2.0**63 - 2048:
         raise _too_large(largest, decimals)
 
-    # Allow a few roundings in the input's own precision, while that is a sliver of a step.
+    # Allow for a few rounding errors in the input's precision. The kernel caps this allowance.
     error, reach = 2.0**-50, np.empty(0)
     if values.dtype.itemsize < 8:
         info = np.finfo(values.dtype)
         error = 1.5 * float(info.eps)
-        # A boundary that would be stored as this very float is always within reach.
+        # A sample is always on a boundary that would be stored as the same float.
         exponent = np.maximum(np.frexp(values)[1], info.minexp + 1)
         reach = np.ldexp(0.25 * float(info.eps), exponent).ravel()
     samples = np.ascontiguousarray(values, np.float64).reshape(-1)
-    # Numba compiles read-only arrays apart, so make every input one.
+    # Numba compiles separately for read-only arrays. Make every input read-only to compile once.
     samples.flags.writeable = False
     codes = np.empty(samples.size, np.int64)
     # Powers of ten are exact floats and their reciprocals are not.
@@ -189,7 +202,7 @@ def _coarsen_floats(values: NDArray[Any], decimals: int, rounding: str) -> NDArr
 
 
 def _coarsen_integers(values: NDArray[Any], decimals: int, rounding: str) -> NDArray[np.int64]:
-    """Stay in integers, which float64 would merge past 2^53."""
+    """Use integer arithmetic, since float64 cannot tell neighbouring integers apart past 2^53."""
     largest = max(int(values.max()), -int(values.min()))
     if largest * 10 ** max(decimals, 0) > _MAX_CODE * 10 ** max(-decimals, 0):
         raise _too_large(largest, decimals)
@@ -217,7 +230,7 @@ def word_graphs(
     backend: str = "auto",
     multichannel: Multichannel = "each",
 ) -> list[WordGraph]:
-    """Build S graphs from (S, N) coarsened samples, or from (S, channel, N) unless "each".
+    """Build S graphs from coarsened samples: (S, N) for "each", and otherwise (S, channel, N).
 
     "interleaved" reads the word of every channel in turn at one position, then moves on by `step`.
     A "joint" word holds the same `word_length` samples of all channels.
@@ -238,7 +251,7 @@ def word_graphs(
     ids, (offsets, *edges) = words(codes, word_length, step)
     graphs = []
     for row, first, last in zip(ids, offsets[:-1], offsets[1:], strict=True):
-        # Copies, so that one graph does not keep its whole batch in memory.
+        # Copy the slices, so that one graph does not keep its whole batch in memory.
         sources, targets, weights = (column[first:last].copy() for column in edges)
         if not directed:
             sources, targets, weights = _forget_direction(sources, targets, weights)
@@ -264,7 +277,7 @@ def _interleave(
 
 
 def _join(words: _WordsKernel, codes: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Return (S, N) ids, equal at two instants just when every channel is."""
+    """Return (S, N) ids. Two instants share an id if and only if they agree in every channel."""
     series, channels, samples = codes.shape
     by_instant = np.ascontiguousarray(codes.swapaxes(1, 2)).reshape(series, samples * channels)
     return words(by_instant, channels, channels).ids.astype(np.int64)

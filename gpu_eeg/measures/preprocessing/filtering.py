@@ -7,7 +7,15 @@ from numpy.typing import NDArray
 
 from gpu_eeg.errors import UsageError
 
+LOW, HIGH, NOTCH = 0.5, 40.0, 50.0
 NOTCH_HALF_WIDTH = 3.0
+BANDS = {
+    "delta": (0.5, 4.0),
+    "theta": (4.0, 8.0),
+    "alpha": (8.0, 13.0),
+    "beta": (13.0, 30.0),
+    "gamma": (30.0, 45.0),
+}
 
 
 def passband(
@@ -16,9 +24,6 @@ def passband(
     """Mark the cosine components that the filter keeps; refuse a filter that keeps none."""
     if not 0 < sfreq < math.inf:
         raise UsageError(f"sfreq must be a positive number of Hz, not {sfreq!r}.")
-    for name, value in {"low": low, "high": high, "notch": notch}.items():
-        if value is not None and not value >= 0:
-            raise UsageError(f"{name} must be 0 Hz or more, or None for no {name}; got {value!r}.")
     if low is not None and high is not None and low >= high:
         raise UsageError(f"low ({low:g} Hz) must be below high ({high:g} Hz).")
     if low is not None and low >= sfreq / 2:
@@ -46,9 +51,9 @@ def passband(
 def fft_filter(
     values: NDArray[np.float64],
     sfreq: float,
-    low: float | None = 0.5,
-    high: float | None = 40.0,
-    notch: float | None = 50.0,
+    low: float | None = LOW,
+    high: float | None = HIGH,
+    notch: float | None = NOTCH,
 ) -> NDArray[np.float64]:
     """Keep `low` to `high` Hz of (..., time) values, less 3 Hz either side of `notch`.
 
@@ -69,7 +74,7 @@ def fft_filter(
 
 
 def resample(values: NDArray[np.float64], samples: int) -> NDArray[np.float64]:
-    """Give (..., time) values `samples` samples over the same span, without aliasing.
+    """Resample (..., time) values to `samples` samples over the same span, without aliasing.
 
     As in `fft_filter`, the series is mirrored. Its cosines are cut short, or padded with zeros.
     """

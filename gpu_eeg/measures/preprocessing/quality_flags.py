@@ -15,7 +15,7 @@ PLAUSIBLE_MICROVOLTS = (0.2, 2000.0)
 
 
 class Quality(IntFlag):
-    """Why a cell is NaN or suspect. A sound cell has no flag, which is 0."""
+    """Why a cell is NaN or suspect. A valid cell has no flag, which is 0."""
 
     FLAT = 1
     CLIPPED = 2
@@ -23,7 +23,16 @@ class Quality(IntFlag):
     MISSING = 8
     UNDEFINED = 16
     IMPLAUSIBLE = 32
+    ARTEFACT = 64
     ABSENT = 128
+
+
+def is_valid(quality: NDArray[np.uint8]) -> NDArray[np.bool_]:
+    """Whether epochs count in averages. `undefined` only says that some measure is NaN.
+
+    To drop such an epoch's other measures would drop, for one, just the largest word graphs.
+    """
+    return (quality == 0) | (quality == Quality.UNDEFINED.value)
 
 
 def assess(epochs: NDArray[np.float64], sfreq: float) -> NDArray[np.uint8]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gpu_eeg.errors import UsageError
 from gpu_eeg.kernels.interface import Norm
-from gpu_eeg.measures.embedding import require_samples, usable_radii
+from gpu_eeg.measures.recurrence.embedding import require_samples, usable_radii
 from gpu_eeg.measures.series import Series
 
 DEFAULT_TOLERANCES = tuple(float(f"{value:.3g}") for value in np.geomspace(0.03, 2.0, 16))
@@ -16,12 +16,12 @@ DEFAULT_DIMENSIONS = tuple(range(1, 11))
 # The default Theiler window, in delays.
 THEILER_DELAYS = 4
 
-# A radius takes part in a fit between these limits: below, counting noise; above, saturation.
+# A fit leaves out radii with fewer pairs, which are noisy, or a larger sum, which saturates.
 FEWEST_PAIRS = 100
 LARGEST_SUM = 0.2
 SHORTEST_STRETCH = 3
 # The root-mean-square residual of log C that a stretch may have and still be called straight.
-STRAIGHT = 0.03
+MAX_RESIDUAL = 0.03
 PLATEAU_WIDTH = 3
 PLATEAU_SPREAD = 0.05
 
@@ -31,15 +31,13 @@ class DimensionFit:
     """The correlation dimension of S series, from D embedding dimensions and R radii."""
 
     dimension: NDArray[np.float64]
-    """(S,): the mean slope on the plateau; without one, in the highest embeddings fitted."""
+    """(S,): the mean slope on the plateau or, without one, of the highest embeddings fitted."""
     plateau: NDArray[np.bool_]
     """(S,): whether the slopes stopped growing with the embedding."""
     slopes: NDArray[np.float64]
-    """(S, D): of log C against log r, or NaN where too few radii can be used."""
+    """(S, D): the slope of log C against log r, or NaN where too few radii can be used."""
     stretch: NDArray[np.float64]
     """(S, D, 2): the first and last radius of each slope's fit."""
-    sums: NDArray[np.float64]
-    """(S, D, R): the correlation sums."""
 
 
 def pair_totals(
@@ -65,35 +63,19 @@ def correlation_sum(
     norm: Norm,
 ) -> NDArray[np.float64]:
     """Return the share of pairs that recur, (S, D, R), for (S, R) radii."""
-    samples = series.values.shape[-1]
+    samples = series.shape[-1]
     totals = pair_totals(samples, dimensions, delay, theiler)[:, None]
-    radii = np.broadcast_to(radii, (len(series.values), np.shape(radii)[-1]))
+    radii = np.broadcast_to(radii, (series.shape[0], np.shape(radii)[-1]))
     pairs = series.kernels.pair_counts(
         series.batch, usable_radii(radii), max(dimensions), delay, theiler, norm
     )
     rows = np.array(dimensions) - 1
     pairs = pairs[:, rows]
     if theiler == 0:
-        # With no window each vector pairs with itself too, beside both orders of every other pair.
+        # With no window every pair counts in both orders, and each vector pairs with itself.
         vectors = samples - rows[:, None] * delay
         pairs, totals = 2 * pairs + vectors, vectors**2
     return np.where(np.isnan(radii)[:, None], np.nan, pairs / totals)
-
-
-def correlation_dimension(
-    series: Series,
-    tolerances: Sequence[float],
-    dimensions: Sequence[int],
-    delay: int,
-    theiler: int,
-    norm: Norm,
-) -> DimensionFit:
-    """Count and fit in one call. The stretches are in standard deviations, like `tolerances`."""
-    check_grid(tolerances, dimensions)
-    grid = np.array(tolerances, np.float64)
-    sums = correlation_sum(series, series.radius(grid), dimensions, delay, theiler, norm)
-    totals = pair_totals(series.values.shape[-1], dimensions, delay, theiler)
-    return fit_dimension(sums, grid, dimensions, totals)
 
 
 def check_grid(radii: Sequence[float], dimensions: Sequence[int]) -> None:
@@ -115,17 +97,17 @@ def fit_dimension(
 ) -> DimensionFit:
     """Fit (S, D, R) sums over (R,) increasing radii, in any unit; `totals` are `pair_totals`."""
     usable = (sums * totals[:, None] >= FEWEST_PAIRS) & (sums <= LARGEST_SUM)
-    # Coarse samples make the curve a staircase, whose level treads would fit a slope of 0.
+    # Coarse samples make the curve a staircase, whose flat steps would fit a slope of 0.
     usable[..., :-1] &= sums[..., :-1] < sums[..., 1:]
     slopes, stretch = _straight_stretches(np.log(np.where(usable, sums, np.nan)), radii)
     dimension, plateau = _plateau(slopes, np.array(dimensions))
-    return DimensionFit(dimension, plateau, slopes, stretch, sums)
+    return DimensionFit(dimension, plateau, slopes, stretch)
 
 
 def _straight_stretches(
     logs: NDArray[np.float64], radii: NDArray[np.float64]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Fit each curve's longest straight stretch, or else its least bent one. NaN is unusable."""
+    """Fit each curve's longest straight stretch, or else its straightest one, avoiding NaN."""
     first, last = np.triu_indices(len(radii), SHORTEST_STRETCH - 1)
     points = last - first + 1
 
@@ -139,7 +121,7 @@ def _straight_stretches(
     covariance = mean(x * y) - mean_x * mean_y
     slopes = covariance / (mean(x * x) - mean_x**2)
     residual = np.sqrt(np.maximum(mean(y * y) - mean_y**2 - slopes * covariance, 0.0))
-    merit = np.where(residual <= STRAIGHT, points, 0) - residual
+    merit = np.where(residual <= MAX_RESIDUAL, points, 0) - residual
     merit[mean(missing.astype(np.float64)) > 0] = -np.inf
 
     best = merit.argmax(axis=-1)[..., None]

@@ -23,6 +23,11 @@ def vector_count(samples: int, dimension: int, delay: int) -> int:
     return samples - span
 
 
+def cells_outside(vectors: int, theiler: int) -> int:
+    """Count the cells of a recurrence matrix with ``abs(i - j) >= theiler``."""
+    return (vectors - theiler) * (vectors - theiler + 1) if theiler else vectors**2
+
+
 def coordinates(
     values: NDArray[np.float64], dimension: int, delay: int
 ) -> list[NDArray[np.float64]]:
@@ -34,7 +39,7 @@ def coordinates(
 def distances(
     first: list[NDArray[np.float64]], second: list[NDArray[np.float64]], norm: Norm
 ) -> NDArray[np.float64]:
-    """Measure between vectors whose coordinates broadcast, rounding just as the kernels do."""
+    """Return the distances of vectors whose coordinates broadcast, rounded as in the kernels."""
     differences = (a - b for a, b in zip(first, second, strict=True))
     total = next(differences)
     if norm == "chebyshev":
@@ -49,5 +54,5 @@ def distances(
 
 
 def usable_radii(radii: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Stand 0 in for each NaN, since kernels take finite radii. Callers blank those results."""
+    """Replace NaN by 0, since kernels take finite radii. Callers must discard those results."""
     return np.ascontiguousarray(np.where(np.isnan(radii), 0.0, radii))

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.measures.embedding import require_samples
+from gpu_eeg.measures.recurrence.embedding import require_samples
 from gpu_eeg.measures.series import Series
 
-DECORRELATED = 1 - 1 / math.e
-# The share of samples at each extreme that the histogram's range leaves to its outer bins.
-OUTLYING = 0.005
-# Lags within this many nats of the minimum are level with it.
-LEVEL = 1e-3
+AUTOCORRELATION_THRESHOLD = 1 - 1 / math.e
+# This share of the samples at each extreme is clipped into the histogram's outer bins.
+OUTLIER_SHARE = 0.005
+# Lags within this many nats of the minimum tie with it.
+TIE_NATS = 1e-3
 SAMPLES_PER_CELL = 8
 FEWEST_BINS, MOST_BINS = 4, 24
 
@@ -21,22 +21,21 @@ FEWEST_BINS, MOST_BINS = 4, 24
 def groups_by_delay(
     series: Series, delay: int | None, longest: int
 ) -> Iterator[tuple[int, NDArray[np.intp], Series]]:
-    """Yield each delay, its rows and their series: `delay` for all, or else each one's own."""
+    """Yield (delay, rows, series) groups. Without `delay`, each series gets its own estimate."""
     if delay is not None:
-        yield delay, np.arange(len(series.values)), series
+        yield delay, np.arange(series.shape[0]), series
         return
     delays = autocorrelation_delay(series, longest)
     for lag in sorted(set(delays.tolist())):
         rows = np.flatnonzero(delays == lag)
-        whole = len(rows) == len(delays)
-        yield lag, rows, series if whole else Series(series.values[rows], series.backend)
+        yield lag, rows, series.select(rows)
 
 
 def autocorrelation_delay(series: Series, longest: int) -> NDArray[np.intp]:
     """Return the first lag, up to `longest`, at which autocorrelation has fallen by 1/e, (S,).
 
     This is the rule of Rosenstein, Collins and De Luca (1993). Unlike mutual information it has an
-    answer for every series, and that answer is 1 for noise and for maps.
+    answer for every series, and that answer is 1 for noise and for iterated maps.
     """
     from scipy import fft
 
@@ -44,7 +43,7 @@ def autocorrelation_delay(series: Series, longest: int) -> NDArray[np.intp]:
     size = fft.next_fast_len(series.values.shape[-1] + longest, real=True)
     centred = series.values - series.values.mean(axis=-1, keepdims=True)
     covariance = fft.irfft(np.abs(fft.rfft(centred, size)) ** 2, size)
-    fallen = covariance[:, 1 : longest + 1] <= DECORRELATED * covariance[:, :1]
+    fallen = covariance[:, 1 : longest + 1] <= AUTOCORRELATION_THRESHOLD * covariance[:, :1]
     fallen[:, -1] = True
     return fallen.argmax(axis=-1) + 1
 
@@ -65,7 +64,6 @@ def mutual_information_delay(series: Series, max_delay: int, bins: int) -> NDArr
 
     The result is NaN for a flat series, and where there is no minimum up to `max_delay`.
     """
-    check_length(series.values.shape[-1], max_delay, bins)
     delays = np.full(len(series.values), np.nan)
     for row in np.flatnonzero(series.deviation > 0):
         delays[row] = _first_minimum(series.values[row], max_delay, bins)
@@ -73,19 +71,19 @@ def mutual_information_delay(series: Series, max_delay: int, bins: int) -> NDArr
 
 
 def _first_minimum(values: NDArray[np.float64], max_delay: int, bins: int) -> float:
-    # What a plain histogram of independent samples shows by chance; below it, minima are noise.
+    # Independent samples show this much information by chance, so minima below it are noise.
     chance = (bins - 1) ** 2 / (2 * len(values))
     first, last, least = 0, 0, math.inf
     for lag, information in enumerate(mutual_information(values, bins), start=1):
-        if information < least - LEVEL:
+        if information < least - TIE_NATS:
             first, last, least = lag, lag, information
-        elif information <= least + LEVEL and last == lag - 1:
+        elif information <= least + TIE_NATS and last == lag - 1:
             last = lag
-        # A periodic series can have a level floor, whose middle is then the minimum.
+        # A periodic series can have a flat minimum. Take its middle.
         best = (first + last) // 2
         if best > max_delay:
             break
-        # A dip is the minimum only if nothing lower follows within half its lag again.
+        # A dip is the minimum only if nothing lower follows up to 1.5 times its lag.
         if least <= chance or lag > max(last, best + best // 2):
             return best
     return math.nan
@@ -97,7 +95,7 @@ def mutual_information(values: NDArray[np.float64], bins: int) -> Iterator[float
     The bins leave out the extremes, so that an artefact cannot squeeze the rest into one. A sample
     is shared between its two nearest bins, since hard edges put false minima in the curve.
     """
-    low, high = np.quantile(values, [OUTLYING, 1 - OUTLYING])
+    low, high = np.quantile(values, [OUTLIER_SHARE, 1 - OUTLIER_SHARE])
     if low == high:
         low, high = values.min(), values.max()
     position = (values.clip(low, high) - low) / (high - low) * (bins - 1)

@@ -1,17 +1,14 @@
 """Joint recurrence between trials: how often two of them recur at the same pair of times."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpu_eeg.kernels.interface import Norm
-from gpu_eeg.measures.embedding import usable_radii, vector_count
-from gpu_eeg.measures.series import Series
-
-Floats = NDArray[np.float64]
+from gpu_eeg.measures.recurrence.embedding import usable_radii, vector_count
+from gpu_eeg.measures.series import Floats, Series
 
 
 def joint_rates(series: Series, radius: Floats, dimension: int, delay: int, norm: Norm) -> Floats:
-    """For T trials and (T,) radii, the share of cells where each two both recur: (T, T).
+    """Return, for each pair of T trials, the share of cells in which both recur: (T, T).
 
     The diagonal is each trial's own recurrence rate. A NaN radius gives a NaN row and column.
     """
@@ -21,7 +18,7 @@ def joint_rates(series: Series, radius: Floats, dimension: int, delay: int, norm
 
 
 def grouped_rates(series: Series, radii: Floats, dimension: int, delay: int, norm: Norm) -> Floats:
-    """The same for (G, T) radii, of G groups of T successive trials: (G, T, T)."""
+    """Return the joint rates, (G, T, T), within G groups of T trials, for (G, T) radii."""
     vectors = vector_count(series.values.shape[-1], dimension, delay)
     if radii.size != len(series.values):
         raise ValueError(f"There are {radii.size} radii for {len(series.values)} trials.")

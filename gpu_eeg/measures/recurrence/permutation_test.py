@@ -1,4 +1,4 @@
-"""Does an event's joint recurrence exceed the background's? A permutation test, and its maps.
+"""Test whether an event's joint recurrence exceeds the background's, and compare events' maps.
 
 Pairs that share a trial are not independent, so the test relabels whole trials.
 """
@@ -10,7 +10,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpu_eeg.measures.joint_recurrence import Floats, mean_over_pairs
+from gpu_eeg.measures.recurrence.joint_recurrence import mean_over_pairs
+from gpu_eeg.measures.series import Floats
 
 Indices = NDArray[np.intp]
 
@@ -40,22 +41,22 @@ def compare(
     """Compare two sets of trials, given as indices into their (T, T) joint rates.
 
     A trial whose own rate is NaN is left out. With fewer than two left on either side, everything
-    is NaN. Each permutation shuffles all the trials, alike for every channel, and calls the first
-    sound ones the event: as many as it has in this channel. So the sizes of the two sides never
-    change, even where an event causes artefacts.
+    is NaN. Each permutation shuffles all the trials, in the same way for every channel, and gives
+    the event as many of the first valid trials as it has in this channel. So the sizes of the two
+    sides never change, even where an event causes artefacts.
     """
     sides = [np.asarray(side, dtype=np.intp) for side in (event, background)]
     trials = np.concatenate(sides)
     if np.unique(trials).size < trials.size:
         raise ValueError("A trial is listed twice among those of the event and the background.")
-    sound = ~np.isnan(rates.diagonal()[trials])
-    size = int(sound[: sides[0].size].sum())
-    if min(size, sound.sum() - size) < 2:
+    valid = ~np.isnan(rates.diagonal()[trials])
+    size = int(valid[: sides[0].size].sum())
+    if min(size, valid.sum() - size) < 2:
         return Comparison(np.nan, np.nan, np.nan, np.nan, np.full(1 + permutations, np.nan))
 
-    kept = rates[np.ix_(trials[sound], trials[sound])]
+    kept = rates[np.ix_(trials[valid], trials[valid])]
     chance = np.outer(kept.diagonal(), kept.diagonal())
-    members = _first_sound(_orders(trials.size, permutations, seed), sound, size)
+    members = _first_valid(_orders(trials.size, permutations, seed), valid, size)
     differences = _differences(kept, members)
     spread = differences.std()
     distinct = spread > _ROUNDING * kept.max()
@@ -69,7 +70,7 @@ def compare(
 
 
 def corrected_p_values(statistics: Floats) -> Floats:
-    """For (C, 1 + P) statistics, how often the largest over channels reaches each observed one.
+    """Correct for several channels by the maximum statistic: (C, 1 + P) gives (C,) p-values.
 
     The observed labels count among the permutations, so no p-value is under 1 / (1 + P).
     A channel with NaN takes no part, and gets NaN.
@@ -85,7 +86,7 @@ def corrected_p_values(statistics: Floats) -> Floats:
 def map_similarity(maps: Floats) -> Floats:
     """Pearson's correlation of each two (event, channel) maps, over the channels that both have.
 
-    It is NaN for fewer than three such channels, and for a map that is level across them.
+    It is NaN for fewer than three such channels, and for a map that is constant across them.
     """
     similarity = np.full((len(maps), len(maps)), np.nan)
     for first, second in combinations_with_replacement(range(len(maps)), 2):
@@ -106,18 +107,18 @@ def _orders(trials: int, permutations: int, seed: int) -> Indices:
     return orders
 
 
-def _first_sound(orders: Indices, sound: NDArray[np.bool_], size: int) -> Indices:
-    """The first `size` sound trials of each order, numbered among the sound: (size, 1 + P)."""
-    heads = orders[:, : size + np.count_nonzero(~sound)]
-    if not sound.all():
-        usable = sound[heads]
+def _first_valid(orders: Indices, valid: NDArray[np.bool_], size: int) -> Indices:
+    """The first `size` valid trials of each order, numbered among the valid: (size, 1 + P)."""
+    heads = orders[:, : size + np.count_nonzero(~valid)]
+    if not valid.all():
+        usable = valid[heads]
         chosen = heads[usable & (usable.cumsum(axis=1) <= size)]
-        heads = (sound.cumsum() - 1)[chosen].reshape(-1, size)
+        heads = (valid.cumsum() - 1)[chosen].reshape(-1, size)
     return np.ascontiguousarray(heads.T)
 
 
 def _differences(rates: Floats, members: Indices) -> Floats:
-    """For each column of `members`, their mean rate less that of the other trials."""
+    """For each column of `members`, return their mean rate minus that of the other trials."""
     size, others = len(members), len(rates) - len(members)
     between = rates - np.diag(rates.diagonal())
     inside = np.zeros(members.shape[1])

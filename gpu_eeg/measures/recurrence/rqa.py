@@ -6,11 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.kernels.interface import Norm
-from gpu_eeg.measures.embedding import require_samples, usable_radii
-from gpu_eeg.measures.recurrence_rate import radius_for_rate
+from gpu_eeg.measures.recurrence.embedding import require_samples, usable_radii
 from gpu_eeg.measures.series import Series
-
-__all__ = ["VARIABLES", "check_length", "radius_for_rate", "rqa"]
 
 VARIABLES = (
     "recurrence_rate",
@@ -40,16 +37,16 @@ def rqa(
     delay: int,
     theiler: int,
     norm: Norm,
-    min_length: int = 2,
+    min_length: int,
 ) -> dict[str, NDArray[np.float64]]:
     """Return each of `VARIABLES`, (S,). A ratio over no points or no lines is NaN."""
-    check_length(series.values.shape[-1], dimension, delay, theiler)
+    check_length(series.shape[-1], dimension, delay, theiler)
     diagonal, vertical = series.kernels.line_histograms(
         series.batch, usable_radii(radius), dimension, delay, theiler, norm
     )
     count = diagonal.shape[-1] - 1
     if theiler == 0:
-        # With no window the main diagonal is a line too, beside both halves of the matrix.
+        # With no window the lines of both triangles count, and so does the main diagonal.
         diagonal = 2 * diagonal
         diagonal[:, count] += 1
 

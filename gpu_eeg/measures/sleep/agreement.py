@@ -8,24 +8,24 @@ from numpy.typing import ArrayLike, NDArray
 from gpu_eeg.errors import UsageError
 
 STAGE_NAMES = ("W", "N1", "N2", "N3", "REM")
+WAKE, N1, N2, N3, REM, STAGE_IV = range(6)
 ARTEFACT, UNSCORED = -1, -2
-_N3, _STAGE_IV = 3, 5
 
 
 def five_stages(stages: ArrayLike) -> NDArray[np.int8]:
     """Check stage codes, and count Rechtschaffen and Kales's stage IV as N3."""
     codes = np.asarray(stages)
-    if (wrong := ~np.isin(codes, np.arange(UNSCORED, _STAGE_IV + 1))).any():
+    if (wrong := ~np.isin(codes, np.arange(UNSCORED, STAGE_IV + 1))).any():
         raise UsageError(f"Stage codes are whole numbers from -2 to 5; got {codes[wrong][0]}.")
-    return np.where(codes == _STAGE_IV, _N3, codes).astype(np.int8)
+    return np.where(codes == STAGE_IV, N3, codes).astype(np.int8)
 
 
 def agreement(expert: ArrayLike, stages: ArrayLike) -> dict[str, Any]:
     """Compare two hypnograms over the epochs that the expert gave a stage.
 
-    An epoch that `stages` leaves without a stage is an error: a stager cannot gain by declining.
+    An epoch that `stages` leaves without a stage counts as wrong, so skipping it gains nothing.
     It is in no cell of `confusion`, whose rows are the expert's. F1 is NaN for a stage that
-    neither gives, and kappa where both give one and the same stage throughout.
+    neither gives. Kappa is NaN if both give the same single stage throughout.
 
     >>> found = agreement([0, 2, 2, 5, -2], [0, 2, -1, 3, 4])
     >>> found["accuracy"], found["compared_epochs"], found["f1"].round(2).tolist()

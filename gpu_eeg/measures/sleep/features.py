@@ -1,13 +1,15 @@
-"""What the stagers know of an epoch. A row of features depends on its own epoch alone."""
+"""Compute the features that the stagers read. Each row depends on its own epoch alone."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.measures import correlation, entropy, hurst
+from gpu_eeg.measures import hurst
+from gpu_eeg.measures.features.entropy import permutation_entropy
+from gpu_eeg.measures.recurrence import correlation, entropy
 from gpu_eeg.measures.series import Series
 
-# Every feature but the entropy and the dimension, which `complexity` shares, is taken at this rate.
+# Features are taken at this rate, except the entropy and dimension that `complexity` also gives.
 RATE = 100
 LOWEST_RATE = 80.0
 SHORTEST_EPOCH = 10.0
@@ -34,7 +36,7 @@ FEATURES = (
     "loud_power",
     "loud_muscle_power",
 )
-# In samples at `RATE`. Over seconds the filter, and not the stage, sets the rescaled range.
+# In samples at `RATE`. Windows that last seconds would measure the filter, not the stage.
 HURST_WINDOW = 48
 HURST_SLOPE_WINDOWS = (8, 16, 32)
 # The part of the default grid that the dimension is fitted on.
@@ -49,7 +51,7 @@ def check(sfreq: float, samples: int) -> None:
     if not sfreq >= LOWEST_RATE:
         raise UsageError(
             f"Sleep staging reads the EEG up to 40 Hz, so it needs a sampling rate of at least "
-            f"{LOWEST_RATE:g} Hz; got {sfreq:g} Hz. Choose a faster channel with --channels."
+            f"{LOWEST_RATE:g} Hz; got {sfreq:g} Hz. Choose another channel with --channels."
         )
     if samples < round(SHORTEST_EPOCH * sfreq):
         raise UsageError(
@@ -79,9 +81,9 @@ def epoch_features(
     columns = {
         "hurst_exponent": hurst.hurst_exponent(resampled, "single", windows=[HURST_WINDOW]),
         "hurst_slope": hurst.hurst_exponent(resampled, "fit", windows=HURST_SLOPE_WINDOWS),
-        "correlation_dimension": _dimension(series, sfreq, correlation_sum),
-        "approximate_entropy": _entropy(series, approximate_entropy),
-        "permutation_entropy": _permutation_entropy(values),
+        "correlation_dimension": _correlation_dimension(series, sfreq, correlation_sum),
+        "approximate_entropy": _approximate_entropy(series, approximate_entropy),
+        "permutation_entropy": permutation_entropy(resampled, 3, 1, weighted=False, normalize=True),
         **_powers(values),
     }
     return np.stack([columns[name] for name in FEATURES], axis=-1)
@@ -97,25 +99,21 @@ def _resample(values: NDArray[np.float64], sfreq: float) -> NDArray[np.float64]:
     return resampled
 
 
-def _rows(series: Series, wanted: NDArray[np.bool_]) -> Series:
-    return series if wanted.all() else Series(series.values[wanted], series.backend)
-
-
-def _entropy(series: Series, stored: NDArray[np.float64] | None) -> NDArray[np.float64]:
+def _approximate_entropy(series: Series, stored: NDArray[np.float64] | None) -> NDArray[np.float64]:
     found = np.full(len(series.values), np.nan) if stored is None else np.array(stored, np.float64)
     missing = ~np.isfinite(found)
     if missing.any():
-        rest = _rows(series, missing)
+        rest = series.select(np.flatnonzero(missing))
         found[missing] = entropy.approximate_entropy(rest, rest.radius(0.2), 2, 1, "chebyshev")
     return found
 
 
-def _dimension(
+def _correlation_dimension(
     series: Series, sfreq: float, stored: NDArray[np.float64] | None
 ) -> NDArray[np.float64]:
     """Fit one embedding over one stretch of radii.
 
-    A stretch chosen for each epoch would add the noise of that choice to the night's course.
+    A stretch chosen for each epoch would add noise from one epoch to the next.
     """
     tolerances = np.array(correlation.DEFAULT_TOLERANCES[RADII])
     delay, theiler = max(1, round(0.01 * sfreq)), max(1, round(0.1 * sfreq))
@@ -124,7 +122,7 @@ def _dimension(
         sums[:] = stored[:, correlation.DEFAULT_DIMENSIONS.index(EMBEDDING), RADII]
     missing = ~np.isfinite(sums).all(axis=-1)
     if missing.any():
-        rest = _rows(series, missing)
+        rest = series.select(np.flatnonzero(missing))
         sums[missing] = correlation.correlation_sum(
             rest, rest.radius(tolerances), [EMBEDDING], delay, theiler, "chebyshev"
         )[:, 0]
@@ -133,17 +131,6 @@ def _dimension(
     weights = centred / (centred @ centred)
     slope: NDArray[np.float64] = (np.log(np.maximum(sums, one_pair)) * weights).sum(axis=-1)
     return slope
-
-
-def _permutation_entropy(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The entropy of the orders of three successive samples (Bandt and Pompe), from 0 to 1."""
-    from scipy.special import entr
-
-    first, second, third = values[:, :-2], values[:, 1:-1], values[:, 2:]
-    orders = np.uint8(4) * (first < second) + np.uint8(2) * (second < third) + (first < third)
-    shares = np.stack([(orders == order).mean(axis=-1) for order in range(8)], axis=-1)
-    normalised: NDArray[np.float64] = entr(shares).sum(axis=-1) / np.log(6)
-    return normalised
 
 
 def _powers(values: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.measures.agreement import ARTEFACT, UNSCORED, five_stages
+from gpu_eeg.measures.sleep.agreement import ARTEFACT, N1, N2, N3, REM, UNSCORED, WAKE, five_stages
 
-_ASLEEP = {"n1": 1, "n2": 2, "n3": 3, "rem": 4}
+_ASLEEP = {"n1": N1, "n2": N2, "n3": N3, "rem": REM}
 
 STATISTICS: dict[str, tuple[str, str]] = {
     "time_in_bed": ("min", "From the start of the first scored epoch to the end of the last."),
@@ -30,7 +30,7 @@ STATISTICS: dict[str, tuple[str, str]] = {
 def sleep_statistics(
     stages: ArrayLike, starts: ArrayLike, epoch_seconds: float
 ) -> dict[str, float]:
-    """Give every one of `STATISTICS`. `starts` are the epochs' times in seconds, ascending.
+    """Return each of `STATISTICS`. `starts` are the epochs' times in seconds, ascending.
 
     Unscored epochs at either end are outside the night. Within it they count, like gaps and
     artefacts, towards spans and latencies, but as neither wake nor sleep. What never happens has
@@ -49,17 +49,15 @@ def sleep_statistics(
     found = dict.fromkeys(STATISTICS, np.nan)
     if not scored.any():
         return found
-    codes, minutes, epoch = (
-        codes[scored],
-        (times[scored] - times[scored][0]) / 60,
-        epoch_seconds / 60,
-    )
+    codes, times = codes[scored], times[scored]
+    minutes = (times - times[0]) / 60
+    epoch = epoch_seconds / 60
 
-    for name, code in {"wake": 0, **_ASLEEP, "artefact": ARTEFACT}.items():
+    for name, code in {"wake": WAKE, **_ASLEEP, "artefact": ARTEFACT}.items():
         found[f"time_in_{name}"] = np.count_nonzero(codes == code) * epoch
     for name, code in _ASLEEP.items():
         found[f"{name}_latency"] = next(iter(minutes[codes == code]), np.nan)
-    asleep = np.flatnonzero(codes > 0)
+    asleep = np.flatnonzero(codes > WAKE)
     total, in_bed = len(asleep) * epoch, minutes[-1] + epoch
     found |= {
         "time_in_bed": in_bed,
@@ -72,7 +70,7 @@ def sleep_statistics(
         period = minutes[last] + epoch - minutes[first]
         found |= {
             "sleep_period": period,
-            "wake_after_sleep_onset": np.count_nonzero(codes[first:last] == 0) * epoch,
+            "wake_after_sleep_onset": np.count_nonzero(codes[first:last] == WAKE) * epoch,
             "sleep_maintenance_efficiency": 100 * total / period,
             "sleep_onset_latency": minutes[first],
             "rem_latency_from_sleep_onset": found["rem_latency"] - minutes[first],

@@ -1,4 +1,4 @@
-"""A night's features to four hypnograms: the paper's three, and `combined`."""
+"""Turn a night's features into four hypnograms: one from each of three measures, and `combined`."""
 
 from typing import Literal, get_args
 
@@ -6,15 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.errors import unknown_choice
-from gpu_eeg.measures.combined_stager import stage_combined
-from gpu_eeg.measures.hypnogram import contaminated, movement_time, stage_by_level
-from gpu_eeg.measures.sleep_features import FEATURES
-from gpu_eeg.measures.stage_sequence import N3
+from gpu_eeg.measures.sleep.agreement import ARTEFACT, N3, STAGE_IV
+from gpu_eeg.measures.sleep.combined_stager import stage_combined
+from gpu_eeg.measures.sleep.features import FEATURES
+from gpu_eeg.measures.sleep.single_measure_stager import contaminated, movement_time, stage_by_level
+from gpu_eeg.measures.sleep.slow_waves import SlowWaveRule
 
 METHODS = ("hurst_exponent", "correlation_dimension", "approximate_entropy", "combined")
 Scheme = Literal["aasm", "rk"]
-ARTEFACT = -1
-STAGE_IV = 5
 # The Hurst exponent rises as sleep deepens, and the other two fall.
 _SIGNS = {"hurst_exponent": -1, "correlation_dimension": 1, "approximate_entropy": 1}
 
@@ -24,12 +23,14 @@ def stage_night(
     starts: NDArray[np.float64],
     epoch_seconds: float,
     scheme: Scheme = "aasm",
+    rule: SlowWaveRule | None = None,
 ) -> tuple[NDArray[np.int8], NDArray[np.float64]]:
     """Return the stages by each of `METHODS`, (E, 4), and `combined`'s probabilities, (E, 5).
 
-    `features` are `sleep_features.epoch_features`, with NaN for an epoch that was not measured,
+    `features` come from `epoch_features`, with NaN for an epoch that was not measured,
     and `starts` are in seconds. Stages are 0 W, 1 N1, 2 N2, 3 N3, 4 REM and -1 movement or
     artefact, whose probabilities are NaN. Under "rk" 3 is stage III and 5 is stage IV.
+    `rule` comes from `fit_rule`. Without it, `combined` is its version 1.
     """
     if scheme not in get_args(Scheme):
         raise unknown_choice("scheme", scheme, get_args(Scheme))
@@ -47,7 +48,7 @@ def stage_night(
         stage_by_level(sign * trusted[:, FEATURES.index(name)], follows, epoch_seconds)
         for name, sign in _SIGNS.items()
     ]
-    results.append(stage_combined(features, follows, epoch_seconds))
+    results.append(stage_combined(features, follows, epoch_seconds, rule))
     for column, (probability, deepest) in enumerate(results):
         found = probability.argmax(axis=-1)
         if scheme == "rk":

@@ -1,4 +1,4 @@
-"""A stager fitted to a user's scored nights: a linear model, kept as plain data.
+"""Fit a linear sleep stager to a user's scored nights, and keep it as plain data.
 
 Nothing is normalised over a night. That would make a stage depend on which other stages the
 night holds, and so find deep sleep in a nap. The gain is removed within each epoch instead.
@@ -16,16 +16,16 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError, model_validator
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.measures.agreement import ARTEFACT, STAGE_NAMES, five_stages
-from gpu_eeg.measures.sleep_features import BANDS, FEATURES
+from gpu_eeg.measures.sleep.agreement import ARTEFACT, STAGE_NAMES, five_stages
+from gpu_eeg.measures.sleep.features import BANDS, FEATURES
 
 FORMAT = "gpu-eeg sleep model"
-# Raised whenever the same numbers would come to mean something else.
+# Increase this whenever the stored numbers change their meaning.
 VERSION = 1
 # The weight of a neighbour falls by e over each of these times, in seconds.
 CONTEXT_SECONDS = (30.0, 150.0)
-# Standard deviations. Past this a value is an artefact, which must not outvote the other features.
-_LIMIT = 4.0
+# Standardised values are clipped here, so that one artefact cannot outweigh the other features.
+_MAX_DEVIATIONS = 4.0
 # Epochs in a row are far from independent, so the penalty is above the usual 1.
 _PENALTY = 3.0
 FOLDS = 10
@@ -120,7 +120,7 @@ def is_model(data: Any) -> bool:
 
 
 def read_data(path: str | os.PathLike[str]) -> Any:
-    """Return a file's JSON, or None where it is no JSON or far too large for a model."""
+    """Return a file's JSON, or None if it is not JSON or is far too large for a model."""
     try:
         with open(path, "rb") as file:
             content = file.read(_LARGEST_FILE)
@@ -143,7 +143,7 @@ def read_model(path: str | os.PathLike[str], epoch_seconds: float | None = None)
     return model
 
 
-def taught_stages(nights: Sequence[Night]) -> list[str]:
+def _stages_present(nights: Sequence[Night]) -> list[str]:
     """The stages that these nights hold an example of."""
     codes = {code for night in nights for code in five_stages(night.expert[night.usable]).tolist()}
     return [STAGE_NAMES[code] for code in sorted(codes)]
@@ -154,7 +154,7 @@ def fit(nights: Sequence[Night], epoch_seconds: float) -> Model:
     from sklearn.linear_model import LogisticRegression
     from threadpoolctl import threadpool_limits
 
-    stages = taught_stages(nights)
+    stages = _stages_present(nights)
     if len(stages) < 2:
         raise UsageError(
             f"A stager needs examples of two stages or more; the scored epochs hold "
@@ -168,18 +168,18 @@ def fit(nights: Sequence[Night], epoch_seconds: float) -> Model:
         rows = _inputs(night.features[good], night.starts[good], centre, scale)
         inputs.append(rows[night.usable[good]])
     labels = five_stages(np.concatenate([night.expert[night.usable] for night in nights]))
-    # Halfway to balanced: N1 and REM are not drowned, and are not found everywhere either.
-    emphasis = np.bincount(labels)[labels] ** -0.5
-    # Lighter examples are a heavier penalty, whose own keyword changes in scikit-learn 1.10.
-    emphasis /= emphasis.mean() * _PENALTY
+    # Balance the classes halfway, so that N1 and REM are neither missed nor found everywhere.
+    sample_weight = np.bincount(labels)[labels] ** -0.5
+    # Set the penalty through the weights, because its own keyword changes in scikit-learn 1.10.
+    sample_weight /= sample_weight.mean() * _PENALTY
     # The matrices are small: on a busy machine, threads only wait for each other.
     with threadpool_limits(1):
         fitted = LogisticRegression(solver="newton-cholesky").fit(
-            np.concatenate(inputs), labels, sample_weight=emphasis
+            np.concatenate(inputs), labels, sample_weight=sample_weight
         )
     weights, intercepts = fitted.coef_, fitted.intercept_
     if len(stages) == 2:
-        # Of two stages, scikit-learn scores the second against the first.
+        # With only two stages, scikit-learn scores the second against the first.
         weights, intercepts = np.vstack([-weights, weights]) / 2, np.r_[-intercepts, intercepts] / 2
     numbers = {"centre": centre, "scale": scale, "weights": weights, "intercepts": intercepts}
     return Model.from_data(
@@ -202,7 +202,7 @@ def hold_out(
     staged = {}
     for held in (names[fold::FOLDS] for fold in range(min(FOLDS, len(names)))):
         rest = [night for name in names if name not in held for night in subjects[name]]
-        if len(taught_stages(rest)) > 1:
+        if len(_stages_present(rest)) > 1:
             model = fit(rest, epoch_seconds)
             for name in held:
                 staged[name] = [model.predict(n.features, n.starts) for n in subjects[name]]
@@ -230,11 +230,11 @@ def _inputs(
 ) -> NDArray[np.float64]:
     if (np.diff(starts) <= 0).any():
         raise UsageError("The epochs must be in order of time, each starting after the last.")
-    own = np.clip((_without_gain(features) - centre) / scale, -_LIMIT, _LIMIT)
-    return np.hstack([own, *(_around(own, starts, seconds) for seconds in CONTEXT_SECONDS)])
+    own = np.clip((_without_gain(features) - centre) / scale, -_MAX_DEVIATIONS, _MAX_DEVIATIONS)
+    return np.hstack([own, *(_context_mean(own, starts, seconds) for seconds in CONTEXT_SECONDS)])
 
 
-def _around(
+def _context_mean(
     values: NDArray[np.float64], starts: NDArray[np.float64], seconds: float
 ) -> NDArray[np.float64]:
     """Average by distance in time, so that epochs across a gap are not taken for neighbours."""

@@ -1,4 +1,4 @@
-"""Walsh maps (Stepanyan and Lednev 2025): a signal as symbols, and their N-mers as points."""
+"""Walsh maps (Stepanyan and Lednev 2025): turn a signal into symbols, and N-mers into points."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -13,21 +13,17 @@ Kind = Literal["structural", "frequency", "integral"]
 
 ALPHABETS = ("X", "Y", "Z")
 LETTERS = b"ACGT"
-SYMBOLS_A_SAMPLE = 8
+SYMBOLS_PER_SAMPLE = 8
 LARGEST_CODE = 65535
-# The paper's scale and step.
-DEFAULTS: dict[Kind, tuple[int, int]] = {
-    "structural": (16, 16),
-    "frequency": (8, 8),
-    "integral": (1600, 1),
-}
+# The paper's scale for each kind of map.
+DEFAULTS: dict[Kind, int] = {"structural": 16, "frequency": 8, "integral": 1600}
 # A float64 holds every whole number of this many bits.
 EXACT_BITS = 53
 # Up to this scale, a table has a cell for every possible N-mer.
 TABLE_BITS = 16
 
 _SHIFTS = np.arange(14, -1, -2, dtype=np.uint16)
-# X, Y and Z of A, C, G and T.
+# The bit of each letter (columns A, C, G, T) in each sub-alphabet (rows X, Y, Z).
 _BITS = np.array([[1, 0, 1, 0], [0, 0, 1, 1], [0, 1, 1, 0]])
 
 
@@ -56,7 +52,7 @@ class Mapping:
         if symbols < self.scale:
             raise UsageError(
                 f"The {self.kind} map at scale {self.scale} needs at least {self.scale} symbols, "
-                f"or {-(-self.scale // SYMBOLS_A_SAMPLE)} samples; there are {symbols} symbols. "
+                f"or {-(-self.scale // SYMBOLS_PER_SAMPLE)} samples; there are {symbols} symbols. "
                 "Use a longer series or a smaller scale."
             )
 
@@ -67,37 +63,36 @@ class Mapping:
         # A step past the end is never taken, and need not fit the kernels' integers.
         step = self.step if count > 1 else 1
         if self.kind == "integral":
-            values, unit = (
-                kernels.walsh_points(codes, first, count, self.scale, step, True),
-                self.scale,
-            )
+            values = kernels.walsh_points(codes, first, count, self.scale, step, True)
+            unit = self.scale
         elif self.kind == "structural":
             bits = min(self.scale, EXACT_BITS)
             values, unit = kernels.walsh_points(codes, first, count, bits, step, False), 2**bits
         else:
-            values, unit = _repeats(_ids(codes, first, count, self.scale, step, kernels)), count
+            ids = _nmer_ids(codes, first, count, self.scale, step, kernels)
+            values, unit = _count_occurrences(ids), count
         return values / unit if self.relative else values.astype(np.float64)
 
     def of_levels(self, levels: NDArray[np.float64], kernels: Kernels) -> NDArray[np.float64]:
-        """The whole maps of (S, N) `levels`. That of a series with a NaN is all NaN."""
-        spoilt = np.isnan(levels).any(axis=-1)
+        """Return the maps of (S, N) `levels`. A series with a NaN gets a map of NaN."""
+        has_nan = np.isnan(levels).any(axis=-1)
         codes = np.fmax(levels, 0).astype(np.uint16)
-        points = self.points(codes, self.count(codes.shape[1] * SYMBOLS_A_SAMPLE), kernels)
-        points[spoilt] = np.nan
+        points = self.points(codes, self.count(codes.shape[1] * SYMBOLS_PER_SAMPLE), kernels)
+        points[has_nan] = np.nan
         return points
 
 
-def _ids(
+def _nmer_ids(
     codes: NDArray[np.uint16], first: int, count: int, scale: int, step: int, kernels: Kernels
 ) -> NDArray[Any]:
-    """Small numbers, (S, count, 3), that are equal along a sub-alphabet where its N-mers are."""
+    """Number the N-mers, (S, count, 3), so that equal ones in a sub-alphabet share a small id."""
     if scale <= TABLE_BITS:
         return kernels.walsh_points(codes, first, count, scale, step, False)
     symbols = unpack(codes)[:, first : first + (count - 1) * step + scale]
     return np.stack([kernels.words(bits[symbols], scale, step).ids for bits in _BITS], axis=-1)
 
 
-def _repeats(ids: NDArray[Any]) -> NDArray[np.int64]:
+def _count_occurrences(ids: NDArray[Any]) -> NDArray[np.int64]:
     repeats = np.empty(ids.shape, np.int64)
     for series, axis in np.ndindex(len(ids), 3):
         column = ids[series, :, axis]
@@ -130,13 +125,15 @@ def own_range(values: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray
 
 
 def unpack(codes: NDArray[np.uint16]) -> NDArray[np.uint8]:
-    """(S, N) codes as (S, 8 N) symbols from 0 to 3, high bits first."""
+    """Split (S, N) codes into (S, 8 N) symbols from 0 to 3, high bits first."""
     symbols = (codes[..., None] >> _SHIFTS & 3).astype(np.uint8)
-    return symbols.reshape(len(codes), codes.shape[1] * SYMBOLS_A_SAMPLE)
+    return symbols.reshape(len(codes), codes.shape[1] * SYMBOLS_PER_SAMPLE)
 
 
 def pack(symbols: NDArray[Any]) -> NDArray[np.uint16]:
     """The inverse of `unpack`. Zeros fill the last code."""
-    padded = np.pad(symbols.astype(np.uint16), [(0, 0), (0, -symbols.shape[1] % SYMBOLS_A_SAMPLE)])
-    shifted = padded.reshape(len(symbols), -1, SYMBOLS_A_SAMPLE) << _SHIFTS
+    padded = np.pad(
+        symbols.astype(np.uint16), [(0, 0), (0, -symbols.shape[1] % SYMBOLS_PER_SAMPLE)]
+    )
+    shifted = padded.reshape(len(symbols), -1, SYMBOLS_PER_SAMPLE) << _SHIFTS
     return shifted.sum(axis=-1, dtype=np.uint16)

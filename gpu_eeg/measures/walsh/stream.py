@@ -1,4 +1,4 @@
-"""The state of a Walsh map that grows by blocks."""
+"""Keep what a Walsh map needs between the blocks of a signal."""
 
 from dataclasses import replace
 
@@ -7,45 +7,45 @@ from numpy.typing import NDArray
 
 from gpu_eeg.errors import UsageError
 from gpu_eeg.kernels.interface import Kernels
-from gpu_eeg.measures.walsh import SYMBOLS_A_SAMPLE, TABLE_BITS, Mapping
+from gpu_eeg.measures.walsh.maps import SYMBOLS_PER_SAMPLE, TABLE_BITS, Mapping
 
 
-class Window:
+class SampleBuffer:
     """The samples that unfinished N-mers still need. For the structural and integral kinds."""
 
     def __init__(self, mapping: Mapping, series: int) -> None:
         self._mapping = mapping
         self._codes = np.empty((series, 0), np.uint16)
         self._missing = np.empty((series, 0), bool)
-        # The next N-mer's first symbol, from the first code. A long step puts it past the end.
+        # Where the next N-mer starts, in symbols into `_codes`. A long step puts it past the end.
         self._first = 0
 
     def push(self, levels: NDArray[np.float64], kernels: Kernels) -> NDArray[np.float64]:
-        """Return the points that (S, N) levels complete. One that reads a NaN is NaN."""
+        """Return the points that (S, N) levels complete. A NaN in an N-mer makes its point NaN."""
         mapping, first = self._mapping, self._first
         held = np.concatenate([self._codes, np.fmax(levels, 0).astype(np.uint16)], axis=1)
         missing = np.concatenate([self._missing, np.isnan(levels)], axis=1)
-        count = mapping.count(held.shape[1] * SYMBOLS_A_SAMPLE - first)
+        count = mapping.count(held.shape[1] * SYMBOLS_PER_SAMPLE - first)
         points = np.empty((len(held), 0, 3))
         if count:
             points = mapping.points(held, count, kernels, first)
             if missing.any():
                 before = np.pad(missing.cumsum(axis=1), [(0, 0), (1, 0)])
                 starts = first + np.arange(count) * (mapping.step if count > 1 else 1)
-                stops = (starts + mapping.scale - 1) // SYMBOLS_A_SAMPLE + 1
-                points[before[:, stops] > before[:, starts // SYMBOLS_A_SAMPLE]] = np.nan
+                stops = (starts + mapping.scale - 1) // SYMBOLS_PER_SAMPLE + 1
+                points[before[:, stops] > before[:, starts // SYMBOLS_PER_SAMPLE]] = np.nan
         first += count * mapping.step
-        spent = min(first // SYMBOLS_A_SAMPLE, held.shape[1])
+        spent = min(first // SYMBOLS_PER_SAMPLE, held.shape[1])
         self._codes, self._missing = held[:, spent:], missing[:, spent:]
-        self._first = first - spent * SYMBOLS_A_SAMPLE
+        self._first = first - spent * SYMBOLS_PER_SAMPLE
         return points
 
 
-class Tally:
+class FrequencyCounter:
     """Every N-mer so far, and how often each has occurred. For the frequency kind."""
 
     def __init__(self, mapping: Mapping, series: int) -> None:
-        self._window = Window(replace(mapping, kind="structural", relative=False), series)
+        self._buffer = SampleBuffer(replace(mapping, kind="structural", relative=False), series)
         self._relative = mapping.relative
         # Each series and sub-alphabet has a cell for each N-mer, and a last one that stays NaN.
         self._missing = 2**mapping.scale
@@ -61,12 +61,12 @@ class Tally:
         if mapping.scale > TABLE_BITS:
             raise UsageError(
                 f"A frequency stream counts every possible N-mer, so its scale is at most "
-                f"{TABLE_BITS}; got {mapping.scale}. For more, give walsh_map the whole signal."
+                f"{TABLE_BITS}; got {mapping.scale}. Give walsh_map the whole signal instead."
             )
 
     def push(self, levels: NDArray[np.float64], kernels: Kernels) -> NDArray[np.float64]:
-        """Return the new points, by the counts up to the end of this block."""
-        numbers = self._window.push(levels, kernels)
+        """Return the new points, from the counts up to the end of this block."""
+        numbers = self._buffer.push(levels, kernels)
         self._totals += numbers.shape[1]
         if (missing := np.isnan(numbers)).any():
             numbers[missing] = self._missing
@@ -77,8 +77,8 @@ class Tally:
         np.add.at(self._table, cells.reshape(-1), 1.0)
         return self._look_up(cells)
 
-    def whole(self) -> NDArray[np.float64]:
-        """Return every point so far, by the counts so far."""
+    def all_points(self) -> NDArray[np.float64]:
+        """Return every point so far, from the counts so far."""
         self._history = [np.concatenate(self._history, axis=1)]
         return self._look_up(self._history[0] + self._offsets)
 

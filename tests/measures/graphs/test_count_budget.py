@@ -2,11 +2,11 @@ import mne
 import numpy as np
 import pytest
 
-from gpu_eeg.measures.cycles import count_cycles
-from gpu_eeg.measures.paths import count_paths
-from gpu_eeg.measures.word_graph import coarsen, word_graphs
-from tests.measures.test_cycles import both_kinds, listed
-from tests.measures.test_paths import listed_paths
+from gpu_eeg.measures.graphs.cycles import count_cycles
+from gpu_eeg.measures.graphs.paths import count_paths
+from gpu_eeg.measures.graphs.word_graph import coarsen, word_graphs
+from tests.measures.graphs.test_cycles import both_kinds, listed
+from tests.measures.graphs.test_paths import listed_paths
 
 
 @both_kinds

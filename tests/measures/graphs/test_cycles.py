@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpu_eeg.kernels.cpu import graph_reduction, sweep_states
-from gpu_eeg.kernels.cpu.cycles_sweep import sweep, tabulate
-from gpu_eeg.kernels.cpu.graph_reduction import reduce_graph
-from gpu_eeg.kernels.cpu.sweep_states import MAX_CORE
-from gpu_eeg.measures.cycles import DEFAULT_BUDGET, count_cycles, count_edge_cycles
-from gpu_eeg.measures.word_graph import coarsen, word_graphs
+from gpu_eeg.kernels.cpu.graphs import cycles_reduction, search
+from gpu_eeg.kernels.cpu.graphs.cycles_count import prepare_search
+from gpu_eeg.kernels.cpu.graphs.cycles_reduction import reduce_graph
+from gpu_eeg.kernels.cpu.graphs.search import MAX_CORE
+from gpu_eeg.measures.graphs.cycles import DEFAULT_BUDGET, count_cycles, count_edge_cycles
+from gpu_eeg.measures.graphs.word_graph import coarsen, word_graphs
 
 both_kinds = pytest.mark.parametrize("directed", [True, False])
 
@@ -63,7 +63,7 @@ def test_counts_of_any_small_graph_equal_networkx(directed, edges):
 @both_kinds
 @pytest.mark.parametrize("most_unsplit", [0, 64])
 def test_counts_of_dense_graphs_joined_in_a_row_equal_networkx(monkeypatch, directed, most_unsplit):
-    monkeypatch.setattr(graph_reduction, "_MAX_UNSPLIT", most_unsplit)
+    monkeypatch.setattr(cycles_reduction, "_MAX_UNSPLIT", most_unsplit)
     for seed in range(20):
         parts = [nx.gnp_random_graph(7, 0.55, 3 * seed + k, directed) for k in range(3)]
         graph = nx.disjoint_union_all(parts)
@@ -84,10 +84,10 @@ def test_counts_of_broken_chains_with_shortcuts_equal_networkx(directed, gaps, s
 
 
 @pytest.mark.parametrize("budget", [10**6, 10**8])
-def test_a_sweep_that_outgrows_its_first_room_gives_the_same_result(monkeypatch, budget):
+def test_a_search_that_outgrows_its_first_room_gives_the_same_result(monkeypatch, budget):
     graph = nx.complete_graph(12, nx.DiGraph)
     roomy = count(graph, budget=budget)
-    monkeypatch.setattr(sweep_states, "_STATE_BYTES", (480, 128 << 20))
+    monkeypatch.setattr(search, "_STATE_BYTES", (480, 128 << 20))
     assert repr(replace(count(graph, budget=budget), seconds=0)) == repr(replace(roomy, seconds=0))
 
 
@@ -174,12 +174,18 @@ def test_large_complete_digraphs_are_estimated_near_the_closed_form(size):
 def test_thinning_is_unbiased(directed, size, arcs):
     graph = nx.gnm_random_graph(size, arcs if directed else arcs * 3 // 5, 1, directed)
     (core,) = reduce_graph(*edge_list(graph), DEFAULT_BUDGET).cores
-    tables, random = tabulate(core, directed, for_thinning=True), np.random.default_rng(0)
-    sweeps = [sweep(tables, 10**6, 4, random) for _ in range(3000)]
-    counts = np.array([one.total for one in sweeps])
-    truth, error = sweep(tables, DEFAULT_BUDGET).total, counts.std() / math.sqrt(counts.size)
-    assert all(one.thinned for one in sweeps)
+    thinning, random = prepare_search(core, directed, for_thinning=True), np.random.default_rng(0)
+    results = [thinning.run(10**6, 4, random) for _ in range(3000)]
+    counts = np.array([one.total for one in results])
+    truth, error = thinning.run(DEFAULT_BUDGET).total, counts.std() / math.sqrt(counts.size)
+    assert all(one.thinned for one in results)
     assert abs(counts.mean() - truth) < 3.5 * error < 0.05 * truth
+
+
+def test_a_search_without_a_guide_refuses_to_thin():
+    (core,) = reduce_graph(*edge_list(nx.complete_graph(5)), DEFAULT_BUDGET).cores
+    with pytest.raises(ValueError, match="for_thinning=True"):
+        prepare_search(core, directed=False).run(10**6, 4, np.random.default_rng(0))
 
 
 def test_counts_too_large_for_a_float_are_never_exact():

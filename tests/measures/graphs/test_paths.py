@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpu_eeg.kernels.cpu.paths_reduction import reduce_paths
-from gpu_eeg.kernels.cpu.paths_sweep import sweep, tabulate
-from gpu_eeg.measures.paths import count_edge_paths, count_paths
-from gpu_eeg.measures.word_graph import word_graphs
-from tests.measures.test_cycles import both_kinds, edge_list, ring_of_diamonds
+from gpu_eeg.kernels.cpu.graphs.paths_count import prepare_search
+from gpu_eeg.kernels.cpu.graphs.paths_reduction import reduce_paths
+from gpu_eeg.measures.graphs.paths import count_edge_paths, count_paths
+from gpu_eeg.measures.graphs.word_graph import word_graphs
+from tests.measures.graphs.test_cycles import both_kinds, edge_list, ring_of_diamonds
 
 
 def listed_paths(graph):
@@ -92,8 +92,8 @@ def test_thinning_paths_is_unbiased(directed):
     graph = nx.gnm_random_graph(14, 70 if directed else 40, 1, directed)
     for k, (tail, head) in enumerate(list(graph.edges)[::3]):
         nx.add_path(graph, [tail, (k, 0), (k, 1), head])
-    tables = tabulate(reduce_paths(*edge_list(graph)), for_thinning=True)
+    search = prepare_search(reduce_paths(*edge_list(graph)), for_thinning=True)
     random = np.random.default_rng(0)
-    counts = np.array([sweep(tables, 10**6, 4, random).total for _ in range(3000)])
+    counts = np.array([search.run(10**6, 4, random).total for _ in range(3000)])
     error = counts.std() / math.sqrt(counts.size)
-    assert 0 < abs(counts.mean() - sweep(tables, 10**9).total) < 3.5 * error < 0.05 * counts.mean()
+    assert 0 < abs(counts.mean() - search.run(10**9).total) < 3.5 * error < 0.05 * counts.mean()

@@ -1,6 +1,6 @@
 import numpy as np
 
-from gpu_eeg.measures.quality_functional import best_setting, merit
+from gpu_eeg.measures.graphs.scale_score import best_setting, merit
 
 
 def test_largest_for_one_channel_and_widest_for_several():

@@ -10,7 +10,7 @@ import pytest
 
 from gpu_eeg.errors import UsageError
 from gpu_eeg.kernels.backends import get_kernels
-from gpu_eeg.measures.word_graph import coarsen, word_graphs
+from gpu_eeg.measures.graphs.word_graph import coarsen, word_graphs
 
 MODES = {"truncate": ROUND_DOWN, "round": ROUND_HALF_UP, "floor": ROUND_FLOOR}
 every_rounding = pytest.mark.parametrize("rounding", MODES)
@@ -156,7 +156,7 @@ def test_interleaving_shares_words_between_channels():
         ((2, 9), "joint", "shape"),
         ((1, 0, 9), "joint", "needs channels"),
         ((1, 9, 2), "interleaved", "at least 3 samples"),
-        ((1, 64, 2**22), "interleaved", "Cut epochs"),
+        ((1, 64, 2**22), "interleaved", "Cut the recording into epochs"),
     ],
 )
 def test_channels_that_make_no_graph_are_refused(shape, multichannel, message):

@@ -2,7 +2,7 @@ import edfio
 import numpy as np
 import pytest
 
-from gpu_eeg.measures.quality import Quality, assess
+from gpu_eeg.measures.preprocessing.quality_flags import Quality, assess
 
 NOISE = np.random.default_rng(0).normal(0, 20, 3000)
 TIME = np.arange(3000) / 100
@@ -35,7 +35,7 @@ def test_flags(epoch, flags):
     assert assess(epoch[None], 100).tolist() == [flags]
 
 
-def test_real_eeg_is_sound_until_its_padding(data):
+def test_real_eeg_is_valid_until_its_padding(data):
     signals = edfio.read_edf(data / "eegmat/Subject00_2.edf").signals[:19]
     x = np.array([signal.data for signal in signals])
     assert not assess(x[:, :30000].reshape(-1, 15000), 500).any()

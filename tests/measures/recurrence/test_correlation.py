@@ -3,8 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpu_eeg as ge
-from gpu_eeg.measures import correlation
-from gpu_eeg.measures.series import Series
+from gpu_eeg.measures.recurrence import correlation
 from tests.measures import definitions, signals
 
 
@@ -57,13 +56,13 @@ def test_noise_has_no_plateau_and_a_high_steady_slope():
     assert fit["correlation_dimension"].std() < 0.3
 
 
-def test_the_measure_blanks_a_flat_series_and_agrees_with_the_array_function():
+def test_a_flat_series_has_no_dimension_and_leaves_the_rest_of_its_batch_alone():
     x = np.stack([signals.henon(1000), np.full(1000, 0.1)])
-    grids = correlation.DEFAULT_TOLERANCES, correlation.DEFAULT_DIMENSIONS
-    fit = correlation.correlation_dimension(Series(x, "cpu"), *grids, 1, 3, "chebyshev")
-    assert_array_equal(fit.dimension, [ge.correlation_dimension(x[0], delay=1, theiler=3), np.nan])
-    assert np.isnan(fit.sums[1]).all()
-    assert_array_equal(fit.plateau, [True, False])
+    fit = ge.correlation_dimension(x, delay=1, theiler=3, details=True)
+    alone = ge.correlation_dimension(x[0], delay=1, theiler=3)
+    assert_array_equal(fit["correlation_dimension"], [alone, np.nan])
+    assert np.isnan(fit["correlation_sum"][1]).all()
+    assert_array_equal(fit["plateau"], [True, False])
 
 
 def test_the_dimension_falls_with_the_depth_of_sleep(data):

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import gpu_eeg as ge
-from gpu_eeg.measures.delay import autocorrelation_delay, mutual_information
-from gpu_eeg.measures.false_neighbours import false_share
+from gpu_eeg.measures.recurrence.estimate_delay import autocorrelation_delay, mutual_information
+from gpu_eeg.measures.recurrence.estimate_dimension import false_share
 from gpu_eeg.measures.series import Series
 from tests.measures import definitions, signals
 

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpu_eeg as ge
-from gpu_eeg.measures.entropy import entropies
+from gpu_eeg.measures.recurrence.entropy import entropies
 from gpu_eeg.measures.series import Series
 from tests.measures import definitions, signals
 

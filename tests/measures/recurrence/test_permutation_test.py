@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.signal import lfilter
 
-from gpu_eeg.measures.joint_recurrence import joint_rates
+from gpu_eeg.measures.recurrence.joint_recurrence import joint_rates
+from gpu_eeg.measures.recurrence.permutation_test import compare, corrected_p_values, map_similarity
 from gpu_eeg.measures.series import Series
-from gpu_eeg.measures.trial_comparison import compare, corrected_p_values, map_similarity
 
 
 def noise(random, channels, trials, samples, shared=0.0):
@@ -51,7 +51,7 @@ def test_joint_rates_are_products_of_matrices_and_blank_without_a_radius():
     assert_array_equal(found * 16, [[8, 6, np.nan], [6, 10, np.nan], [np.nan] * 3])
 
 
-def test_rates_are_means_over_the_pairs_of_sound_trials(rates):
+def test_rates_are_means_over_the_pairs_of_valid_trials(rates):
     found = compare(flagged(rates, [3, 8]), [7, 3, 1, 4], [0, 2, 8, 9, 11], 9, 0)
     chance = np.outer(rates.diagonal(), rates.diagonal())
     assert_allclose(
@@ -65,16 +65,16 @@ def test_rates_are_means_over_the_pairs_of_sound_trials(rates):
 
 
 @pytest.mark.parametrize("bad", [[], [1], [0, 5, 11]], ids=str)
-def test_permutations_are_all_the_relabellings_of_sound_trials(bad):
+def test_permutations_are_all_the_relabellings_of_valid_trials(bad):
     # Counts of cells can tie, and then two relabellings could not be told apart.
     rates = np.random.default_rng(0).uniform(size=(12, 12))
     rates = (rates + rates.T) / 2
     event, background = [0, 1, 2], [4, 5, 6, 8, 11]
-    sound = [trial for trial in event + background if trial not in bad]
+    valid = [trial for trial in event + background if trial not in bad]
     every = np.array(
         [
-            pair_mean(rates, chosen) - pair_mean(rates, sorted(set(sound) - set(chosen)))
-            for chosen in combinations(sound, len(set(event) - set(bad)))
+            pair_mean(rates, chosen) - pair_mean(rates, sorted(set(valid) - set(chosen)))
+            for chosen in combinations(valid, len(set(event) - set(bad)))
         ]
     )
     found = compare(flagged(rates, bad), event, background, 3000, 0).statistics
@@ -97,7 +97,7 @@ def test_permutations_depend_only_on_the_counts_and_the_seed(rates):
 @pytest.mark.parametrize(
     ("event", "background"), [([0, 1], [2, 3]), ([2, 3], [0, 1]), ([], [2, 3])]
 )
-def test_fewer_than_two_sound_trials_give_nan(rates, event, background):
+def test_fewer_than_two_valid_trials_give_nan(rates, event, background):
     found = compare(flagged(rates, [0]), event, background, 9, 0)
     assert np.isnan([found.joint_recurrence_rate, found.background_rate, found.chance_rate]).all()
     assert_array_equal(found.statistics, np.full(10, np.nan))

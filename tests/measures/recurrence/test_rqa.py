@@ -7,7 +7,7 @@ from pyunicorn.timeseries import RecurrencePlot
 
 import gpu_eeg as ge
 from gpu_eeg.kernels import cpu
-from gpu_eeg.measures.rqa import radius_for_rate
+from gpu_eeg.measures.recurrence.radius_for_rate import radius_for_rate
 from gpu_eeg.measures.series import Series
 from tests.measures import definitions, signals
 

@@ -3,7 +3,7 @@ import pytest
 from sklearn import metrics
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.measures.agreement import agreement
+from gpu_eeg.measures.sleep.agreement import agreement
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -21,10 +21,19 @@ def test_equals_scikit_learn_with_declined_epochs_as_errors(seed):
     assert (found["confusion"] == metrics.confusion_matrix(truth, given, labels=five)).all()
 
 
+@pytest.fixture(params=["simulated", "real"])
+def expert(request):
+    if request.param == "simulated":
+        random = np.random.default_rng(0)
+        return np.repeat(random.integers(0, 5, 60), random.integers(1, 30, 60))
+    folder = request.getfixturevalue("data") / "sleep/hypnograms/yasa"
+    return np.loadtxt(folder / "data_full_6hrs_100Hz_hypno_30s.txt", int)
+
+
 @pytest.mark.filterwarnings("ignore:::yasa", "ignore:::seaborn")
-def test_equals_yasa_on_a_real_hypnogram_and_its_shifted_copy(data):
-    yasa = pytest.importorskip("yasa")
-    expert = np.loadtxt(data / "sleep/hypnograms/yasa/data_full_6hrs_100Hz_hypno_30s.txt", int)
+def test_equals_yasa_on_a_hypnogram_and_its_shifted_copy(expert):
+    import yasa
+
     stages, names = np.roll(expert, 7), np.array(["WAKE", "N1", "N2", "N3", "REM"])
     peer = yasa.Hypnogram(names[expert], scorer="a").evaluate(
         yasa.Hypnogram(names[stages], scorer="b")

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.measures import correlation, entropy
-from gpu_eeg.measures.filtering import fft_filter
+from gpu_eeg.measures.preprocessing.filtering import fft_filter
+from gpu_eeg.measures.recurrence import correlation, entropy
 from gpu_eeg.measures.series import Series
-from gpu_eeg.measures.sleep_features import BANDS, FEATURES, check, epoch_features
+from gpu_eeg.measures.sleep.features import BANDS, FEATURES, check, epoch_features
 
 
 def noise(sfreq, seconds=20, epochs=3):

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.measures.sleep_statistics import STATISTICS, sleep_statistics
+from gpu_eeg.measures.sleep.night_statistics import STATISTICS, sleep_statistics
 
 YASA = {
     "time_in_bed": "TIB",
@@ -24,24 +24,38 @@ def of(stages, starts=None):
     return sleep_statistics(stages, 60.0 * np.arange(len(stages)) if starts is None else starts, 60)
 
 
-@pytest.mark.filterwarnings("ignore:::yasa", "ignore:::seaborn")
-def test_equals_yasa_on_real_hypnograms(data):
-    yasa = pytest.importorskip("yasa")
+def read_stages(path):
     codes = {"W": 0, "1": 1, "2": 2, "3": 3, "4": 5, "R": 4, "e": -1, "?": -2}
+    notes = edfio.read_edf(path).annotations
+    return np.repeat([codes[n.text[-1]] for n in notes], [int(n.duration / 30) for n in notes])
+
+
+def simulate_stages(seed):
+    random = np.random.default_rng(seed)
+    return np.repeat(random.integers(-2, 6, 60), random.integers(1, 30, 60))
+
+
+@pytest.fixture(params=["simulated", "real"])
+def nights(request):
+    if request.param == "simulated":
+        return {f"seed {seed}": simulate_stages(seed) for seed in range(5)}
+    folder = request.getfixturevalue("data") / "sleep/hypnograms/sleep_edfx"
+    return {path.name: read_stages(path) for path in sorted(folder.glob("*.edf"))}
+
+
+@pytest.mark.filterwarnings("ignore:::yasa", "ignore:::seaborn")
+def test_equals_yasa(nights):
+    import yasa
+
     names = np.array(["WAKE", "N1", "N2", "N3", "REM", "N3", "UNS", "ART"])
-    paths = sorted((data / "sleep/hypnograms/sleep_edfx").glob("*.edf"))
-    assert paths
-    for path in paths:
-        notes = edfio.read_edf(path).annotations
-        stages = np.repeat(
-            [codes[n.text[-1]] for n in notes], [int(n.duration / 30) for n in notes]
-        )
+    assert nights
+    for night, stages in nights.items():
         found = sleep_statistics(stages, 30.0 * np.arange(len(stages)), 30)
-        # YASA would count the unscored hours that pad these files as time in bed.
+        # YASA would count the unscored hours that pad the real files as time in bed.
         scored = np.flatnonzero(stages != -2)
         peer = yasa.Hypnogram(names[stages[scored[0] : scored[-1] + 1]]).sleep_statistics()
         expected = {ours: peer.get(theirs, 0) for ours, theirs in YASA.items()}
-        assert {name: found[name] for name in YASA} == pytest.approx(expected, abs=1e-4), path
+        assert {name: found[name] for name in YASA} == pytest.approx(expected, abs=1e-4), night
 
 
 def test_every_statistic_of_a_night_with_a_gap_an_artefact_and_unscored_epochs():

@@ -1,15 +1,17 @@
 import edfio
 import numpy as np
 import pytest
+from scipy import fft
 from scipy.signal import resample_poly
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.measures.agreement import agreement
-from gpu_eeg.measures.filtering import fft_filter
-from gpu_eeg.measures.hypnogram import smooth
+from gpu_eeg.measures.preprocessing.filtering import fft_filter
 from gpu_eeg.measures.series import Series
-from gpu_eeg.measures.sleep_features import FEATURES, epoch_features
-from gpu_eeg.measures.staging import stage_night
+from gpu_eeg.measures.sleep.agreement import agreement
+from gpu_eeg.measures.sleep.features import FEATURES, epoch_features
+from gpu_eeg.measures.sleep.single_measure_stager import smooth
+from gpu_eeg.measures.sleep.slow_waves import SlowWaves, fit_rule, slow_waves
+from gpu_eeg.measures.sleep.staging import stage_night
 
 CODES = {"W": 0, "S1": 1, "S2": 2, "S3": 3, "S4": 3, "REM": 4}
 # Every stage, in few epochs.
@@ -18,16 +20,23 @@ EXCERPT = np.r_[170:180, 235:275, 700:740]
 
 def read(path):
     labels = path.with_suffix(".hypnogram.txt").read_text().split()
-    epochs = edfio.read_edf(path).signals[0].data.reshape(-1, 3840)
+    signal = edfio.read_edf(path).signals[0]
+    size = round(30 * signal.sampling_frequency)
+    epochs = signal.data[: len(labels) * size].reshape(-1, size)
     return epochs, np.array([CODES[label] for label in labels])
 
 
 def measure(epochs, sfreq=128):
-    return epoch_features(Series(fft_filter(epochs, sfreq), "cpu"), sfreq)
+    """The features, and in two more columns the slow waves."""
+    filtered = fft_filter(epochs, sfreq)
+    features = epoch_features(Series(filtered, "cpu"), sfreq)
+    return np.column_stack([features, *slow_waves(filtered, sfreq)])
 
 
-def stage(features, scheme="aasm"):
-    return stage_night(features, 30.0 * np.arange(len(features)), 30.0, scheme)
+def stage(measured, scheme="aasm", is_in_microvolts=False):
+    features, waves = measured[:, :-2], SlowWaves(*measured[:, -2:].T)
+    rule = fit_rule(waves, features, is_in_microvolts)
+    return stage_night(features, 30.0 * np.arange(len(features)), 30.0, scheme, rule)
 
 
 @pytest.fixture(scope="module")
@@ -101,6 +110,51 @@ def test_waking_eeg_is_wake_with_eyes_open_shut_or_blinking(data):
     assert found.count(0) >= 0.9 * len(found) > 50
 
 
+@pytest.fixture(scope="module")
+def excerpt(data):
+    """84 calibrated minutes from another laboratory, which begin in sleep."""
+    path = data / "sleep-more/prerau.edf"
+    if not path.exists():
+        pytest.skip(f"{path} is absent")
+    return read(path)
+
+
+@pytest.mark.parametrize(
+    ("gain", "tilt", "sfreq"),
+    [(1, 0, 100), (0.6, 0, 100), (1.5, 0, 100), (1e3, 0, 100), (1, -0.4, 100), (1, 0.4, 200)],
+)
+def test_another_laboratorys_sleep_holds_under_gain_slope_and_rate(excerpt, gain, tilt, sfreq):
+    epochs, expert = excerpt
+    hertz = np.maximum(np.arange(3000) / 60, 0.5)
+    changed = gain * fft.idct(fft.dct(epochs) * (hertz / 4) ** (tilt / 2))
+    changed = resample_poly(changed, sfreq, 100, axis=-1, padtype="reflect")
+    found = stage(measure(changed, sfreq), is_in_microvolts=True)[0][:, 3]
+    assert (found == expert).mean() >= 0.82
+    assert (found[expert == 3] == 3).mean() >= 0.8
+
+
+def test_half_hours_that_begin_in_any_stage_are_staged(excerpt):
+    measured, expert = measure(excerpt[0], 100), excerpt[1]
+    crops = [slice(first, first + 60) for first in range(0, 108, 21)]
+    agrees = [stage(measured[c], is_in_microvolts=True)[0][:, 3] == expert[c] for c in crops]
+    assert np.mean(agrees) >= 0.82
+
+
+def test_hours_of_wake_are_not_called_n1(data, excerpt):
+    for path in data.glob("sleep-more/wake_*.edf"):
+        epochs = read(path)[0]
+        found = stage(measure(epochs[np.ptp(epochs, axis=1) > 0], 100), is_in_microvolts=True)[0][
+            :, 3
+        ]
+        assert (found == 0).mean() >= 0.97
+
+
+def test_a_calibrated_stage_iv_has_slow_waves_in_over_half_the_epoch(excerpt):
+    measured = measure(excerpt[0], 100)
+    found = stage(measured, "rk", is_in_microvolts=True)[0][:, 3]
+    assert measured[found == 3, -2].max() <= 0.5 < measured[found == 5, -2].min()
+
+
 def test_rechtschaffen_and_kales_only_splits_deep_sleep(night):
     features = night[1][200:450]
     aasm, split = stage(features)[0], stage(features, "rk")[0]
@@ -139,4 +193,4 @@ def test_smoothing_drops_outliers_and_stops_at_gaps():
 
 def test_an_unknown_scheme_is_refused():
     with pytest.raises(UsageError, match="scheme"):
-        stage(np.zeros((1, len(FEATURES))), "AASM")
+        stage(np.zeros((1, len(FEATURES) + 2)), "AASM")

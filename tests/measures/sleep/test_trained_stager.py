@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.measures import trained_stager
 from gpu_eeg.measures.series import Series
-from gpu_eeg.measures.sleep_features import FEATURES, epoch_features
-from gpu_eeg.measures.trained_stager import Model, Night, fit, hold_out, read_model
+from gpu_eeg.measures.sleep import trained_stager
+from gpu_eeg.measures.sleep.features import FEATURES, epoch_features
+from gpu_eeg.measures.sleep.trained_stager import Model, Night, fit, hold_out, read_model
 
 MEANS = np.random.default_rng(0).normal(size=(6, len(FEATURES)))
 MEANS[5] = MEANS[3]
@@ -53,7 +53,7 @@ def test_context_is_the_mean_weighted_by_distance_in_time():
     values = np.random.default_rng(0).normal(size=(6, 2))
     weights = np.exp(-abs(starts[:, None] - starts) / 150)
     expected = weights @ values / weights.sum(axis=1, keepdims=True)
-    np.testing.assert_allclose(trained_stager._around(values, starts, 150), expected)
+    np.testing.assert_allclose(trained_stager._context_mean(values, starts, 150), expected)
 
 
 @pytest.mark.parametrize("rows", [[0], [50, 51], [-1], slice(None)])

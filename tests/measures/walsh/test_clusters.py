@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gpu_eeg.measures.walsh_clusters import capacity, cluster_table, find_clusters
+from gpu_eeg.measures.walsh.clusters import capacity, cluster_table, find_clusters
 
 CENTRES = np.array(
     [[200, 250, 230], [40, 250, 230], [40, 50, 230], [200, 50, 20], [5, 5, 5], [400, 400, 80]]

@@ -1,0 +1,1 @@
+"""What the array functions share: containers, batches and thresholds."""

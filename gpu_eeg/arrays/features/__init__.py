@@ -1,0 +1,1 @@
+"""The entropies, fractal measures and spectral measures that EEG studies report as features."""

@@ -1,0 +1,1 @@
+"""Find artefacts and bad channels, and the spatial filter that removes blinks."""

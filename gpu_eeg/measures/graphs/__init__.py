@@ -1,0 +1,1 @@
+"""Word graphs, and their cycles and paths."""

@@ -1,0 +1,1 @@
+"""Filter and flag epochs before they are measured."""

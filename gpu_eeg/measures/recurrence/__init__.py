@@ -1,0 +1,1 @@
+"""Measures that count close pairs of delay vectors."""

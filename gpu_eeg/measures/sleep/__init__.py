@@ -1,0 +1,1 @@
+"""Stage sleep, and describe a night."""

@@ -1,0 +1,1 @@
+"""Walsh maps and their clusters."""
