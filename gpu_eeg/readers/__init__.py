@@ -1,1 +1,1 @@
-"""From a user's file to a recording."""
+"""Read a user's files, and describe each as a `Recording`."""

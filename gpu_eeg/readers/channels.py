@@ -1,32 +1,38 @@
-"""Channel labels, as amplifiers write them, to names that match across a cohort, and kinds."""
+"""Turn amplifiers' labels into names that match across a cohort, and find each channel's kind."""
 
 import re
 from collections.abc import Iterator, Sequence
 
+from gpu_eeg.phrases import abbreviate
 from gpu_eeg.readers.recording import Channel
 from gpu_eeg.readers.units import is_other_quantity, microvolts_per
 
 # The rows of the 10-05 system, nasion to inion, with the ears (A) and mastoids (M).
 _ROWS = "N NFp Fp AFp AF AFF F FFC FFT FC FT FCC FTT C T CCP TTP CP TP CPP TPP P PPO PO POO O OI I"
-_EARS = ("A1", "A2", "M1", "M2")
+EARS = ("A1", "A2", "M1", "M2")
 _ELECTRODES = {
     name.casefold(): name
     for name in (
         *(f"{row}z" for row in _ROWS.split()),
         *(f"{row}{n}{half}" for row in _ROWS.split() for n in range(1, 11) for half in ("", "h")),
-        *_EARS,
+        *EARS,
         *("Cb1", "Cb2"),
     )
 } | {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
 
-# Labels typed on a Russian keyboard mix in the Cyrillic twins of A, C, M, O, P and T.
-_LATIN_TWINS = str.maketrans("\u0430\u0441\u043c\u043e\u0440\u0442", "acmopt")
+# Labels typed on a Russian keyboard mix in the Cyrillic look-alikes of A, C, M, O, P and T.
+_CYRILLIC_TO_LATIN = str.maketrans("\u0430\u0441\u043c\u043e\u0440\u0442", "acmopt")
 
-_SIGNAL_TYPE = re.compile(r"^(?:eeg|ээг|pol(?= ))[\s_:.-]*|[ _]eeg$", re.IGNORECASE)
+_SIGNAL_TYPE = re.compile(r"^(?:eeg|ээг|pol(?= )|raw(?=[_ ]))[\s_:.-]*|[ _]eeg$", re.IGNORECASE)
 _COMMON_REFERENCE = re.compile(
     r"\s*[-_:/ ]\s*(?:ref\d?|le|avg?|ave|average|ar|car|org)$", re.IGNORECASE
 )
 _SEPARATOR = re.compile(r"\s*[-:/_ ]\s*")
+# Some caps give an electrode both its names, as in T7/T3 or T3 (T7).
+_BOTH_NAMES = {
+    new: re.compile(rf"\b(?:{new} ?[-/_ (] ?{old}|{old} ?[-/_ (] ?{new})\b\)?", re.IGNORECASE)
+    for old, new in (("T3", "T7"), ("T4", "T8"), ("T5", "P7"), ("T6", "P8"))
+}
 _BRACKETED = re.compile(r"^([^(]*?) ?\((.+)\)$")
 _JOINED_TO_EAR = re.compile(r"(.+)([am][12])", re.IGNORECASE)
 _NUMBERED = re.compile(r"[A-I](?:[1-9]|[12]\d|3[0-2])|E[1-9]\d{0,2}", re.IGNORECASE)
@@ -60,8 +66,8 @@ def canonical_name(label: str) -> str:
     label = " ".join(label.split())
     if repeat := _REPEAT.fullmatch(label):
         return canonical_name(repeat[1]) + repeat[2]
-    site = _site(label)
-    if ends := _ends(site):
+    site = _bare_label(label)
+    if ends := _electrodes_in(site):
         return "-".join(ends)
     return site.upper() if _NUMBERED.fullmatch(site) else label
 
@@ -73,10 +79,10 @@ def channel_names(labels: Sequence[str]) -> list[str]:
     ['F1', 'F1#2', 'T7#2', 'T7', 'channel 5']
     """
     names = [canonical_name(label) or f"channel {i + 1}" for i, label in enumerate(labels)]
-    renamed = [_site(label).casefold() in ("t3", "t4", "t5", "t6") for label in labels]
+    has_old_name = [_bare_label(label).casefold() in ("t3", "t4", "t5", "t6") for label in labels]
     wanted = {name.casefold() for name in names}
     repeats: dict[str, int] = {}
-    for i in sorted(range(len(names)), key=renamed.__getitem__):
+    for i in sorted(range(len(names)), key=has_old_name.__getitem__):
         key = names[i].casefold()
         repeats[key] = repeats.get(key, 0) + 1
         if repeats[key] > 1:
@@ -94,7 +100,7 @@ def channel_kinds(labels: Sequence[str], units: Sequence[str]) -> list[str]:
     >>> channel_kinds(["A1", "E1-M2", "C3-A2", "O2"], ["uV", "uV", "uV", "%"])
     ['reference', 'eog', 'eeg', 'misc']
     """
-    sites = {_SEPARATOR.split(_site(label))[0].upper() for label in labels}
+    sites = {_SEPARATOR.split(_bare_label(label))[0].upper() for label in labels}
     banks = {
         site[0]
         for site in sites
@@ -120,26 +126,26 @@ def declared_kinds(labels: Sequence[str], units: Sequence[str], types: Sequence[
     """
     by_label = channel_kinds(labels, units)
     is_unknown = [
-        kind == "misc" and not _named_kind(label) and microvolts_per(unit) is not None
+        kind == "misc" and not _kind_by_keyword(label) and microvolts_per(unit) is not None
         for label, unit, kind in zip(labels, units, by_label, strict=True)
     ]
-    is_own_montage = sum(is_unknown) > by_label.count("eeg")
+    is_mostly_unknown = sum(is_unknown) > by_label.count("eeg")
     has_eeg = "eeg" in types
 
-    def kind(own: str, declared: str, unknown: bool) -> str:
+    def kind(labelled: str, declared: str, unknown: bool) -> str:
         if declared in ("eog", "ecg", "emg", "resp", "stim"):
             return declared
-        if unknown and (declared == "eeg" or (not declared and not has_eeg and is_own_montage)):
+        if unknown and (declared == "eeg" or (not declared and not has_eeg and is_mostly_unknown)):
             return "eeg"
         # A file in which everything is "misc" was given no types at all.
         is_other = declared not in ("", "eeg") and (has_eeg or declared != "misc")
-        return "misc" if is_other and own == "eeg" else own
+        return "misc" if is_other and labelled == "eeg" else labelled
 
     return list(map(kind, by_label, types, is_unknown))
 
 
 def naming_notes(labels: Sequence[str], names: Sequence[str]) -> list[str]:
-    """Say where a name may not mean what the user takes it for."""
+    """Warn of names that may mislead: those of repeated labels, and of numbered banks."""
     notes = []
     repeats = [
         f"{label!r} is {name}"
@@ -147,7 +153,7 @@ def naming_notes(labels: Sequence[str], names: Sequence[str]) -> list[str]:
         if label.strip() and name != canonical_name(label)
     ]
     if repeats:
-        notes.append(f"Channels that share a name are told apart: {listed(repeats)}.")
+        notes.append(f"Channels that share a name are told apart: {abbreviate(repeats)}.")
     if {"A3", "B3", "C3"} <= set(names):
         notes.append(
             "The electrodes are numbered by bank (A1, A2, ...), so a name such as C3 is not the "
@@ -164,34 +170,26 @@ def unit_notes(channels: Sequence[Channel]) -> Iterator[str]:
     for unit in dict.fromkeys(channel.unit for channel in unknown):
         what = f"{unit!r}, which is not a known voltage" if unit else "blank"
         yield (
-            f"The unit of {listed([c.name for c in unknown if c.unit == unit])} is {what}, so the "
-            "numbers are kept as they are; give the unit with --unit."
+            f"The unit of {abbreviate([c.name for c in unknown if c.unit == unit])} is {what}, so "
+            "the numbers are kept as they are; give the unit with --unit."
         )
 
 
-def listed(names: Sequence[str], most: int = 6) -> str:
-    """Name channels in a sentence, without filling the screen.
-
-    >>> listed(["Fp1", "Fp2", "Cz"], most=2)
-    'Fp1, Fp2 and 1 more'
-    """
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
-
-
-def _site(label: str) -> str:
+def _bare_label(label: str) -> str:
     """Strip the signal type, the padding and a common reference."""
     text = _SIGNAL_TYPE.sub("", " ".join(label.split())).strip(". ")
+    for name, both in _BOTH_NAMES.items():
+        text = both.sub(name, text)
     text = _BRACKETED.sub(r"\1 \2", text).strip()
     return _COMMON_REFERENCE.sub("", text).strip(". _-")
 
 
 def _electrode(text: str) -> str | None:
-    return _ELECTRODES.get(text.strip(".").casefold().translate(_LATIN_TWINS))
+    return _ELECTRODES.get(text.strip(".").casefold().translate(_CYRILLIC_TO_LATIN))
 
 
-def _ends(site: str) -> list[str]:
-    """The electrode of a site, or both ends of a derivation; empty if it is neither."""
+def _electrodes_in(site: str) -> list[str]:
+    """The one electrode that a bare label names, or both of a bipolar pair; else nothing."""
     if electrode := _electrode(site):
         return [electrode]
     parts = _SEPARATOR.split(site, maxsplit=1)
@@ -209,23 +207,23 @@ def _words(label: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+", label.casefold()))
 
 
-def _named_kind(label: str) -> str | None:
+def _kind_by_keyword(label: str) -> str | None:
     words = _words(label)
     return next((kind for kind, pattern in _KINDS if pattern.search(words)), None)
 
 
 def _kind(label: str, banks: set[str]) -> str:
-    if kind := _named_kind(label):
+    if kind := _kind_by_keyword(label):
         return kind
-    site = _site(label)
+    site = _bare_label(label)
     first = _SEPARATOR.split(site)[0].upper()
     if _NUMBERED.fullmatch(first) and first[0] in banks:
         return "eeg"
     if re.fullmatch(r"E[12]([AM][12])?", first):
         return "eog"
-    ends = _ends(site)
-    if ends and ends[0] in _EARS:
-        return "eeg" if _electrode(ends[-1]) not in (*_EARS, None) else "reference"
+    ends = _electrodes_in(site)
+    if ends and ends[0] in EARS:
+        return "eeg" if _electrode(ends[-1]) not in (*EARS, None) else "reference"
     if ends or _electrode(first):
         return "eeg"
     if re.fullmatch(r"V?REF\d?|GND|GROUND|CMS|DRL", first):

@@ -1,14 +1,15 @@
-"""Which format a file is in, and which files make up one recording."""
+"""Tell a file's format, and which files make up one recording."""
 
 import os
 from pathlib import Path
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers.brainvision import DATA_EXTENSIONS, brainvision_files
-from gpu_eeg.readers.edf_header import has_signature
-from gpu_eeg.readers.eeglab import eeglab_files
-from gpu_eeg.readers.fif_tags import fif_files
-from gpu_eeg.readers.side_files import beside
+from gpu_eeg.readers.binary.brainvision import DATA_EXTENSIONS, brainvision_files
+from gpu_eeg.readers.binary.eeglab import eeglab_files
+from gpu_eeg.readers.binary.fif_tags import fif_files
+from gpu_eeg.readers.binary.side_files import find_beside
+from gpu_eeg.readers.binary.wfdb_records import wfdb_files
+from gpu_eeg.readers.edf.header import has_signature
 
 ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
 _EXTENSIONS = {
@@ -25,7 +26,9 @@ _EXTENSIONS = {
         "Neuroelectrics": ".nedf",
         "eXimia": ".nxe",
         "XDF": ".xdf .xdfz .xdf.gz",
+        "WFDB": ".hea",
         "NumPy": ".npy",
+        "MATLAB": ".mat",
         "xarray": ".nc .nc4 .netcdf",
         "text": ".txt .csv .tsv .tab .asc .ascii",
     }.items()
@@ -34,6 +37,12 @@ _EXTENSIONS = {
 _FOLDERS = {".mff": "EGI MFF", ".mefd": "MEF"}
 # Many programs use these, so only the content or a file beside it tells the format.
 _SHARED_EXTENSIONS = (".rec", ".eeg", ".dat", ".raw", ".data")
+_NAMED_SIDE_FILES = {
+    "BrainVision": brainvision_files,
+    "EEGLAB": eeglab_files,
+    "FIF": fif_files,
+    "WFDB": wfdb_files,
+}
 _SIDE_EXTENSIONS = {
     "Persyst": (".dat",),
     "Nicolet": (".head",),
@@ -43,7 +52,8 @@ _SIDE_EXTENSIONS = {
 }
 HEADERS = {
     **dict.fromkeys((*DATA_EXTENSIONS, ".vmrk", ".amrk"), (".vhdr", ".ahdr")),
-    ".dat": (".vhdr", ".ahdr", ".lay"),
+    ".dat": (".vhdr", ".ahdr", ".lay", ".hea"),
+    ".mat": (".hea",),
     ".seg": (".vhdr", ".cnt"),
     ".evt": (".cnt",),
     ".fdt": (".set",),
@@ -87,9 +97,9 @@ def format_of(path: Path) -> str | None:
         return "Nihon Kohden"
     if ending == ".dat" and start.startswith((b"BCI2000V", b"HeaderLen=")):
         return "BCI2000"
-    if ending == ".dat" and beside(path, f"{path.stem}.dap"):
+    if ending == ".dat" and find_beside(path, f"{path.stem}.dap"):
         return "Curry"
-    if ending == ".data" and beside(path, f"{path.stem}.head"):
+    if ending == ".data" and find_beside(path, f"{path.stem}.head"):
         return "Nicolet"
     if ending == ".raw" and _is_egi(start):
         return "EGI"
@@ -97,13 +107,13 @@ def format_of(path: Path) -> str | None:
 
 
 def _is_egi(start: bytes) -> bool:
-    """It opens with a version, a year and a month."""
+    """An EGI file begins with a version, a year and a month."""
     version, year, month = (int.from_bytes(start[a:b]) for a, b in ((0, 4), (4, 6), (6, 8)))
     return 2 <= version <= 7 and 1900 <= year <= 2200 and 1 <= month <= 12
 
 
 def member_files(path: Path) -> list[Path]:
-    """List every file whose change changes a recording, its own first. Never raises.
+    """List all the files of a recording, starting with `path`. This never raises an error.
 
     A folder gives the files in it, in a fixed order. A missing side file is not listed.
     """
@@ -113,19 +123,18 @@ def member_files(path: Path) -> list[Path]:
                 Path(folder, name) for folder, _, names in os.walk(path) for name in names
             )
         format = format_of(path)
-        find = {"BrainVision": brainvision_files, "EEGLAB": eeglab_files, "FIF": fif_files}
-        if format in find and path.is_file():
-            return [path, *find[format](path)]
+        if format in _NAMED_SIDE_FILES and path.is_file():
+            return [path, *_NAMED_SIDE_FILES[format](path)]
         endings = _SIDE_EXTENSIONS.get(format or "", ())
-        return [path, *filter(None, (beside(path, path.stem + ending) for ending in endings))]
+        return [path, *filter(None, (find_beside(path, path.stem + ending) for ending in endings))]
     except (OSError, RecordingError):
         return [path]
 
 
 def header_of(path: Path) -> Path | None:
-    """The recording of the same name that a side file belongs to."""
+    """Find the header file of the same name that a side file belongs to."""
     for ending in HEADERS.get(extension(path), ()):
-        header = beside(path, path.stem + ending)
+        header = find_beside(path, path.stem + ending)
         if header and path in member_files(header):
             return header
     return None

@@ -1,24 +1,35 @@
-"""The way in to every reader."""
+"""Open a recording with the reader for its format."""
 
 import stat
 from pathlib import Path
 
 from gpu_eeg.errors import RecordingError, UsageError, unknown_choice
-from gpu_eeg.readers.brainvision import read_brainvision
-from gpu_eeg.readers.edf import open_edf
-from gpu_eeg.readers.edf_header import has_signature
-from gpu_eeg.readers.eeglab import read_eeglab
+from gpu_eeg.readers.binary.assemble import assemble
+from gpu_eeg.readers.binary.bci2000 import read_bci2000
+from gpu_eeg.readers.binary.brainvision import read_brainvision
+from gpu_eeg.readers.binary.eeglab import read_eeglab
+from gpu_eeg.readers.binary.gdf import read_gdf
+from gpu_eeg.readers.binary.mne_files import open_with_mne
+from gpu_eeg.readers.binary.neuroscan import read_neuroscan
+from gpu_eeg.readers.binary.wfdb_records import read_wfdb
+from gpu_eeg.readers.edf.header import has_signature
+from gpu_eeg.readers.edf.reader import open_edf
 from gpu_eeg.readers.file_types import extension, format_of, header_of, member_files
-from gpu_eeg.readers.gdf import read_gdf
 from gpu_eeg.readers.limits import within_limits
-from gpu_eeg.readers.mne_files import open_with_mne
 from gpu_eeg.readers.recording import POSSIBLE_RATES, Recording
-from gpu_eeg.readers.single_rate import assemble
 from gpu_eeg.readers.units import microvolts_per
 
 __all__ = ["check_overrides", "member_files", "open_recording"]
 
 _MISSING_HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+_BINARY_READERS = {
+    "BrainVision": read_brainvision,
+    "EEGLAB": read_eeglab,
+    "GDF": read_gdf,
+    "BCI2000": read_bci2000,
+    "Neuroscan": read_neuroscan,
+    "WFDB": read_wfdb,
+}
 
 
 def check_overrides(unit: str | None, sfreq: float | None) -> None:
@@ -77,38 +88,34 @@ def _open(path: Path, unit: str | None, sfreq: float | None) -> Recording:
                 f"{path.name} cannot be read without its header, {path.stem}{header}. Put the "
                 "header beside it."
             )
-        case None if extension(path) == ".mat":
-            raise RecordingError(
-                f"{path.name} is a MATLAB file, whose layout is not known. Save it as an EEGLAB "
-                ".set file, as EDF or as a table of text."
-            )
         case "text" | None if format_of(path) or _is_text(path):
-            from gpu_eeg.readers.text_signals import open_text
+            from gpu_eeg.readers.tabular.text import open_text
 
             return open_text(path, unit=unit, sfreq=sfreq)
         case None if not _may_be_edf(path):
             raise RecordingError(
-                f"{path.name} is in no format that is read. Unpack it if it is compressed; else "
-                "export it as EDF, BrainVision, EEGLAB or FIF, or give ge.ingest an MNE Raw."
+                f"{path.name} is not in a supported format. Unpack it if it is compressed. "
+                "Otherwise export it as EDF, BrainVision, EEGLAB or FIF, or pass an MNE Raw to "
+                "ge.ingest."
             )
         case "EDF" | None:
             return open_edf(path, unit=unit, sfreq=sfreq)
-        case "BrainVision":
-            return assemble(path.name, read_brainvision(path), unit=unit, sfreq=sfreq)
-        case "EEGLAB":
-            return assemble(path.name, read_eeglab(path), unit=unit, sfreq=sfreq)
-        case "GDF":
-            return assemble(path.name, read_gdf(path), unit=unit, sfreq=sfreq)
+        case format if format in _BINARY_READERS:
+            return assemble(path.name, _BINARY_READERS[format](path), unit=unit, sfreq=sfreq)
+        case "MATLAB":
+            from gpu_eeg.readers.tabular.matlab_files import open_mat
+
+            return open_mat(path, unit=unit, sfreq=sfreq)
         case "NumPy":
-            from gpu_eeg.readers.numpy_files import open_npy
+            from gpu_eeg.readers.tabular.numpy_files import open_npy
 
             return open_npy(path, unit=unit, sfreq=sfreq)
         case "xarray":
-            from gpu_eeg.readers.xarray_files import open_xarray
+            from gpu_eeg.readers.tabular.xarray_files import open_xarray
 
             return open_xarray(path, unit=unit, sfreq=sfreq)
         case "XDF":
-            from gpu_eeg.readers.xdf import open_xdf
+            from gpu_eeg.readers.tabular.xdf import open_xdf
 
             return open_xdf(path, unit=unit, sfreq=sfreq)
         case format:
@@ -116,7 +123,7 @@ def _open(path: Path, unit: str | None, sfreq: float | None) -> Recording:
 
 
 def _may_be_edf(path: Path) -> bool:
-    """Whether the reader of EDF can read a file with an unknown extension, or say why not."""
+    """Whether the EDF reader can read a file of unknown extension, or explain its fault."""
     with path.open("rb") as file:
         start = file.read(256)
     return not start or has_signature(start) or start.startswith(b"version https://git-lfs")

@@ -1,4 +1,4 @@
-"""A recording as every reader gives it: a description, and a way to read blocks of samples."""
+"""Define what every reader returns: a description, and a function that reads samples."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class Channel:
     name: str
     """Unique in its recording, and in 10-20 spelling where the label is an electrode."""
     label: str
-    """As the file has it."""
+    """The label as the file spells it."""
     kind: str
     """``eeg``, ``eog``, ``ecg``, ``emg``, ``resp``, ``stim``, ``reference``, ``misc``, ``bad``."""
     unit: str
@@ -49,7 +49,7 @@ class Event:
 
 @dataclass(frozen=True)
 class Segment:
-    """An unbroken stretch, in seconds. Segments' samples follow each other with no filler."""
+    """A stretch without gaps, in seconds. No samples are stored for the gaps between segments."""
 
     start: float
     duration: float

@@ -1,7 +1,9 @@
-"""Units as files spell them, and which channels the user's ``--unit`` corrects."""
+"""Recognise units as files spell them, and apply the user's ``--unit``."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
+
+from gpu_eeg.phrases import abbreviate
 
 # Keys are case-folded, which also turns the micro sign into the Greek letter. No amplifier
 # records megavolts, so MV is mV.
@@ -33,14 +35,14 @@ def microvolts_per(unit: str) -> Fraction | None:
 
 
 def is_other_quantity(unit: str) -> bool:
-    """Whether the unit is known not to be a voltage. A blank or garbled one is not."""
+    """Whether the unit is known to measure something else. A blank or garbled unit gives False."""
     return _key(unit) in _OTHER_QUANTITIES.split()
 
 
 def corrected_units(units: Sequence[str], kinds: Sequence[str], unit: str | None) -> list[str]:
     """Put the user's unit on the EEG, and on the electrodes that share the EEG's stated unit.
 
-    An ECG that is rightly in mV beside an EEG with no unit so keeps its own. Where nothing is
+    If the EEG has no unit and the ECG is in mV, the ECG therefore stays in mV. Where nothing is
     known to be EEG, any channel that could be a voltage is corrected.
     """
     if unit is None:
@@ -57,6 +59,18 @@ def corrected_units(units: Sequence[str], kinds: Sequence[str], unit: str | None
         unit if is_wrong(stated, kind) else stated
         for stated, kind in zip(units, kinds, strict=True)
     ]
+
+
+def unit_override_notes(
+    names: Sequence[str], stated: Sequence[str], corrected: Sequence[str], unit: str | None
+) -> Iterator[str]:
+    """Name the channels whose stated voltage unit the user's ``--unit`` has replaced."""
+    if changed := [
+        name
+        for name, before, after in zip(names, stated, corrected, strict=True)
+        if microvolts_per(before) not in (None, microvolts_per(after))
+    ]:
+        yield f"--unit {unit} replaces the unit that the file gives for {abbreviate(changed)}."
 
 
 def _key(unit: str) -> str:

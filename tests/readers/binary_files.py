@@ -1,4 +1,4 @@
-"""BrainVision, EEGLAB and GDF files, written from the formats' descriptions."""
+"""Files in the binary formats, written from the formats' descriptions."""
 
 import struct
 
@@ -161,4 +161,61 @@ def gdf(path, data=DIGITAL, version=2.2, marks=(), event_rate=100, extra=0, **fi
         table += column.astype(dtype).tobytes()
     table += durations.astype("<u4").tobytes()
     path.write_bytes(header + np.hstack(parts).tobytes() + table)
+    return path
+
+
+def neuroscan(path, data=DIGITAL, width=2, marks=(), stated=0, block=1, table=2):
+    """At 100 Hz, with a gain of 0.5 and a baseline of 10. `marks` are (code, keypad, sample)."""
+    count = len(data)
+    header = bytearray(900 + 75 * count)
+    header[:11], header[225:243] = b"Version 3.0", b"02/03/21" + bytes(2) + b"04:05:06"
+    body = data.reshape(count, -1, block).transpose(1, 0, 2).astype(f"<i{width}").tobytes()
+    struct.pack_into("<H4xH", header, 370, count, 100)
+    struct.pack_into("<I", header, 864, stated)
+    struct.pack_into("<I4xi", header, 886, len(header) + len(body), block * width * (block > 1))
+    for i, label in enumerate(["Fp1", "Cz", "EEG O2"][:count]):
+        at = 900 + 75 * i
+        struct.pack_into("<10s37xh10xf8xf", header, at, label.encode(), 10, 204.8, 0.5)
+        struct.pack_into("<2f", header, at + 19, i, i * i)  # MNE needs places on the head
+    rows = b"".join(
+        struct.pack(
+            "<HBBI", code, 0, keypad, at if table == 3 else len(header) + at * count * width
+        ).ljust(8 if table == 1 else 19, b"\0")
+        for code, keypad, at in marks
+    )
+    path.write_bytes(header + body + struct.pack("<BII", table, len(rows), 0) + rows)
+    return path
+
+
+def bci2000(path, number="int16", gains="0.5 0.5 0.5", rate="100", **first_line):
+    """With an offset of 10. StimulusCode straddles two bytes, and is 300 in samples 50 to 59."""
+    fields = {"BCI2000V": 1.1, "HeaderLen": "#####", "SourceCh": 3, "StatevectorLen": 3}
+    fields |= {"DataFormat": number} | first_line
+    lines = [
+        " ".join(f"{name}= {value}" for name, value in fields.items()),
+        "[ State Vector Definition ] ",
+        *("Running 1 0 0 0", "StimulusCode 10 0 0 1", "TargetCode 2 0 1 3", "SourceTime 8 0 2 0"),
+        "[ Parameter Definition ] ",
+        f"Source:Signal%20Properties int SamplingRate= {rate} 256Hz 1 % // samples a second",
+        f"Source floatlist SourceChGain= 3 {gains} 1 % % // to microvolts",
+        "Source floatlist SourceChOffset= { a b c } 10 10 10 0 % %",
+        "Source list ChannelNames= 3 Fp1 EEG%20Cz O2 % % %",
+        "Storage string StorageTime= 2021-02-03T04:05:06 % % %",
+    ]
+    header = "\r\n".join([*lines, "", ""])
+    states = 1 + (np.arange(400) % 256 << 16)
+    states[50:60] += 300 << 1
+    states[55:100] += 2 << 11
+    values = np.ascontiguousarray(DIGITAL.T, np.dtype(number).newbyteorder("<")).view("u1")
+    body = np.hstack([values, states.astype("<u4")[:, None].view("u1")[:, :3]])
+    path.write_bytes(header.replace("#####", f"{len(header):5}").encode() + body.tobytes())
+    return path
+
+
+def wfdb_record(path, data=DIGITAL, length=400, code="16"):
+    """At 100 Hz, with a gain of 0.5 and a baseline of 10."""
+    lines = [f"{path.stem} 3 100 {length} 04:05:06 03/02/2021"]
+    lines += [f"{path.stem}.dat {code} 2(10)/uV 16 0 0 0 0 {label}" for label in LABELS]
+    path.write_text("\n".join(lines) + "\n")
+    path.with_suffix(".dat").write_bytes(data.T.astype("<i2").tobytes())
     return path

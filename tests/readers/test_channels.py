@@ -60,3 +60,8 @@ def test_repeated_and_blank_labels_get_names_of_their_own():
     labels = ["T8-P8", "T8-P8", "T8-P8#2", "", "channel 4", "ecg", "ECG"]
     expected = ["T8-P8", "T8-P8#3", "T8-P8#2", "channel 4", "channel 4#2", "ecg", "ECG#2"]
     assert channel_names(labels) == expected
+
+
+def test_an_electrode_with_both_its_names_is_no_derivation():
+    labels = ["T7/T3", "EEG T4/T8-REF", "P7 (T5)", "T6-P8", "T3/T7-A1", "T3-T5", "RAW_TP9"]
+    assert channel_names(labels) == ["T7", "T8", "P7", "P8", "T7-A1", "T7-P7", "TP9"]

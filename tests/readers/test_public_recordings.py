@@ -8,7 +8,7 @@ import pytest
 
 from gpu_eeg.errors import RecordingError
 from gpu_eeg.readers.discovery import find_recordings
-from gpu_eeg.readers.formats import open_recording
+from gpu_eeg.readers.open_recording import open_recording
 from tests.readers.files import recovered, whole
 
 

@@ -1,4 +1,4 @@
-"""From what a file says of channels that share one clock, to a recording."""
+"""Build a recording from what a binary file says about its channels and events."""
 
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -11,18 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers.channels import channel_names, declared_kinds, listed, naming_notes, unit_notes
-from gpu_eeg.readers.limits import MOST_CHANNELS, MOST_SEGMENTS, check_count
-from gpu_eeg.readers.recording import (
-    POSSIBLE_RATES,
-    Calibration,
-    Channel,
-    Event,
-    Recording,
-    Segment,
-)
+from gpu_eeg.phrases import abbreviate
+from gpu_eeg.readers.channels import channel_names, declared_kinds, naming_notes, unit_notes
+from gpu_eeg.readers.limits import MOST_CHANNELS, MOST_SEGMENTS, check_count, choose_rate
+from gpu_eeg.readers.recording import Calibration, Channel, Event, Recording, Segment
 from gpu_eeg.readers.triggers import trigger_events
-from gpu_eeg.readers.units import corrected_units, microvolts_per
+from gpu_eeg.readers.units import corrected_units, microvolts_per, unit_override_notes
 
 Read = Callable[[Sequence[int], int, int], NDArray[np.float64]]
 Mark = tuple[float, float, str]
@@ -35,24 +29,26 @@ _TRIGGER_BLOCK = 2**18
 
 @dataclass(frozen=True)
 class Contents:
-    """A file in its own terms. Times are in samples, so they keep in step with ``--sfreq``."""
+    """What a file states. Times are in samples, so that they stay right under ``--sfreq``."""
 
     format: str
     labels: Sequence[str]
     units: Sequence[str]
     types: Sequence[str]
-    """In MNE's words; blank where the file gives none."""
+    """MNE's channel types; blank where the file gives none."""
     sfreq: float | None
     stretches: Sequence[Stretch]
     read: Read
-    """Gives a new array of the stretches' samples, which `gains` and `offsets` put in `units`."""
+    """Returns a new array of samples, which `gains` and `offsets` convert to `units`."""
     gains: Sequence[float] | None = None
     offsets: Sequence[float] | None = None
     digital_ranges: Sequence[tuple[int, int] | None] | None = None
-    """Where `read` gives the file's integers."""
+    """The range of each channel for which `read` returns the file's integers."""
     relative_rates: Sequence[Fraction] | None = None
     """Each channel's rate over `sfreq`, where they differ. `read` counts in its own samples."""
     marks: Sequence[Mark] = ()
+    marks_include_triggers: bool = False
+    """Whether `marks` already holds the events of the trigger channels."""
     bad: Collection[int] = ()
     start_time: datetime | None = None
     notes: Sequence[str] = ()
@@ -68,10 +64,10 @@ def split_at(breaks: Iterable[int], sample_count: int) -> list[Stretch]:
     return list(pairwise([0, *inside, sample_count]))
 
 
-def whole_if_near(rate: float) -> float:
-    """A rate worked out from a rounded interval must match other files'.
+def round_if_close(rate: float) -> float:
+    """Round a rate that was computed from a rounded interval, so that it matches other files'.
 
-    >>> whole_if_near(1e6 / 3333.333333), whole_if_near(499.9)
+    >>> round_if_close(1e6 / 3333.333333), round_if_close(499.9)
     (300.0, 499.9)
     """
     whole = round(rate, 0)
@@ -79,7 +75,7 @@ def whole_if_near(rate: float) -> float:
 
 
 def break_notes(stretches: Sequence[Stretch], cause: str) -> list[str]:
-    """Tell of breaks whose length the file's clock leaves out."""
+    """Warn of breaks whose length the file does not record."""
     if len(stretches) < 2:
         return []
     return [
@@ -95,7 +91,7 @@ def assemble(name: str, contents: Contents, *, unit: str | None, sfreq: float | 
     sample_count = sum(stop - first for first, stop in contents.stretches)
     if not (sample_count and contents.labels):
         raise RecordingError(f"{name} holds no samples. Copy or export the recording again.")
-    rate, notes = _rate(name, contents.sfreq, sfreq)
+    rate, notes = choose_rate(name, contents.sfreq, sfreq)
     names = channel_names(contents.labels)
     kinds = declared_kinds(contents.labels, contents.units, contents.types)
     units = corrected_units(contents.units, kinds, unit)
@@ -140,12 +136,17 @@ def assemble(name: str, contents: Contents, *, unit: str | None, sfreq: float | 
         return block
 
     notes = [*contents.notes, *notes, *naming_notes(contents.labels, names)]
-    notes += _channel_notes(channels, contents.units, units, unit)
+    if bad := [channel.name for channel in channels if channel.kind == "bad"]:
+        notes.append(
+            "Channels that the file marks as bad are stored, and analysed only if --channels "
+            f"names them: {abbreviate(bad)}."
+        )
+    notes += [*unit_override_notes(names, contents.units, units, unit), *unit_notes(channels)]
     segments = tuple(Segment(a / rate, (b - a) / rate) for a, b in contents.stretches)
     events = [Event(at / rate, length / rate, text) for at, length, text in contents.marks]
     marked = {(round(at), text) for at, _, text in contents.marks}
     for i, channel in enumerate(channels):
-        if channel.kind == "stim":
+        if channel.kind == "stim" and not contents.marks_include_triggers:
             codes = _trigger_codes(read, i, channel)
             triggers, trigger_notes = trigger_events(channel, codes, segments, channels)
             events += [e for e in triggers if (round(e.onset * rate), e.description) not in marked]
@@ -161,20 +162,6 @@ def assemble(name: str, contents: Contents, *, unit: str | None, sfreq: float | 
     )
 
 
-def _rate(name: str, stated: float | None, given: float | None) -> tuple[float, list[str]]:
-    if given is not None:
-        replaced = f"the file's {stated:g} Hz" if stated else "the file's missing rate"
-        return float(given), [] if given == stated else [f"--sfreq {given:g} replaces {replaced}."]
-    if stated is None or math.isnan(stated):
-        raise RecordingError(f"{name} does not give its sampling rate. Give it with --sfreq.")
-    if not POSSIBLE_RATES[0] <= stated <= POSSIBLE_RATES[1]:
-        raise RecordingError(
-            f"{name} gives an impossible sampling rate, {stated:g} Hz. Give the true rate with "
-            "--sfreq."
-        )
-    return float(stated), []
-
-
 def _trigger_codes(read: Read, index: int, channel: Channel) -> Iterator[NDArray[np.float64]]:
     for start in range(0, channel.sample_count, _TRIGGER_BLOCK):
         values = read([index], start, min(start + _TRIGGER_BLOCK, channel.sample_count))[0]
@@ -182,20 +169,3 @@ def _trigger_codes(read: Read, index: int, channel: Channel) -> Iterator[NDArray
         codes = np.rint(values)
         codes[np.abs(values - codes) > 1e-3] = np.nan
         yield codes % 2**16 if channel.label.casefold() == "status" else codes
-
-
-def _channel_notes(
-    channels: Sequence[Channel], stated: Sequence[str], units: Sequence[str], unit: str | None
-) -> Iterator[str]:
-    if bad := [channel.name for channel in channels if channel.kind == "bad"]:
-        yield (
-            f"Channels that the file marks as bad are stored, and analysed only if --channels "
-            f"names them: {listed(bad)}."
-        )
-    if changed := [
-        channel.name
-        for channel, before, after in zip(channels, stated, units, strict=True)
-        if microvolts_per(before) not in (None, microvolts_per(after))
-    ]:
-        yield f"--unit {unit} replaces the unit that the file gives for {listed(changed)}."
-    yield from unit_notes(channels)

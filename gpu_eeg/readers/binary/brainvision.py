@@ -1,4 +1,4 @@
-"""BrainVision: a header (.vhdr), markers (.vmrk) and samples (.eeg).
+"""Read BrainVision recordings: a header (.vhdr), markers (.vmrk) and samples (.eeg).
 
 MNE's reader is not used. It ignores the byte order, misplaces the channels of a vectorised file
 that was cut short, follows any path in the header, and fails on repeated labels.
@@ -16,14 +16,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers.limits import MOST_CHANNELS, check_count
-from gpu_eeg.readers.side_files import BinaryMatrix, data_file, side_file, stamp, whole_samples
-from gpu_eeg.readers.single_rate import Contents, Mark, Read, break_notes, split_at, whole_if_near
-from gpu_eeg.readers.text_encoding import decode_texts
+from gpu_eeg.readers.binary.assemble import (
+    Contents,
+    Mark,
+    Read,
+    round_if_close,
+    split_at,
+)
+from gpu_eeg.readers.binary.pauses import with_pauses
+from gpu_eeg.readers.binary.side_files import (
+    BinaryMatrix,
+    count_samples,
+    data_file,
+    side_file,
+    stamp,
+)
+from gpu_eeg.readers.limits import MOST_CHANNELS, check_count, impossible_header
+from gpu_eeg.readers.text.encoding import decode_texts
 
 DATA_EXTENSIONS = (".eeg", ".dat", ".seg", ".avg", ".bin", ".raw", ".txt")
 _MARKER_EXTENSIONS = (".vmrk", ".amrk")
-_NUMBERS = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
+_SAMPLE_TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 _MOST_HEADER_BYTES = 100_000_000
 _MOST_TEXT_BYTES = 1_000_000_000
 
@@ -31,7 +44,7 @@ Sections = dict[str, dict[str, str]]
 
 
 def brainvision_files(path: Path) -> list[Path]:
-    """The data and marker files that are there."""
+    """List the data file and the marker file, if they exist."""
     common = _sections(path).get("common infos", {})
     data = side_file(path, common.get("datafile", ""), DATA_EXTENSIONS)
     markers = side_file(path, common.get("markerfile", ""), _MARKER_EXTENSIONS)
@@ -43,33 +56,36 @@ def read_brainvision(path: Path) -> Contents:
     header = _sections(path)
     common = header.get("common infos", {})
     if not common:
-        raise _impossible(path, "it has no [Common Infos]")
+        raise impossible_header(path, "it has no [Common Infos]")
     if common.get("datatype", "TIMEDOMAIN").upper() != "TIMEDOMAIN":
         raise RecordingError(f"{path.name} holds spectra, not signals. Export the signals in time.")
     count = _count(path, common, "NumberOfChannels")
     if not count:
-        raise _impossible(path, "NumberOfChannels is missing or 0")
+        raise impossible_header(path, "NumberOfChannels is missing or 0")
     check_count(path.name, count, MOST_CHANNELS, "channels")
     labels, gains, units = _channels(path, header.get("channel infos", {}), count)
     data, notes = data_file(path, common.get("datafile", ""), DATA_EXTENSIONS)
     orientation = common.get("dataorientation", "MULTIPLEXED").upper()
     if orientation not in ("MULTIPLEXED", "VECTORIZED"):
-        raise _impossible(path, "DataOrientation is neither MULTIPLEXED nor VECTORIZED")
+        raise impossible_header(path, "DataOrientation is neither MULTIPLEXED nor VECTORIZED")
     is_vectorised = orientation == "VECTORIZED"
 
     digital_range = None
     if common.get("dataformat", "BINARY").upper() == "ASCII":
         read, length = _text_samples(data, header.get("ascii infos", {}), count, is_vectorised)
-        notes += whole_samples(data, length, 1, _count(path, common, "DataPoints") or None)[1]
+        notes += count_samples(data, length, 1, _count(path, common, "DataPoints") or None)[1]
     else:
         matrix, length, losses = _binary_samples(path, data, header, count, is_vectorised)
         read, notes = matrix, notes + losses
         if matrix.dtype.kind != "f":
             digital_range = np.iinfo(matrix.dtype).min, np.iinfo(matrix.dtype).max
 
-    marks, breaks, start_time, marker_notes = _markers(path, common.get("markerfile", ""))
+    marks, starts, marker_notes = _markers(path, common.get("markerfile", ""))
+    breaks, dates = list(starts), {first: date for first, date in starts.items() if date}
+    start_time = dates.get(0)
     if common.get("segmentationtype", "").upper() in ("MARKERBASED", "FIXTIME"):
         breaks += range(0, length, _count(path, common, "SegmentDataPoints") or length or 1)
+        dates = {}  # epochs may overlap, so they follow each other
     if late := sum(onset > length for onset, _, _ in marks):
         marker_notes.append(f"Markers after the last sample are left out: {late:,}.")
         if is_vectorised and not _count(path, common, "DataPoints"):
@@ -79,20 +95,21 @@ def read_brainvision(path: Path) -> Contents:
             )
     stretches = split_at(breaks, length)
     interval = _number(common.get("samplinginterval", ""))
-    return Contents(
+    contents = Contents(
         format="BrainVision",
         labels=labels,
         units=units,
         types=[""] * count,
-        sfreq=whole_if_near(1e6 / interval) if interval > 0 else None,
+        sfreq=round_if_close(1e6 / interval) if interval > 0 else None,
         stretches=stretches,
         read=read,
         gains=gains,
         digital_ranges=[digital_range] * count,
         marks=[mark for mark in marks if mark[0] <= length],
         start_time=start_time,
-        notes=[*notes, *marker_notes, *break_notes(stretches, "'New Segment' markers")],
+        notes=[*notes, *marker_notes],
     )
+    return with_pauses(contents, dates, "'New Segment' markers")
 
 
 def _sections(path: Path) -> Sections:
@@ -116,12 +133,6 @@ def _sections(path: Path) -> Sections:
     return sections
 
 
-def _impossible(path: Path, cause: str) -> RecordingError:
-    return RecordingError(
-        f"{path.name} is not a sound BrainVision header: {cause}. Copy or export it again."
-    )
-
-
 def _number(text: str) -> float:
     try:
         number = float(text.replace(",", "."))
@@ -133,7 +144,7 @@ def _number(text: str) -> float:
 def _count(path: Path, entries: dict[str, str], key: str) -> int:
     number = _number(entries.get(key.lower()) or "0")
     if not (number >= 0 and number.is_integer()):
-        raise _impossible(path, f"{key} is not a count")
+        raise impossible_header(path, f"{key} is not a count")
     return int(number)
 
 
@@ -146,18 +157,18 @@ def _channels(
     path: Path, entries: dict[str, str], count: int
 ) -> tuple[list[str], list[float], list[str]]:
     if f"ch{count + 1}" in entries:
-        raise _impossible(path, f"it describes more than its {count} channels")
+        raise impossible_header(path, f"it describes more than its {count} channels")
     labels, gains, units = [], [], []
     for number in range(1, count + 1):
         if f"ch{number}" not in entries:
-            raise _impossible(path, f"channel {number} of {count} is not described")
+            raise impossible_header(path, f"channel {number} of {count} is not described")
         label, _, resolution, unit = _fields(entries[f"ch{number}"], 4)
         gains.append(_number(resolution or "1"))
         # A decimal comma pushes the resolution's digits into the place of the unit.
         if math.isnan(gains[-1]) or unit.isdigit():
-            raise _impossible(path, f"the resolution of channel {number} is not a number")
+            raise impossible_header(path, f"the resolution of channel {number} is not a number")
         labels.append(label)
-        # The format defines a blank unit as microvolts. The A is UTF-8 encoded twice.
+        # The format defines a blank unit as microvolts. 0xC2 is left by encoding a µ twice.
         units.append(unit.replace("\xc2", "") or "uV")
     return labels, gains, units
 
@@ -166,13 +177,13 @@ def _binary_samples(
     path: Path, data: Path, header: Sections, count: int, is_vectorised: bool
 ) -> tuple[BinaryMatrix, int, list[str]]:
     binary = header.get("binary infos", {})
-    code = _NUMBERS.get(binary.get("binaryformat", "").upper())
+    code = _SAMPLE_TYPES.get(binary.get("binaryformat", "").upper())
     if code is None:
-        raise _impossible(path, f"BinaryFormat is none of {', '.join(_NUMBERS)}")
+        raise impossible_header(path, f"BinaryFormat is none of {', '.join(_SAMPLE_TYPES)}")
     if any(_count(path, binary, key) for key in ("ChannelOffset", "SegmentHeaderSize")):
         raise RecordingError(
-            f"{path.name} has headers among its samples, which are not read. Export it as plain "
-            "binary data."
+            f"{path.name} has headers among its samples, which is not supported. Export it as "
+            "plain binary data."
         )
     # The format gives a byte order to integers alone.
     is_big = binary.get("usebigendianorder", "").upper() == "YES" and code != "f4"
@@ -182,7 +193,7 @@ def _binary_samples(
     offset, before = _count(path, binary, "DataOffset"), stamp(data)
     size = before[0] - offset - _count(path, binary, "TrailerSize")
     promised = _count(path, header["common infos"], "DataPoints") or None
-    length, notes = whole_samples(data, size, count * dtype.itemsize, promised)
+    length, notes = count_samples(data, size, count * dtype.itemsize, promised)
     if is_vectorised and notes:
         raise RecordingError(
             f"{data.name} is cut short, and as it holds one channel after another, the last "
@@ -199,7 +210,7 @@ def _binary_samples(
 
 
 def _holds_floats(data: Path, offset: int) -> bool:
-    """Converters rewrite the samples and keep the old header.
+    """Whether "integers" are really floats, as when a converter has kept the old header.
 
     Integers that pass through 0, read as floats, are tiny, huge or no numbers at all.
     """
@@ -239,32 +250,34 @@ def _text_samples(
 
 
 def _cells(line: str, has_decimal_comma: bool) -> list[str]:
-    # Where blanks part the numbers, a comma within one is its point, whatever the header says.
+    # If spaces separate the numbers, a comma within one is decimal, whatever the header says.
     if has_decimal_comma or re.search(r"\d,\d+\s+[-+\d]", line):
         return line.replace(",", ".").split()
     return line.replace(",", " ").split()
 
 
-def _markers(path: Path, stated: str) -> tuple[list[Mark], list[int], datetime | None, list[str]]:
+def _markers(path: Path, stated: str) -> tuple[list[Mark], dict[int, datetime | None], list[str]]:
+    """The events, each segment's first sample with its date, and notes."""
     file = side_file(path, stated, _MARKER_EXTENSIONS)
     if file is None or not file.is_file():
         name = re.split(r"[/\\]", stated)[-1]
         missing = f"The marker file {name} is missing, so events and pauses are not known."
-        return [], [], None, [missing] if stated else []
+        return [], {}, [missing] if stated else []
     marks: list[Mark] = []
-    breaks, start_time, damaged = [], None, 0
+    starts: dict[int, datetime | None] = {}
+    damaged = 0
     for entry in _sections(file).get("marker infos", {}).values():
         kind, text, position, size, _, date = _fields(entry, 6)
         first, length = _number(position) - 1, _number(size)
         if not first >= -1:
             damaged += 1
         elif kind.casefold() == "new segment":
-            breaks.append(int(first))
-            start_time = start_time or (_date(date) if first <= 0 else None)
+            sample = max(int(first), 0)
+            starts[sample] = starts.get(sample) or _date(date)
         else:
             marks.append((max(first, 0), length if length > 0 else 0, f"{kind}/{text}"))
     notes = [f"Damaged markers are left out: {damaged:,}."] if damaged else []
-    return marks, breaks, start_time, notes
+    return marks, starts, notes
 
 
 def _date(text: str) -> datetime | None:

@@ -1,4 +1,4 @@
-"""EEGLAB: a MATLAB file (.set), with its samples inside it or beside it (.fdt).
+"""Read EEGLAB datasets: a MATLAB file (.set), with its samples inside it or beside it (.fdt).
 
 SciPy parses the file. MNE's reader is not used: of an epoch's events it keeps only the first
 one's time, and it follows any path in the header.
@@ -14,15 +14,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.errors import RecordingError
+from gpu_eeg.readers.binary.assemble import Contents, Mark, Read, break_notes, split_at
+from gpu_eeg.readers.binary.side_files import (
+    BinaryMatrix,
+    count_samples,
+    data_file,
+    side_file,
+    stamp,
+)
 from gpu_eeg.readers.limits import MOST_CHANNELS, MOST_SEGMENTS, check_count
-from gpu_eeg.readers.side_files import BinaryMatrix, data_file, side_file, stamp, whole_samples
-from gpu_eeg.readers.single_rate import Contents, Mark, Read, break_notes, split_at
 
 _FIELDS = ("EEG", "ALLEEG", "data", "nbchan", "pnts", "trials", "srate", "chanlocs", "event")
 _TYPES = {"ekg": "ecg", "heog": "eog", "veog": "eog", "trig": "stim", "trigger": "stim"}
 _KNOWN_TYPES = ("eeg", "eog", "ecg", "emg", "resp", "stim", "misc", "meg", "gsr", "temp")
 _SAVE_AGAIN = "Load it in EEGLAB and save it again, or copy it again."
-# A .set file that is larger than this, and has no namesake, is taken to hold its own samples.
+# A larger .set file with no .fdt of the same name is taken to hold its own samples.
 _MOST_HEADER_BYTES = 8_000_000
 
 
@@ -45,13 +51,13 @@ def read_eeglab(path: Path) -> Contents:
     check_count(path.name, count, MOST_CHANNELS, "channels")
     check_count(path.name, trials, MOST_SEGMENTS, "epochs")
     read, length, notes = _samples(path, dataset.get("data"), count, points, trials)
-    places = _records(dataset.get("chanlocs"), "labels")
-    if places and len(places) != count:
+    chanlocs = _records(dataset.get("chanlocs"), "labels")
+    if chanlocs and len(chanlocs) != count:
         raise RecordingError(
-            f"{path.name} names {len(places)} channels and holds {count}. {_SAVE_AGAIN}"
+            f"{path.name} names {len(chanlocs)} channels and holds {count}. {_SAVE_AGAIN}"
         )
-    places = places or [{"labels": f"EEG {i:03d}"} for i in range(count)]
-    types = [_text(place.get("type")).casefold() for place in places]
+    chanlocs = chanlocs or [{"labels": f"EEG {i:03d}"} for i in range(count)]
+    types = [_text(channel.get("type")).casefold() for channel in chanlocs]
     types = [_TYPES.get(kind, kind if kind in _KNOWN_TYPES else "") for kind in types]
 
     marks: list[Mark] = []
@@ -74,7 +80,7 @@ def read_eeglab(path: Path) -> Contents:
     cause = "epochs" if trials > 1 else "'boundary' events"
     return Contents(
         format="EEGLAB epochs" if trials > 1 else "EEGLAB",
-        labels=[_text(place.get("labels")) for place in places],
+        labels=[_text(channel.get("labels")) for channel in chanlocs],
         units=["" if kind in ("meg", "gsr", "temp") else "uV" for kind in types],
         types=types,
         sfreq=_number(dataset.get("srate")),
@@ -156,7 +162,7 @@ def _samples(
             raise RecordingError(f"{path.name} has a data file of the old kind. {_SAVE_AGAIN}")
         file, notes = data_file(path, data, (".fdt",))
         before = stamp(file)
-        length, losses = whole_samples(file, before[0], 4 * count, points * trials)
+        length, losses = count_samples(file, before[0], 4 * count, points * trials)
         return BinaryMatrix(file, before, np.dtype("<f4"), count), length, notes + losses
 
     shape = tuple(size for size in (count, points, trials) if size > 1)

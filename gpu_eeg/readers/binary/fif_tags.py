@@ -1,4 +1,4 @@
-"""A walk over a FIF file's tags, to learn what it holds before MNE trusts its sizes and links."""
+"""Scan a FIF file's tags to learn what it holds, before MNE trusts its sizes and links."""
 
 import gzip
 import os
@@ -18,7 +18,7 @@ _BLOCKS = {102: "raw", 112: "raw", 119: "raw", 373: "epochs"}
 
 @dataclass(frozen=True)
 class Outline:
-    """What one FIF file is."""
+    """What one FIF file holds, which file continues it, and whether it was closed."""
 
     holds: str | None
     """``raw``, ``epochs``, or None for ICA, averages, covariances and the rest."""
@@ -30,15 +30,14 @@ def is_compressed(path: Path) -> bool:
     return path.suffix.lower() == ".gz"
 
 
-def outline(path: Path, *, whole: bool = True) -> Outline:
-    """Read the tags' headers; unless `whole`, only as far as the samples."""
-    damaged = RecordingError(
-        f"{path.name} is not a FIF file, or is damaged or cut short. Copy or export it again."
-    )
+def read_outline(path: Path, *, whole: bool = True) -> Outline:
+    """Read the tags' headers. If `whole` is false, stop where the samples begin."""
     try:
         return _walk(path, whole)
     except (ValueError, EOFError, struct.error, zlib.error, gzip.BadGzipFile) as error:
-        raise damaged from error
+        raise RecordingError(
+            f"{path.name} is not a FIF file, or is damaged or cut short. Copy or export it again."
+        ) from error
 
 
 def _walk(path: Path, whole: bool) -> Outline:
@@ -78,12 +77,12 @@ def _walk(path: Path, whole: bool) -> Outline:
 
 
 def later_parts(path: Path) -> list[Path]:
-    """The files in which a split recording goes on, the last of which may be missing."""
+    """List the files that continue a split recording. The last of them may be missing."""
     parts = [path]
-    while parts[-1].is_file() and (name := outline(parts[-1]).next_part):
+    while parts[-1].is_file() and (name := read_outline(parts[-1]).next_part):
         if name != PureWindowsPath(name).name or "\0" in name or path.parent / name in parts:
             raise RecordingError(
-                f"{parts[-1].name} goes on in a file that is not a new one in its own folder. "
+                f"{parts[-1].name} continues in an earlier part, or outside its folder. "
                 "Load it in MNE and save it again."
             )
         parts.append(path.parent / name)
@@ -91,7 +90,7 @@ def later_parts(path: Path) -> list[Path]:
 
 
 def fif_files(path: Path) -> list[Path]:
-    """The later parts that are there."""
+    """List the later parts of a split recording that exist."""
     # Walking a compressed file means unpacking it, so look for a second part's name first.
     if is_compressed(path) and not any(
         "-1.fif" in name or "split-" in name for name in os.listdir(path.parent)

@@ -1,12 +1,12 @@
-"""The files that MNE reads for us: FIF, and amplifiers' own formats."""
+"""Open the files that MNE reads for us: FIF, and amplifiers' own formats."""
 
 import gzip
 import re
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +14,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers.fif_tags import is_compressed, later_parts, outline
-from gpu_eeg.readers.mne_objects import mne_contents, without_subject
+from gpu_eeg.readers.binary.assemble import assemble
+from gpu_eeg.readers.binary.fif_tags import is_compressed, later_parts, read_outline
+from gpu_eeg.readers.binary.library_errors import plain_errors
+from gpu_eeg.readers.binary.mne_corrections import corrected
+from gpu_eeg.readers.binary.mne_objects import mne_contents, without_subject
+from gpu_eeg.readers.binary.side_files import check_unchanged, stamp
 from gpu_eeg.readers.recording import Recording
-from gpu_eeg.readers.side_files import check_unchanged, stamp
-from gpu_eeg.readers.single_rate import Contents, assemble
 
 # Each format's function in mne.io, and the package that it needs besides.
 _READERS = {
-    "Neuroscan": ("read_raw_cnt", None),
     "ANT Neuro": ("read_raw_ant", "antio"),
     "EGI": ("read_raw_egi", None),
     "EGI MFF": ("read_raw_egi", "mffpy"),
@@ -30,19 +31,25 @@ _READERS = {
     "Persyst": ("read_raw_persyst", None),
     "Nicolet": ("read_raw_nicolet", None),
     "Curry": ("read_raw_curry", "curryreader"),
-    "BCI2000": ("read_raw_bci2k", None),
     "Neuroelectrics": ("read_raw_nedf", "defusedxml"),
     "eXimia": ("read_raw_eximia", None),
     "MEF": ("read_raw_mef", "pymef"),
 }
-# Advice on MNE's own conventions, on what is not used here, and whatever may quote the patient.
-_NOT_NOTED = re.compile(
+_CHECKED_AGAINST_REAL_FILES = ("FIF", "ANT Neuro", "EGI")
+# MNE's defaults leave out EGI's "sync" and "TREV" events.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "Nicolet": {"ch_type": "eeg"},
+    "EGI": {"exclude": []},
+    "EGI MFF": {"exclude": []},
+}
+# Warnings that are not passed on: about conventions or unused fields, or naming the patient.
+_IGNORED_WARNINGS = re.compile(
     r"naming conventions|montage|fiducial|digiti[sz]|head radius|(high|low).?pass|patient|subject|"
     r"birth",
     re.IGNORECASE,
 )
 # The warning filters and MNE's log level belong to the whole process.
-_ONE_AT_A_TIME = threading.Lock()
+_MNE_LOCK = threading.Lock()
 
 
 def open_with_mne(
@@ -50,22 +57,28 @@ def open_with_mne(
 ) -> Recording:
     """Open a file in FIF or one of the formats above. `members` are all of its files."""
     stamps = {member: stamp(member) for member in members if member.is_file()}
-    with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught, _explained(path, format):
+    errors = partial(plain_errors, path, format, _READERS.get(format, ("", None))[1])
+    with _MNE_LOCK, warnings.catch_warnings(record=True) as caught, errors():
         warnings.simplefilter("always")
         source, notes = _open_fif(path) if format == "FIF" else (_open_other(path, format), [])
         contents = mne_contents(source)
         if format != "FIF":
-            contents = _in_microvolts(contents)
+            contents = corrected(path, format, source, contents)
+    if format not in _CHECKED_AGAINST_REAL_FILES:
+        notes.append(
+            f"gpu-eeg's reading of the {format} format has not been checked against a real file. "
+            "Compare the amplitudes, events and pauses with the recording software's."
+        )
     notes += [
         "MNE warns: " + " ".join(str(warning.message).split()).rstrip(".") + "."
         for warning in caught
-        if warning.category is RuntimeWarning and not _NOT_NOTED.search(str(warning.message))
+        if warning.category is RuntimeWarning and not _IGNORED_WARNINGS.search(str(warning.message))
     ]
 
     def read(channels: Sequence[int], start: int, stop: int) -> NDArray[np.float64]:
         for member, before in stamps.items():
             check_unchanged(member, before)
-        with _explained(path, format):
+        with errors():
             return contents.read(channels, start, stop)
 
     described = replace(
@@ -81,38 +94,10 @@ def open_with_mne(
     return without_subject(recording, source.info)
 
 
-@contextmanager
-def _explained(path: Path, format: str) -> Iterator[None]:
-    try:
-        yield
-    except (RecordingError, PermissionError):
-        raise
-    except Exception as error:  # MNE's readers raise every kind for a damaged file
-        # Some quote a whole traceback, whose last line is the cause.
-        lines = str(error).strip().splitlines()
-        said = " ".join(lines[-1:] if 'File "' in str(error) else lines)
-        said = " ".join(said.split())[:300].rstrip(".")
-        package = _READERS.get(format, ("", None))[1]
-        if isinstance(error, ImportError) or (package and package in said):
-            package = getattr(error, "name", None) or package
-            raise RecordingError(
-                f"{path.name} is in the {format} format, for which MNE needs the package "
-                f"{package}. Install it with 'pip install {package}'."
-            ) from error
-        remedy = (
-            "Put all of the recording's files in one folder."
-            if isinstance(error, FileNotFoundError)
-            else "If it is damaged or cut short, copy it again; else export it as EDF."
-        )
-        raise RecordingError(
-            f"{path.name} cannot be read as {format}: {said or type(error).__name__}. {remedy}"
-        ) from error
-
-
 def _open_fif(path: Path) -> tuple[Any, list[str]]:
     import mne
 
-    first = outline(path)
+    first = read_outline(path)
     if first.holds is None:
         raise RecordingError(
             f"{path.name} holds neither a continuous recording nor epochs; it may be an ICA or an "
@@ -121,10 +106,10 @@ def _open_fif(path: Path) -> tuple[Any, list[str]]:
     parts = later_parts(path) if first.next_part else []
     if parts and not parts[-1].is_file():
         raise RecordingError(
-            f"{path.name} goes on in {parts[-1].name}, which is not beside it. Put all parts in "
+            f"{path.name} continues in {parts[-1].name}, which is not beside it. Put all parts in "
             "one folder, under the names that they were saved with."
         )
-    is_complete = (outline(parts[-1]) if parts else first).is_complete
+    is_complete = (read_outline(parts[-1]) if parts else first).is_complete
     notes = [] if is_complete else ["The file was not closed, and may be cut short."]
     # Each block of a compressed file would be unpacked from the file's start.
     options: dict[str, Any] = {"preload": is_compressed(path), "verbose": "warning"}
@@ -147,8 +132,7 @@ def _open_other(path: Path, format: str) -> Any:
             f"{path.name} is in the {format} format, which MNE {mne.__version__} does not read. "
             "Update it with 'pip install --upgrade mne'."
         )
-    options = {"ch_type": "eeg"} if format == "Nicolet" else {}
-    raw = reader(path, verbose="warning", **options)
+    raw = reader(path, verbose="warning", **_OPTIONS.get(format, {}))
     folders = {path.parent.resolve(), path.resolve().parent}
     for file in filter(None, raw.filenames):
         if (
@@ -161,17 +145,3 @@ def _open_other(path: Path, format: str) -> Any:
                 "and leave only the file's name in the header."
             )
     return raw
-
-
-def _in_microvolts(contents: Contents) -> Contents:
-    """These formats hold microvolts, so it is those that ``--unit`` corrects, not MNE's volts.
-
-    Their readers call every channel EEG that they know nothing of.
-    """
-    is_volts = [unit == "V" for unit in contents.units]
-    return replace(
-        contents,
-        units=["uV" if unit == "V" else unit for unit in contents.units],
-        gains=[1e6 if volts else 1.0 for volts in is_volts],
-        types=["" if kind == "eeg" else kind for kind in contents.types],
-    )

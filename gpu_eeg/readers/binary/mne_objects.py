@@ -1,4 +1,4 @@
-"""MNE's Raw and Epochs as recordings."""
+"""Describe MNE's Raw and Epochs objects as recordings."""
 
 import math
 import re
@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.errors import RecordingError, UsageError
-from gpu_eeg.readers.edf_patient import without_person
+from gpu_eeg.readers.binary.assemble import Contents, Mark, Stretch, assemble, break_notes, split_at
+from gpu_eeg.readers.edf.redaction import without_person
 from gpu_eeg.readers.limits import within_limits
 from gpu_eeg.readers.recording import Recording
-from gpu_eeg.readers.single_rate import Contents, Mark, Stretch, assemble, break_notes, split_at
 
 # FIF's codes for units.
 _UNITS = {107: "V", 112: "T", 201: "T/m", 114: "degC", 110: "S", 6: "mol", 3: "s"}
@@ -67,7 +67,7 @@ def without_subject(recording: Recording, info: Any) -> Recording:
     return replace(recording, events=tuple(events), notes=(*recording.notes, *notes))
 
 
-def _described(source: Any) -> dict[str, Any]:
+def _channel_fields(source: Any) -> dict[str, Any]:
     info = source.info
     types = source.get_channel_types()
     # MNE calls an EDF channel volts even where it did not know the unit, and so did not scale it.
@@ -127,15 +127,17 @@ def _raw_contents(raw: Any) -> Contents:
             continue
         duration = seconds * rate if 0 < seconds < math.inf else 0
         if text.casefold() == "bad_acq_skip":
-            skips.append((round(onset), round(onset) + round(duration)))
+            # In an MFF file, MNE starts a skip half a sample early.
+            first = math.floor(onset + 0.75)
+            skips.append((first, first + round(duration)))
         elif text.casefold() in _JOINS:
             # EEGLAB's boundary lies half way between two samples.
             joins.append(math.floor(onset + 0.75) if text == "boundary" else round(onset))
         else:
-            marks.append((_snapped(onset), duration, _unescaped(text)))
+            marks.append((_snap_to_sample(onset), duration, _unescaped(text)))
 
     pieces = split_at([*joins, *(end for skip in skips for end in skip)], length)
-    kept = _outside(pieces, skips)
+    kept = _without_skips(pieces, skips)
     origin = kept[0][0] if kept else 0
     firsts = np.cumsum([0, *(stop - first for first, stop in kept)])
 
@@ -161,16 +163,16 @@ def _raw_contents(raw: Any) -> Contents:
         marks=[(onset - origin, duration, text) for onset, duration, text in marks],
         start_time=began and began.replace(tzinfo=None) + elapsed,
         notes=[*notes, *_projector_notes(raw.info)],
-        **_described(raw),
+        **_channel_fields(raw),
     )
 
 
-def _snapped(onset: float) -> float:
+def _snap_to_sample(onset: float) -> float:
     """MNE rounds times to microseconds, and FIF to 24 bits: put them back on their samples."""
     return round(onset) if abs(onset - round(onset)) < 0.02 + 1.2e-7 * abs(onset) else onset
 
 
-def _outside(pieces: Sequence[Stretch], skips: Sequence[Stretch]) -> list[Stretch]:
+def _without_skips(pieces: Sequence[Stretch], skips: Sequence[Stretch]) -> list[Stretch]:
     firsts = [first for first, _ in pieces]
     begun = np.searchsorted(sorted(first for first, _ in skips), firsts, "right")
     ended = np.searchsorted(sorted(stop for _, stop in skips), firsts, "right")
@@ -200,5 +202,5 @@ def _epochs_contents(epochs: Any) -> Contents:
         read=read,
         marks=[(i * stride + zero, 0, str(names.get(code, code))) for i, code in enumerate(codes)],
         notes=[*break_notes(stretches, "epochs"), *_projector_notes(epochs.info)],
-        **_described(epochs),
+        **_channel_fields(epochs),
     )

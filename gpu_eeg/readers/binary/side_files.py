@@ -1,9 +1,10 @@
-"""The files that a header points to: finding them, and reading their samples."""
+"""Find the files that a header points to, and read their samples."""
 
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from gpu_eeg.errors import RecordingError
 _BUFFER_BYTES = 2**23
 
 
-def beside(path: Path, name: str) -> Path | None:
+def find_beside(path: Path, name: str) -> Path | None:
     """The entry of that name in a file's own folder, in whatever case it is written."""
     if name in ("", ".", "..") or "\0" in name:
         return None
@@ -29,16 +30,16 @@ def beside(path: Path, name: str) -> Path | None:
 def side_file(header: Path, stated: str, extensions: Sequence[str]) -> Path | None:
     """Find the file that a header names, and never outside the header's folder.
 
-    People rename and copy files without editing the header. Its namesake therefore comes first,
-    as the stated name may by now be another recording's. Of other types than the stated one, only
-    the first of `extensions` is tried: notes in a namesake .txt must not pass for samples.
+    People rename and copy files without editing the header, so the stated name may now be another
+    recording's. The file with the header's own name is therefore tried first, with the stated
+    extension or the first of `extensions` only: notes in a .txt must not be read as samples.
     """
     name = PureWindowsPath(stated).name
     own = PureWindowsPath(name).suffix
     is_usual = own.lower() in extensions
     names = [header.stem + own, name] if is_usual else [name]
     for candidate in (*names, header.stem + extensions[0]):
-        found = beside(header, candidate)
+        found = find_beside(header, candidate)
         # A file of another type is this recording's only if it shares the header's name.
         if (
             found
@@ -70,7 +71,7 @@ def data_file(header: Path, stated: str, extensions: Sequence[str]) -> tuple[Pat
 
 
 def stamp(path: Path) -> tuple[int, int]:
-    """What changes when a file is written to."""
+    """A file's size and modification time, which show whether it has been written to."""
     status = path.stat()
     return status.st_size, status.st_mtime_ns
 
@@ -78,9 +79,13 @@ def stamp(path: Path) -> tuple[int, int]:
 def check_unchanged(path: Path, before: tuple[int, int]) -> None:
     """Raise RecordingError if a file has changed or gone since its stamp was taken."""
     if not path.exists() or stamp(path) != before:
-        raise RecordingError(
-            f"{path.name} changed while it was being read. Run again once it is complete."
-        )
+        raise changed_error(path)
+
+
+def changed_error(path: Path) -> RecordingError:
+    return RecordingError(
+        f"{path.name} changed while it was being read. Run again once it is complete."
+    )
 
 
 @dataclass(frozen=True)
@@ -92,8 +97,10 @@ class BinaryMatrix:
     dtype: np.dtype
     channel_count: int
     channel_length: int | None = None
-    """Given where each channel is stored whole."""
+    """The samples in each channel, if the file stores channel after channel; else None."""
     offset: int = 0
+    padding: int = 0
+    """The bytes of other data between one sample's values and the next one's."""
 
     def __call__(self, channels: Sequence[int], start: int, stop: int) -> NDArray[np.float64]:
         check_unchanged(self.path, self.stamp)
@@ -105,16 +112,18 @@ class BinaryMatrix:
                     file.seek(self.offset + (channel * self.channel_length + start) * size)
                     row[:] = np.fromfile(file, self.dtype, stop - start)
                 return block
-            step = max(1, _BUFFER_BYTES // (size * self.channel_count))
-            file.seek(self.offset + start * self.channel_count * size)
+            stride = size * self.channel_count + self.padding
+            step = max(1, _BUFFER_BYTES // stride)
+            file.seek(self.offset + start * stride)
             for first in range(0, stop - start, step):
                 count = min(step, stop - start - first)
-                frames = np.fromfile(file, self.dtype, count * self.channel_count)
-                block[:, first : first + count] = frames.reshape(count, -1)[:, list(channels)].T
+                shape, raw = (count, self.channel_count), file.read(count * stride)
+                frames: NDArray[Any] = np.ndarray(shape, self.dtype, raw, strides=(stride, size))
+                block[:, first : first + count] = frames[:, list(channels)].T
         return block
 
 
-def whole_samples(
+def count_samples(
     data: Path, size: int, frame_bytes: int, promised: int | None
 ) -> tuple[int, list[str]]:
     """How many samples of every channel `size` bytes hold, with a note on any loss."""
@@ -123,7 +132,7 @@ def whole_samples(
         return held, [f"The data file is cut short: it holds {held:,} of {promised:,} samples."]
     if promised is not None and held > promised:
         raise RecordingError(
-            f"{data.name} holds {held:,} samples a channel where its header gives {promised:,}, "
+            f"{data.name} holds {held:,} samples per channel, but its header gives {promised:,}, "
             "so the two may not belong together. Copy or export the recording again."
         )
     return held, ["The data file ends within a sample, which is left out."] if rest else []

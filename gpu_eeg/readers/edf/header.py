@@ -1,6 +1,6 @@
-"""The header of an EDF or BDF file, checked against the file's size.
+"""Parse the header of an EDF or BDF file, and check it against the file's size.
 
-A file is 256 bytes about itself, 256 about each signal, and then data records. A record holds a
+A file has a header of 256 bytes, 256 more for each signal, and then data records. A record holds a
 fixed number of little-endian integers of the first signal, then of the second, and so on.
 
 Bytes 8 to 167 identify the patient and the recording, and are skipped. No message quotes
@@ -16,7 +16,8 @@ from itertools import accumulate
 from pathlib import Path
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers.text_encoding import decode_texts
+from gpu_eeg.readers.limits import impossible_header
+from gpu_eeg.readers.text.encoding import decode_texts
 
 _BLOCK = 256
 _SIGNAL_FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8)
@@ -101,10 +102,10 @@ def read_header(path: Path, *, needs_signals: bool = True) -> Header:
         )
     counted = [n for n, skipped in zip(lengths, is_annotations, strict=True) if not skipped]
     if not any(counted if needs_signals else lengths):
-        raise _impossible(path, "no signal has any samples")
+        raise impossible_header(path, "no signal has any samples")
     promised = _number(fixed[236:244])
     if promised is None or promised.denominator != 1 or promised < -1:
-        raise _impossible(path, "the number of data records is not a count")
+        raise impossible_header(path, "the number of data records is not a count")
 
     digital = [_range(*ends) for ends in zip(digital_low, digital_high, strict=True)]
     samples = int(promised) * sum(lengths)
@@ -158,7 +159,7 @@ def _signal_count(path: Path, fixed: bytes, size: int) -> int:
         raise RecordingError(f"{path.name} is cut short inside its header. {_EXPORT_AGAIN}")
     count = _count(path, fixed[252:], "the number of signals")
     if count == 0:
-        raise _impossible(path, "it lists no signals")
+        raise impossible_header(path, "it lists no signals")
     if _BLOCK * (count + 1) > size:
         raise RecordingError(
             f"{path.name} is cut short inside its header: {count:,} signals do not fit in its "
@@ -174,26 +175,26 @@ def _sample_bytes(
     size: int,
     samples: int,
 ) -> int:
-    """Some writers put 24-bit samples under EDF's signature; the size and one more sign tell."""
+    """Some writers put 24-bit samples under EDF's signature. The size and a hint of BDF show it."""
     if fixed[1:8] == b"BIOSEMI":
         return 3
-    has_sign_of_bdf = (
+    looks_like_bdf = (
         path.suffix.lower() == ".bdf"
         or fixed[192:236].startswith((b"24BIT", b"BDF"))
         or any(abs(end) > 2**16 for ends in digital if ends for end in ends)
     )
-    return 3 if has_sign_of_bdf and size == _BLOCK * (len(digital) + 1) + 3 * samples else 2
+    return 3 if looks_like_bdf and size == _BLOCK * (len(digital) + 1) + 3 * samples else 2
 
 
 def _data_start(path: Path, fixed: bytes, signal_count: int, implied: int) -> int:
-    """Where the header's two statements of its length differ, the file's size must settle it."""
+    """If the stated length disagrees with the signal count, the file's size decides."""
     standard = _BLOCK * (signal_count + 1)
     stated = _number(fixed[184:192])
     if standard in (stated, implied):
         return standard
     if stated == implied > standard:
         return implied
-    raise _impossible(path, f"its stated length is not that of {signal_count:,} signals")
+    raise impossible_header(path, f"its stated length is not that of {signal_count:,} signals")
 
 
 def _records(
@@ -256,9 +257,5 @@ def _range(low: bytes, high: bytes) -> tuple[Fraction, Fraction] | None:
 def _count(path: Path, field: bytes, what: str) -> int:
     number = _number(field)
     if number is None or number.denominator != 1 or number < 0:
-        raise _impossible(path, f"{what} is not a count")
+        raise impossible_header(path, f"{what} is not a count")
     return int(number)
-
-
-def _impossible(path: Path, cause: str) -> RecordingError:
-    return RecordingError(f"{path.name} has an impossible header: {cause}. {_EXPORT_AGAIN}")

@@ -1,23 +1,25 @@
-"""EDF, EDF+, BDF and BDF+ files as recordings."""
+"""Open EDF, EDF+, BDF and BDF+ files as recordings."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from fractions import Fraction
 from pathlib import Path
+from statistics import multimode
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers.channels import channel_kinds, channel_names, listed, naming_notes, unit_notes
-from gpu_eeg.readers.edf_header import Header, Signal, read_header
-from gpu_eeg.readers.edf_patient import without_patient
-from gpu_eeg.readers.edf_samples import SampleReader, calibrate, digital_blocks
-from gpu_eeg.readers.edf_timeline import read_timeline
-from gpu_eeg.readers.recording import POSSIBLE_RATES, Calibration, Channel, Recording
+from gpu_eeg.phrases import abbreviate
+from gpu_eeg.readers.channels import channel_kinds, channel_names, naming_notes, unit_notes
+from gpu_eeg.readers.edf.header import Header, Signal, read_header
+from gpu_eeg.readers.edf.redaction import without_patient
+from gpu_eeg.readers.edf.samples import SampleReader, calibrate, digital_blocks
+from gpu_eeg.readers.edf.timeline import read_timeline
+from gpu_eeg.readers.limits import choose_rate, impossible_header
+from gpu_eeg.readers.recording import Calibration, Channel, Recording
 from gpu_eeg.readers.triggers import trigger_events
-from gpu_eeg.readers.units import corrected_units, microvolts_per
+from gpu_eeg.readers.units import corrected_units, microvolts_per, unit_override_notes
 
 Scale = tuple[Fraction, Fraction]
 """An exact gain and offset."""
@@ -31,10 +33,7 @@ def open_edf(path: Path, *, unit: str | None, sfreq: float | None) -> Recording:
     header = read_header(path)
     signals = [s for s in header.signals if s.samples_per_record and not s.is_annotations]
     if all(s.physical_range is None or s.digital_range is None for s in signals):
-        raise RecordingError(
-            f"{path.name} has an impossible header: no signal's range is given in numbers. "
-            "Copy or export the recording again."
-        )
+        raise impossible_header(path, "no signal's range is given in numbers")
     labels, stated_units = [s.label for s in signals], [s.unit for s in signals]
     names = channel_names(labels)
     kinds = channel_kinds(labels, stated_units)
@@ -67,13 +66,8 @@ def open_edf(path: Path, *, unit: str | None, sfreq: float | None) -> Recording:
         *patient_notes,
         *naming_notes(labels, names),
         *_channel_notes(header, signals, channels),
+        *unit_override_notes(names, stated_units, units, unit),
     ]
-    if changed := [
-        name
-        for name, stated, true_unit in zip(names, stated_units, units, strict=True)
-        if microvolts_per(stated) not in (None, microvolts_per(true_unit))
-    ]:
-        notes.append(f"--unit {unit} replaces the unit that the file gives for {listed(changed)}.")
     for signal, channel, scale in zip(signals, channels, scales, strict=True):
         if channel.kind == "stim":
             codes = _trigger_codes(header, signal, scale)
@@ -105,24 +99,15 @@ def _record_seconds(
     """``--sfreq`` is the rate of the EEG; the other channels keep their ratio to it."""
     stated = header.record_seconds
     eeg = [signal for signal, kind in zip(signals, kinds, strict=True) if kind == "eeg"]
-    counts = Counter(signal.samples_per_record for signal in eeg or signals)
-    usual = max(counts, key=lambda samples: (counts[samples], samples))
-    if sfreq is None:
-        if stated is None:
-            raise RecordingError(
-                f"{header.path.name} does not give its sampling rate: the duration of a data "
-                "record is not a positive number. Give the rate with --sfreq."
-            )
-        if not POSSIBLE_RATES[0] <= usual / stated <= POSSIBLE_RATES[1]:
-            raise RecordingError(
-                f"{header.path.name} gives an impossible sampling rate, "
-                f"{float(usual / stated):g} Hz. Give the true rate with --sfreq."
-            )
-        return stated, []
-    if stated is not None and float(usual / stated) == sfreq:
-        return stated, []
-    replaced = f"the file's {float(usual / stated):g} Hz" if stated else "the file's missing rate"
-    return usual / Fraction(str(sfreq)), [f"--sfreq {sfreq:g} replaces {replaced}."]
+    usual = max(multimode(signal.samples_per_record for signal in eeg or signals))
+    if stated is None and sfreq is None:
+        raise RecordingError(
+            f"{header.path.name} does not give its sampling rate: the duration of a data record is "
+            "not a positive number. Give the rate with --sfreq."
+        )
+    rate, notes = choose_rate(header.path.name, float(usual / stated) if stated else None, sfreq)
+    # Unless the user replaces it, the file's own duration is kept, since it is exact.
+    return stated if stated and not notes else usual / Fraction(str(rate)), notes
 
 
 def _is_status(signal: Signal) -> bool:
@@ -169,9 +154,9 @@ def _channel_notes(
     if empty := [
         repr(s.label) for s in header.signals if not (s.samples_per_record or s.is_annotations)
     ]:
-        yield f"Signals with no samples are left out: {listed(empty)}."
+        yield f"Signals with no samples are left out: {abbreviate(empty)}."
     if dead := [c.name for c in channels if c.calibration is None and c.kind != "stim"]:
-        yield f"Channels with an empty or unreadable range are dead, and flat: {listed(dead)}."
+        yield f"Channels with an empty or unreadable range are dead, and flat: {abbreviate(dead)}."
     limit = 2 ** (8 * header.sample_bytes - 1)
     if too_wide := [
         channel.name
@@ -179,7 +164,7 @@ def _channel_notes(
         if channel.kind != "stim" and any(abs(end) > limit for end in signal.digital_range or ())
     ]:
         yield (
-            f"The digital range of {listed(too_wide)} does not fit the file's signed "
+            f"The digital range of {abbreviate(too_wide)} does not fit the file's signed "
             f"{8 * header.sample_bytes}-bit samples, so the values may be wrong; check the export."
         )
     yield from unit_notes(channels)

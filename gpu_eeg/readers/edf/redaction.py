@@ -1,6 +1,6 @@
-"""Keeping the patient out of annotations, where some clinical systems repeat the header's entry.
+"""Mask the patient's name and birth date, which some clinical systems repeat in annotations.
 
-The entry is read only to be searched for. No part of it leaves this module.
+The header's patient field is read only to search for it. No part of it leaves this module.
 """
 
 import re
@@ -10,10 +10,10 @@ from datetime import date
 from pathlib import Path
 
 from gpu_eeg.readers.recording import Event
-from gpu_eeg.readers.text_encoding import decode_texts
+from gpu_eeg.readers.text.encoding import decode_texts
 
 # EDF+ fixes the order: code, sex, birth date, name; X stands for what is unknown.
-_ENTRY = re.compile(r"\S+ +[FMX] +(?:X|(\d\d)-([A-Z]{3})-(\d{4})) +(\S+)", re.IGNORECASE)
+_PATIENT_FIELD = re.compile(r"\S+ +[FMX] +(?:X|(\d\d)-([A-Z]{3})-(\d{4})) +(\S+)", re.IGNORECASE)
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _WORD = re.compile(r"[^\W\d_]{2,}")
 _MASK = "[patient]"
@@ -22,20 +22,20 @@ _MASK = "[patient]"
 def without_patient(path: Path, events: Sequence[Event]) -> tuple[list[Event], list[str]]:
     """Mask the patient's full name and birth date in events, with a note if any held them."""
     with path.open("rb") as file:
-        entry = _ENTRY.match(decode_texts([file.read(88)[8:]])[0])
+        entry = _PATIENT_FIELD.match(decode_texts([file.read(88)[8:]])[0])
     if entry is None:
         return list(events), []
     day, month, year, name = entry.groups()
-    return _mask(events, name, _spellings(day, month.upper(), year) if day else None)
+    return _mask(events, name, _date_regex(day, month.upper(), year) if day else None)
 
 
 def without_person(
     events: Sequence[Event], name: str, born: date | None
 ) -> tuple[list[Event], list[str]]:
-    """Do the same for a format that has fields for the name and the birth date."""
+    """Mask a name and a birth date in events, for formats that have a field for each."""
     if born is None:
         return _mask(events, name, None)
-    return _mask(events, name, _spellings(str(born.day), _MONTHS[born.month - 1], str(born.year)))
+    return _mask(events, name, _date_regex(str(born.day), _MONTHS[born.month - 1], str(born.year)))
 
 
 def _mask(
@@ -57,7 +57,7 @@ def _mask(
     ]
 
 
-def _spellings(day: str, month: str, year: str) -> re.Pattern[str]:
+def _date_regex(day: str, month: str, year: str) -> re.Pattern[str]:
     day = f"0?{int(day)}"
     if month in _MONTHS:
         month = f"(?:{month}[a-z]*|0?{_MONTHS.index(month) + 1})"

@@ -1,4 +1,4 @@
-"""Blocks of an EDF or BDF file's data records, read in bounded memory."""
+"""Read blocks of an EDF or BDF file's data records in bounded memory."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers.edf_header import Header, Signal
+from gpu_eeg.readers.binary.side_files import changed_error
+from gpu_eeg.readers.edf.header import Header, Signal
 
 _BUFFER_BYTES = 1 << 22
 # Reading through fewer unwanted bytes than this is cheaper than a seek for every record.
@@ -105,7 +106,7 @@ def _opened(header: Header) -> Iterator[FileIO]:
         with FileIO(header.path) as file:
             status = os.fstat(file.fileno())
             if (status.st_size, status.st_mtime_ns) != header.stamp:
-                raise _changed(header)
+                raise changed_error(header.path)
             yield file
     except OSError as error:
         raise RecordingError(
@@ -124,7 +125,7 @@ def _read_span(
         rest = buffer.reshape(-1).data
         while rest.nbytes:
             if not (received := file.readinto(rest)):
-                raise _changed(header)
+                raise changed_error(header.path)
             rest = rest[received:]
 
     origin = header.data_start + record * header.record_bytes
@@ -146,9 +147,3 @@ def _integers(raw: NDArray[np.uint8], width: int) -> NDArray[np.integer]:
     padded[1:].reshape(raw.shape)[:] = raw
     words: NDArray[np.int32] = np.ndarray(raw.size // 3, "<i4", padded.data, strides=(3,))
     return words >> 8
-
-
-def _changed(header: Header) -> RecordingError:
-    return RecordingError(
-        f"{header.path.name} changed while it was being read. Run again once it is wholly written."
-    )

@@ -1,4 +1,4 @@
-"""When an EDF+ file's records and annotations happened.
+"""Read an EDF+ file's annotations, and find its gaps from the start times of its records.
 
 In each record an annotation signal holds lists ``+onset [0x15 duration] 0x14 text 0x14 ... 0x00``.
 The first list of the first such signal has an empty text, and its onset is the record's start.
@@ -14,17 +14,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers.edf_header import Header
-from gpu_eeg.readers.edf_samples import record_bytes
+from gpu_eeg.phrases import abbreviate, pluralise
+from gpu_eeg.readers.edf.header import Header
+from gpu_eeg.readers.edf.samples import record_bytes
 from gpu_eeg.readers.recording import Event, Segment
-from gpu_eeg.readers.text_encoding import decode_texts
+from gpu_eeg.readers.text.encoding import decode_texts
 
 _SECONDS = rb"(?:\d{1,12}(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d\d?)?"
 _TIMING = re.compile(rb" *([+-]?%b) *(?:\x15 *(\+?%b|-1(?:\.0*)?)? *)?\x14" % (_SECONDS, _SECONDS))
 _LIST = re.compile(rb"[^\0]+")
 # Start times written to the millisecond differ from the truth by less than this.
 _ROUNDING_SECONDS = 0.00099
-_GAPS_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,9 @@ def read_timeline(header: Header, record_seconds: Fraction) -> Timeline:
     """Read the annotations. ``record_seconds`` differs from the header's under ``--sfreq``."""
     starts, annotations, damaged = _scan(header)
     origin = float(starts[0]) if np.isfinite(starts[0]) else 0.0
-    stretch = _stretch(header, starts, record_seconds)
-    segments, notes = _segments(header, (starts - origin) * stretch, record_seconds)
-    events, losses = _events(annotations, damaged, origin, stretch)
+    time_scale = _time_scale(header, starts, record_seconds)
+    segments, notes = _segments(header, (starts - origin) * time_scale, record_seconds)
+    events, losses = _events(annotations, damaged, origin, time_scale)
     return Timeline(origin, segments, tuple(events), (*notes, *losses))
 
 
@@ -55,11 +55,11 @@ def read_annotations(header: Header) -> tuple[list[Event], list[str]]:
 
 
 def _events(
-    annotations: list[tuple[float, float, bytes]], damaged: int, origin: float, stretch: float
+    annotations: list[tuple[float, float, bytes]], damaged: int, origin: float, time_scale: float
 ) -> tuple[list[Event], list[str]]:
     texts = decode_texts([text for _, _, text in annotations])
     events = [
-        Event(round((onset - origin) * stretch, 9), duration * stretch, text)
+        Event(round((onset - origin) * time_scale, 9), duration * time_scale, text)
         for (onset, duration, _), text in zip(annotations, texts, strict=True)
         if text
     ]
@@ -98,7 +98,7 @@ def _seconds(text: bytes) -> float:
     return float(text.replace(b",", b"."))
 
 
-def _stretch(header: Header, starts: NDArray[np.float64], record_seconds: Fraction) -> float:
+def _time_scale(header: Header, starts: NDArray[np.float64], record_seconds: Fraction) -> float:
     """What to multiply the file's times by, so that under ``--sfreq`` events keep their samples."""
     if header.record_seconds == record_seconds:
         return 1.0
@@ -120,7 +120,7 @@ def _segments(
         return unbroken, []
     if np.isnan(starts).any():
         if header.discontinuous:
-            raise _unplaced(header, "does not say when each data record starts")
+            raise _unknown_gaps_error(header, "does not say when each data record starts")
         return unbroken, []
 
     seconds = float(record_seconds)
@@ -135,7 +135,7 @@ def _segments(
             "as continuous, as its header says; check the sampling rate and the events' times."
         ]
     if (steps[is_break] < seconds / 2).any():
-        raise _unplaced(header, "its data records overlap or run backwards in time")
+        raise _unknown_gaps_error(header, "its data records overlap or run backwards in time")
 
     edges = [0, *(np.flatnonzero(is_break) + 1).tolist(), header.record_count]
     segments = tuple(
@@ -146,17 +146,12 @@ def _segments(
 
 
 def _gap_note(segments: tuple[Segment, ...], declared: bool) -> str:
-    count = len(segments) - 1
-    named = ", ".join(
-        f"{before.start + before.duration:.10g} s to {after.start:.10g} s"
-        for before, after in pairwise(segments[: _GAPS_NAMED + 1])
-    )
-    more = f", and {count - _GAPS_NAMED:,} more" if count > _GAPS_NAMED else ""
+    gaps = [f"{a.start + a.duration:.10g} s to {b.start:.10g} s" for a, b in pairwise(segments)]
     despite = "" if declared else ", though its header calls it continuous"
-    return f"The recording has {count:,} gap{'s' * (count > 1)}{despite}: {named}{more}."
+    return f"The recording has {pluralise(len(gaps), 'gap')}{despite}: {abbreviate(gaps)}."
 
 
-def _unplaced(header: Header, cause: str) -> RecordingError:
+def _unknown_gaps_error(header: Header, cause: str) -> RecordingError:
     return RecordingError(
         f"{header.path.name} is marked as having gaps (EDF+D), but {cause}, so the gaps cannot "
         "be placed. Export it again, as one continuous file for each stretch."

@@ -1,10 +1,10 @@
-"""What the columns of a table of stages or events hold, by their headings."""
+"""Tell from its headings what each column of a table of stages or events holds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gpu_eeg.readers.stage_labels import named_stage
-from gpu_eeg.readers.text_tables import Row, number, words
+from gpu_eeg.readers.hypnograms.labels import named_stage
+from gpu_eeg.readers.text.small_tables import Row, number, words
 
 MACHINE_WORDS = frozenset(
     {"ai", "auto", "automatic", "automated", "pred", "predicted", "prediction", "machine"}
@@ -33,7 +33,7 @@ _ONSET = (
     "datetime",
     "t",
 )
-_END = ("end", "end time", "stop", "stop time")
+_END = ("end", "end time", "endtime", "stop", "stop time", "until")
 _DURATION = ("duration", "dur", "length", "epoch length")
 _EPOCH = (
     "epoch",
@@ -58,8 +58,9 @@ _DESCRIPTION = (
     "value",
     "type",
     "code",
+    "class",
 )
-_HEADER_WITHIN = 100
+_HEADER_WITHIN = 100  # rows from the top
 
 
 @dataclass(frozen=True)
@@ -72,18 +73,19 @@ class Columns:
     epoch: int | None = None
     stages: tuple[int, ...] = ()
     machines: tuple[int, ...] = ()
-    """Stages that a program gave."""
+    """The columns of stages that a program scored."""
     descriptions: tuple[int, ...] = ()
 
 
-def name_columns(headings: Sequence[str]) -> Columns:
-    """
-    >>> found = name_columns(["Onset (s)", "stage_ai", "stage_hum"])
+def find_columns(headings: Sequence[str]) -> Columns:
+    """Find the columns of times, stages and descriptions by their headings.
+
+    >>> found = find_columns(["Onset (s)", "stage_ai", "stage_hum"])
     >>> found.onset, found.stages, found.machines
     (0, (2,), (1,))
     """
     split = [words(heading) for heading in headings]
-    # A bare unit, such as "seconds", comes to the empty name.
+    # A heading that is only a unit, such as "seconds", becomes "", which counts as an onset.
     plain = [
         " ".join(w for w in heading if w not in _FILLER) if heading else "?" for heading in split
     ]
@@ -119,22 +121,22 @@ def name_columns(headings: Sequence[str]) -> Columns:
     )
 
 
+def _is_value(cell: str) -> bool:
+    return bool(cell) and (number(cell) is not None or named_stage(cell) is not None)
+
+
 def find_header(rows: Sequence[Row]) -> Row | None:
     """The row above the data that names most columns, if any does."""
     best, most = None, 0
     width = max((len(row.cells) for row in rows[-_HEADER_WITHIN:]), default=0)
     for row in rows[:_HEADER_WITHIN]:
-        if any(
-            cell and (number(cell), named_stage(cell)) != (None, None) for cell in row.cells[:1]
-        ):
+        if _is_value(row.cell(0)):
             if best or (not row.is_comment and len(row.cells) == width):
                 break
             continue
-        columns = name_columns(row.cells)
+        columns = find_columns(row.cells)
         named = sum(value not in (None, ()) for value in vars(columns).values())
-        if any(
-            named_stage(cell) is not None or number(cell) is not None for cell in row.cells if cell
-        ):
+        if any(map(_is_value, row.cells)):
             named -= 1
         if row.is_comment and named < 2:
             continue

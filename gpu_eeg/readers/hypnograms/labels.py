@@ -1,4 +1,4 @@
-"""An expert's labels as stages, and those as a stage for each epoch."""
+"""Translate an expert's labels into stages, and give each epoch its stage."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.errors import RecordingError, UsageError, unknown_choice
+from gpu_eeg.phrases import abbreviate, pluralise
 from gpu_eeg.readers.recording import Event
-from gpu_eeg.readers.text_tables import number
+from gpu_eeg.readers.text.small_tables import number
 
-MOVEMENT, UNSCORED = -1, -2
+UNSCORED = -2
 STAGES = {"W": 0, "N1": 1, "N2": 2, "N3": 3, "REM": 4, "N4": 5, "movement": -1, "unscored": -2}
 USUAL_SECONDS = 30.0
 
@@ -38,14 +39,23 @@ _SPELLINGS = {
     "N3": "n3 s3 nrem3 nonrem3 nr3 iii sws slowwave",
     "N4": "n4 s4 nrem4 nonrem4 nr4 iv",
     "REM": "r rem",
-    "movement": "m mt mvt movement movementtime art artefact artifact",
-    "unscored": "? u uns unscored unscorable notscored unstaged unknown indeterminate na nan",
+    "movement": "m mt mvt movement movementtime art artefact artifact artefakt bewegung",
+    "unscored": (
+        "? u uns unscored unscorable notscored unstaged unknown undefined indeterminate na nan"
+    ),
 }
 _NAMES = {word: STAGES[name] for name, words in _SPELLINGS.items() for word in words.split()}
+# SOMNOmedics' artefact and Luna's lights on. Among other annotations these could mean anything.
+_ONLY_IN_HYPNOGRAMS = {"a": STAGES["movement"], "l": UNSCORED}
+# Labels that are unknown for more of the night than this show a wrong scheme, and not a slip.
+_MOST_UNKNOWN_SHARE = 0.25
 # After the word "stage" a digit is a name, and not a code.
 _NUMBERED = {"0": 0, "1": 1, "2": 2, "3": 3, "4": 5}
-_CALLED_STAGE = re.compile(r"\W*(sleep[\W_]*)?stage(?![a-z]{5})|sleep-(s\d|rem|mt)", re.IGNORECASE)
-_LABELS_NAMED = 12
+_SAYS_STAGE = re.compile(r"\W*(sleep[\W_]*)?stage(?![a-z]{5})|sleep-(s\d|rem|mt)", re.IGNORECASE)
+_REMEDY = (
+    f"Name a scheme with --set sleep.codes=NAME ({', '.join(SCHEMES)}), or map the labels, "
+    """as in --set 'sleep.codes={0="W", 1="N1", 2="N2", 3="N3", 5="REM"}'."""
+)
 
 
 @dataclass(frozen=True)
@@ -57,7 +67,7 @@ class Scoring:
     events: tuple[Event, ...] = ()
     """A duration of 0 is one that the source does not give."""
     timed: bool = True
-    """False where the source gives only an order, and 30 s a label is assumed."""
+    """False where the source gives only an order, and each label is taken to last 30 s."""
     mixed: bool = False
     """Whether there may be other events among the stages."""
 
@@ -68,7 +78,7 @@ def named_stage(label: str) -> int | None:
     >>> [named_stage(label) for label in ("wake", "Sleep stage 4", "REM sleep|5", "4")]
     [0, 5, 4, None]
     """
-    text = re.sub(r"\|\d+$", "", label.casefold())
+    text = re.sub(r"\|\d+$", "", label.casefold()).replace("stadium", "stage")
     word = re.sub(r"sleep|stage|[\s_:/#'\"-]", "", text)
     if "stage" in text and word in _NUMBERED:
         return _NUMBERED[word]
@@ -113,31 +123,32 @@ def _pick_stages(events: Sequence[Event], table: Mapping[str, int]) -> list[Even
     """Tell stages from other annotations, such as a stimulus "S1" or a "Movement" of 2 s."""
     labels = {event.description for event in events}
     named = {label: named_stage(label) for label in labels if label}
-    called = {label for label in labels if _CALLED_STAGE.match(label)}
+    says_stage = {label for label in labels if _SAYS_STAGE.match(label)}
     coded = {label for label in labels if _key(label) in table}
-    lasting = [event for event in events if _is_whole_epochs(event.duration)]
+    epoch_long = [event for event in events if _is_whole_epochs(event.duration)]
 
-    sure = {label for label in called if named[label] is not None}
-    if not sure:
-        sure = {label for label, stage in named.items() if stage is not None and stage >= 0}
-        if not sure:
-            sure = coded or {e.description for e in lasting if number(e.description) is not None}
-        marks = [event for event in events if event.description in sure]
+    accepted = {label for label in says_stage if named[label] is not None}
+    if not accepted:
+        accepted = {label for label, stage in named.items() if stage is not None and stage >= 0}
+        if not accepted:
+            accepted = coded or {
+                e.description for e in epoch_long if number(e.description) is not None
+            }
+        marks = [event for event in events if event.description in accepted]
         steps = np.diff(sorted({event.onset for event in marks}))
         on_grid = [_is_whole_epochs(step) for step in steps]
-        if not any(event.description in sure for event in lasting) and 2 * sum(on_grid) <= len(
-            on_grid
-        ):
+        is_regular = 2 * sum(on_grid) > len(on_grid)
+        if not (is_regular or any(event.description in accepted for event in epoch_long)):
             return []
-    sure |= called | {label for label in coded if number(label) is None}
-    picked = [event for event in events if event.description in sure]
+    accepted |= says_stage | {label for label in coded if number(label) is None}
+    picked = [event for event in events if event.description in accepted]
     # A label that fills a hole among the stages is one of them, known or not.
     onsets = {round(event.onset) for event in picked}
     ends = {round(event.onset + event.duration) for event in picked}
     begins = np.array([event.onset for event in picked])
     stops = begins + [event.duration or USUAL_SECONDS for event in picked]
-    for event in lasting:
-        if event.description in sure:
+    for event in epoch_long:
+        if event.description in accepted:
             continue
         end = event.onset + event.duration
         is_stage = named.get(event.description) is not None or event.description in coded
@@ -161,7 +172,8 @@ def expert_stages(
     Raises
     ------
     RecordingError
-        If a label is neither a stage's name nor in `codes`.
+        If over a quarter of the hypnogram has labels that are neither stages nor in `codes`.
+        Fewer leave their own epochs unscored.
     """
     table = _code_table(codes)
     starts = np.asarray(starts, np.float64)
@@ -169,15 +181,15 @@ def expert_stages(
     if not events or not starts.size:
         notes = []
         if scoring.source and starts.size and not scoring.source.lower().endswith("events.tsv"):
-            found = _listed(event.description for event in scoring.events)
-            notes = [f"No stages were found in {scoring.source}, among: {found}. {_remedy()}"]
+            found = _quote_labels(event.description for event in scoring.events)
+            notes = [f"No stages were found in {scoring.source}, among: {found}. {_REMEDY}"]
         return np.full(starts.shape, UNSCORED, np.int8), notes
     name = f"The hypnogram {scoring.source}" if scoring.source else "The annotations' hypnogram"
     events.sort(key=lambda event: event.onset)
-    stages = _decode(name, [event.description for event in events], table, codes)
     onsets, ends = _spans(events)
-    notes = []
-    if not scoring.timed and _is_one_an_epoch(onsets, starts, epoch_seconds):
+    labels = [event.description for event in events]
+    stages, notes = _decode(name, labels, ends - onsets, table, codes)
+    if not scoring.timed and _is_one_per_epoch(onsets, starts, epoch_seconds):
         stages, onsets, ends = stages[: len(starts)], starts, starts + epoch_seconds
         notes.append(
             f"{name} gives no times, and has as many stages as there are epochs of "
@@ -186,13 +198,13 @@ def expert_stages(
 
     edges = np.unique(np.round([*onsets, *ends], 3))
     nothing = UNSCORED - 1
-    painted = np.full(len(edges) - 1, nothing)
-    disputed = np.zeros(len(painted), bool)
+    span_stages = np.full(len(edges) - 1, nothing)
+    conflicts = np.zeros(len(span_stages), bool)
     bounds = np.searchsorted(edges, np.round([onsets, ends], 3))
     for first, last, stage in zip(*bounds, stages, strict=True):
-        under = painted[first:last]
-        disputed[first:last] |= (under != nothing) & (under != stage)
-        painted[first:last] = stage
+        earlier = span_stages[first:last]
+        conflicts[first:last] |= (earlier != nothing) & (earlier != stage)
+        span_stages[first:last] = stage
 
     def seconds_of(chosen: NDArray[np.bool_]) -> NDArray[np.float64]:
         total = np.concatenate([[0], np.cumsum(np.diff(edges) * chosen)])
@@ -200,42 +212,45 @@ def expert_stages(
         return np.round(after - np.interp(starts, edges, total), 3)
 
     kinds = np.unique(stages)
-    cover = np.array([seconds_of(painted == kind) for kind in kinds])
+    cover = np.array([seconds_of(span_stages == kind) for kind in kinds])
     covered = cover.sum(axis=0) >= epoch_seconds / 2
-    if count := int((seconds_of(disputed) > 1).sum()):
-        notes.append(f"{name} gives two stages at once in {_epochs(count)}; the later is taken.")
+    if count := int((seconds_of(conflicts) > 1).sum()):
+        epochs = pluralise(count, "epoch")
+        notes.append(f"{name} gives two stages at once in {epochs}; the later is taken.")
     scored = ends[stages != UNSCORED]
     span = edges[0], edges[-1], scored.max(initial=edges[0])
-    notes += _fit_notes(name, span, starts, epoch_seconds, covered, scoring.timed)
+    notes += _coverage_notes(name, span, starts, epoch_seconds, covered, scoring.timed)
     return np.where(covered, kinds[cover.argmax(axis=0)], UNSCORED).astype(np.int8), notes
 
 
 def _decode(
-    name: str, labels: Sequence[str], table: Mapping[str, int], codes: Codes
-) -> NDArray[np.int64]:
-    stages = {label: table.get(_key(label), named_stage(label)) for label in set(labels)}
-    unknown = [label for label, stage in stages.items() if stage is None]
+    name: str,
+    labels: Sequence[str],
+    seconds: NDArray[np.float64],
+    table: Mapping[str, int],
+    codes: Codes,
+) -> tuple[NDArray[np.int64], list[str]]:
+    known = {**_ONLY_IN_HYPNOGRAMS, **table}
+    stages = {label: known.get(_key(label), named_stage(label)) for label in set(labels)}
+    unknown = {label for label, stage in stages.items() if stage is None}
+    decoded = np.array([UNSCORED if label in unknown else stages[label] for label in labels])
     if not unknown:
-        return np.array([stages[label] for label in labels])
+        return decoded, []
     if codes is None and all(number(label) is not None for label in unknown):
-        cause = f"has numbers for stages ({_listed(unknown)}), whose meaning differs by source"
+        cause = (
+            f"has numbers for stages ({_quote_labels(unknown)}), whose meaning differs by source"
+        )
     else:
         where = f"the scheme {codes}" if isinstance(codes, str) else "sleep.codes"
-        cause = f"has labels that are neither stages nor in {where}: {_listed(unknown)}"
-    raise RecordingError(f"{name} {cause}. {_remedy()}")
+        cause = f"has labels that are neither stages nor in {where}: {_quote_labels(unknown)}"
+    lost = seconds[[label in unknown for label in labels]].sum()
+    if lost > _MOST_UNKNOWN_SHARE * seconds.sum():
+        raise RecordingError(f"{name} {cause}. {_REMEDY}")
+    return decoded, [f"{name} {cause}. Their {spell_duration(lost)} are left unscored. {_REMEDY}"]
 
 
-def _remedy() -> str:
-    return (
-        f"Name a scheme with --set sleep.codes=NAME ({', '.join(SCHEMES)}), or map the labels, "
-        """as in --set 'sleep.codes={0="W", 1="N1", 2="N2", 3="N3", 5="REM"}'."""
-    )
-
-
-def _listed(labels: Iterable[str]) -> str:
-    distinct = sorted(set(labels))
-    more = f" and {len(distinct) - _LABELS_NAMED:,} more" if len(distinct) > _LABELS_NAMED else ""
-    return ", ".join(repr(label[:30]) for label in distinct[:_LABELS_NAMED]) + more
+def _quote_labels(labels: Iterable[str]) -> str:
+    return abbreviate([repr(label[:30]) for label in sorted(set(labels))], most=12)
 
 
 def _spans(events: Sequence[Event]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -255,7 +270,7 @@ def _spans(events: Sequence[Event]) -> tuple[NDArray[np.float64], NDArray[np.flo
     return onsets, onsets + np.where(is_mark, implied[np.searchsorted(distinct, onsets)], durations)
 
 
-def _is_one_an_epoch(
+def _is_one_per_epoch(
     onsets: NDArray[np.float64], starts: NDArray[np.float64], seconds: float
 ) -> bool:
     has_gaps = bool((np.diff(starts) > 1.5 * seconds).any())
@@ -264,7 +279,7 @@ def _is_one_an_epoch(
     return fits and abs(onsets[len(starts) - 1] - starts[-1]) > 2 * USUAL_SECONDS
 
 
-def _fit_notes(
+def _coverage_notes(
     name: str,
     span: tuple[float, float, float],
     starts: NDArray[np.float64],
@@ -279,32 +294,29 @@ def _fit_notes(
     notes = []
     if early.any():
         notes.append(
-            f"{name} starts {_time(first - begin)} later than the recording, which leaves "
-            f"{_epochs(early.sum())} unscored."
+            f"{name} starts {spell_duration(first - begin)} later than the recording, which leaves "
+            f"{pluralise(early.sum(), 'epoch')} unscored."
         )
     if begin - first >= seconds:
-        notes.append(f"{name} starts {_time(begin - first)} earlier than the recording.")
+        notes.append(f"{name} starts {spell_duration(begin - first)} earlier than the recording.")
     if late.any():
         notes.append(
-            f"{name} is shorter than the recording: it ends {_time(end - last)} earlier, which "
-            f"leaves {_epochs(late.sum())} unscored."
+            f"{name} is shorter than the recording: it ends {spell_duration(end - last)} "
+            f"earlier, which leaves {pluralise(late.sum(), 'epoch')} unscored."
         )
     # Sleep-EDF pads its hypnograms with "?", and a recording may end in part of an epoch.
     if last_scored - end > max(seconds, USUAL_SECONDS):
         notes.append(
-            f"{name} is longer than the recording: its last {_time(last_scored - end)} are "
-            "left out."
+            f"{name} is longer than the recording: its last {spell_duration(last_scored - end)} "
+            "are left out."
         )
     if notes and not timed:
         notes[-1] += " A stage is taken to last 30 s; if it is 20, end the file's name in _20s."
     if holes := (~covered & ~early & ~late).sum():
-        notes.append(f"{name} has holes, which leave {_epochs(holes)} unscored.")
+        notes.append(f"{name} has holes, which leave {pluralise(holes, 'epoch')} unscored.")
     return notes
 
 
-def _time(seconds: float) -> str:
+def spell_duration(seconds: float) -> str:
+    """Write a length of time in seconds or minutes."""
     return f"{seconds:.0f} s" if seconds < 120 else f"{round(seconds / 60, 1):,.10g} min"
-
-
-def _epochs(count: int) -> str:
-    return f"{count:,} epoch{'s' * int(count != 1)}"

@@ -1,10 +1,9 @@
-"""Hypnograms and events in text files: one stage a line, or tables with times."""
+"""Read hypnograms and events from text files: a stage on each line, or tables with times."""
 
 import math
 import re
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
@@ -13,31 +12,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.errors import RecordingError
+from gpu_eeg.readers.hypnograms.fitting import inferred_epoch_seconds
+from gpu_eeg.readers.hypnograms.headings import Columns, find_columns, find_header
+from gpu_eeg.readers.hypnograms.labels import USUAL_SECONDS, Scoring, named_stage
+from gpu_eeg.readers.hypnograms.rows import CLOCK, split_after_stages, without_titles
+from gpu_eeg.readers.limits import MOST_EVENTS, check_count
 from gpu_eeg.readers.recording import Event
-from gpu_eeg.readers.stage_labels import USUAL_SECONDS, Scoring, named_stage
-from gpu_eeg.readers.table_columns import Columns, find_header, name_columns
-from gpu_eeg.readers.text_tables import Row, number, read_rows, words
+from gpu_eeg.readers.text.encoding import read_text
+from gpu_eeg.readers.text.small_tables import Row, number, read_rows, words
 
 DAY = 86400
-_CLOCK = re.compile(
-    r"(?:(\d+[-./]\d+[-./]\d+|\d+[- ][a-z]{3,9}[- ]\d+)[ T]+)?"
-    r"(\d\d?)[:.](\d\d)[:.](\d\d(?:[.,]\d+)?)"
-    r" ?([AP]M)?(?:Z|\+00:00)?",
-    re.IGNORECASE,
-)
 _STATED_SECONDS = re.compile(r"[._ -]([1-9]\d?) ?s(?:ec)?$", re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d?[.,]\d\d0")
 _UNITS = {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "min": 60, "minutes": 60, "hours": 3600}
 _UNIT_CELL = re.compile(
     rf"[(\[]?(-*|s|secs?|seconds|hh:mm:ss|{'|'.join(_UNITS)})[)\]]?", re.IGNORECASE
 )
-_NAME_COLUMNS = "Head its columns onset, duration (both in seconds) and stage."
+_REMEDY = "Name its columns onset, duration (both in seconds) and stage."
 _MISSING = ("", "n/a", "na", "nan", "#n/a", "-")
 
 
 @dataclass(frozen=True)
 class Night:
-    """What a companion's times are set against: its recording's start, and length with gaps."""
+    """The start of a hypnogram's recording, and its length in seconds, gaps included."""
 
     start_time: datetime | None
     seconds: float
@@ -51,6 +48,8 @@ def read_stage_table(path: Path, night: Night) -> tuple[Scoring, list[str]]:
 
 def read_bids_events(path: Path, night: Night) -> tuple[list[Event], Scoring | None, list[str]]:
     """Read an ``_events.tsv``: its events, and the hypnogram in its stage column if it has one."""
+    # Counted first, since to split so many rows takes minutes and gigabytes.
+    check_count(path.name, read_text(path).strip().count("\n"), MOST_EVENTS, "rows")
     table = _Table(path, night)
     columns = table.columns
     if columns is None or columns.onset is None:
@@ -68,7 +67,7 @@ def read_bids_events(path: Path, night: Night) -> tuple[list[Event], Scoring | N
         text = next((cell for cell in cells if cell.lower() not in _MISSING), "n/a")
         events.append(Event(onset, duration, text))
     if columns.machines and not columns.stages:
-        table.notes.append(table.only_machines(columns))
+        table.notes.append(table.machines_note(columns))
     try:
         return events, table.scoring() if columns.stages else None, table.notes
     except RecordingError as error:
@@ -81,10 +80,15 @@ class _Table:
         stated = _STATED_SECONDS.search(path.stem)
         self._seconds, self._is_stated = float(stated[1]) if stated else USUAL_SECONDS, bool(stated)
         self.notes: list[str] = []
-        rows = read_rows(path)
+        rows = split_after_stages(read_rows(path))
+        # Visbrain puts settings above its stages, and gives each stage the time at which it ends.
+        settings = [row for row in rows[:10] if row.cell(0).startswith("*")]
+        self._is_visbrain = any(row.cell(0).lower().startswith("*duration") for row in settings)
+        if self._is_visbrain:
+            rows = [replace(row, is_comment=True) if row in settings else row for row in rows]
         header = find_header(rows)
         self._headings = header.cells if header else ()
-        self.columns = name_columns(header.cells) if header else None
+        self.columns = find_columns(header.cells) if header else None
         rows = [row for row in rows[header.line if header else 0 :] if not row.is_comment]
         if header and len(header.cells) > 1:
             # Files that were joined repeat their header.
@@ -92,13 +96,14 @@ class _Table:
             if self.rows and all(map(_UNIT_CELL.fullmatch, self.rows[0].cells)):
                 self._take_units()
         else:
-            self.rows = _without_titles(rows)
+            self.rows = without_titles(rows)
         self._lines = rows
 
     def _take_units(self) -> None:
         """A row under the header gives units, if the header has a column that can have one."""
         assert self.columns is not None
-        if (self.columns.onset, self.columns.duration, self.columns.epoch) != (None, None, None):
+        columns = self.columns
+        if (columns.onset, columns.end, columns.duration, columns.epoch) != (None,) * 4:
             units = self.rows.pop(0)
             self._headings = tuple(
                 heading if _UNITS.keys() & words(heading) else f"{heading} {units.cell(i)}".strip()
@@ -113,30 +118,81 @@ class _Table:
             if len(self.rows) == 1 and width > 3:
                 return self._in_order(self.rows[0].cells)
             if width == 1:
-                return self._in_order(self._one_a_line(0))
+                return self._in_order(self._one_per_line(0))
             self._headings = ()
             self.columns = self._guess_columns(width)
-        columns = self.columns
-        assert columns is not None
+        assert self.columns is not None
+        columns = self._with_end_times(self.columns)
         column = self._stage_column(columns)
         if not any(row.cell(column) for row in self.rows):
             raise RecordingError(f"The column of stages in {self._name} is empty.")
-        if (columns.onset, columns.epoch, columns.duration) == (None, None, None):
-            return self._in_order(self._one_a_line(column))
+        if (columns.onset, columns.end, columns.epoch, columns.duration) == (None,) * 4:
+            return self._in_order(self._one_per_line(column))
         if self._headings:
             self._check_widths(column)
         for timing in (columns.onset, columns.end, columns.duration, columns.epoch):
             if timing is not None:
                 self._check_thousands(timing)
+        if (columns.onset, columns.end, columns.duration) == (None, None, None):
+            self._infer_epoch_length([row.cell(column) for row in self.rows])
         onsets, durations = self.times(columns)
         labels = [row.cell(column) for row in self.rows]
         steps = np.diff(np.unique(onsets))
         if columns.stages and steps.size > 3:
             is_sparse = steps.min() >= 600 and any(a == b for a, b in pairwise(labels))
             if is_sparse or np.median(steps) < 0.9:
-                raise RecordingError(f"The times in {self._name} are not seconds. {_NAME_COLUMNS}")
+                raise RecordingError(f"The times in {self._name} are not seconds. {_REMEDY}")
         events = tuple(map(Event, onsets.tolist(), durations.tolist(), labels))
         return Scoring(self._name, events, mixed=not columns.stages)
+
+    def _with_end_times(self, columns: Columns) -> Columns:
+        """A lone column of times that rises to the recording's very end holds ends."""
+        timed = [c for c in (columns.onset, columns.duration, columns.end) if c is not None]
+        if len(timed) != 1 or columns.end is not None or not self._holds_ends(timed[0]):
+            return columns
+        heading = words(self._headings[timed[0]]) if self._headings else []
+        if {"onset", "start", "begin"} & set(heading):
+            return columns
+        self.notes.append(
+            f"The last time in {self._name} is the recording's end, so each time is taken as the "
+            "end of its stage."
+        )
+        return replace(columns, onset=None, duration=None, end=timed[0])
+
+    def _holds_ends(self, column: int) -> bool:
+        times = np.array([number(row.cell(column)) for row in self.rows], float)
+        steps = np.diff(times, prepend=0)
+        if times.size < 2 or not (steps > 0).all():
+            return False
+        # The last onset lies a whole epoch before the end, or starts an incomplete one.
+        shortest = min(steps.min(), self._seconds)
+        is_on_grid = times[0] % shortest == 0 and (times.size < 3 or steps[1:].min() >= 1)
+        return bool(is_on_grid and abs(times[-1] - self._night.seconds) < shortest)
+
+    def _infer_epoch_length(self, labels: Sequence[str]) -> None:
+        if self._is_stated or not (seconds := inferred_epoch_seconds(labels, self._night.seconds)):
+            return
+        self._seconds, self._is_stated = seconds, True
+        self.notes.append(
+            f"Each of the {len(labels):,} stages in {self._name} is taken to last {seconds:g} s, "
+            "as they then have the recording's length. If it is 30, end the file's name in _30s."
+        )
+
+    def _without_heading(self, labels: Sequence[str]) -> Sequence[str]:
+        """A word that only the first line has may be an unknown stage, or a heading."""
+        first = labels[0]
+        if named_stage(first) is not None or number(first) is not None or first in labels[1:]:
+            return labels
+        surplus = len(labels) - self._night.seconds / self._seconds
+        if len(first) == 1 or len(labels) == 1 or -1 < surplus <= 0:
+            return labels
+        if surplus != 1 and not inferred_epoch_seconds(labels[1:], self._night.seconds):
+            raise RecordingError(
+                f"{self._name} starts with {first[:30]!r}, which is not a stage. Delete the line "
+                "if it is a heading, or write ? for an epoch that is unscored."
+            )
+        self.notes.append(f"The first line of {self._name}, {first[:30]!r}, is taken as a heading.")
+        return labels[1:]
 
     def _check_widths(self, column: int) -> None:
         for row in self.rows:
@@ -147,16 +203,16 @@ class _Table:
                 )
 
     def _check_thousands(self, column: int) -> None:
-        """Among whole numbers, 1,020 and 1.020 are likelier a thousand than one."""
-        broken = [row for row in self.rows if re.search(r"\d[.,]\d", row.cell(column))]
-        grouped = [row for row in broken if _GROUPED.fullmatch(row.cell(column))]
-        if grouped and len(grouped) == len(broken) < len(self.rows) - 1:
+        """Refuse 1,020 or 1.020 among whole numbers, where it probably means 1020."""
+        fractional = [row for row in self.rows if re.search(r"\d[.,]\d", row.cell(column))]
+        grouped = [row for row in fractional if _GROUPED.fullmatch(row.cell(column))]
+        if grouped and len(grouped) == len(fractional) < len(self.rows) - 1:
             raise RecordingError(
                 f"Line {grouped[0].line:,} of {self._name} has {grouped[0].cell(column)}, which "
-                "may have a mark of thousands or of decimals. Save it without marks of thousands."
+                "may have a thousands separator or decimals. Save it without thousands separators."
             )
 
-    def only_machines(self, columns: Columns) -> str:
+    def machines_note(self, columns: Columns) -> str:
         names = ", ".join(self._headings[column] for column in columns.machines)
         return (
             f"The only stages in {self._name} are a machine's ({names}), and are not taken for an "
@@ -166,9 +222,9 @@ class _Table:
     def _stage_column(self, columns: Columns) -> int:
         if not columns.stages:
             if columns.machines:
-                raise RecordingError(self.only_machines(columns))
+                raise RecordingError(self.machines_note(columns))
             if not columns.descriptions:
-                raise RecordingError(f"{self._name} has no column of stages. {_NAME_COLUMNS}")
+                raise RecordingError(f"{self._name} has no column of stages. {_REMEDY}")
             return columns.descriptions[0]
         taken, *others = [*columns.stages, *columns.machines]
         if others:
@@ -179,10 +235,12 @@ class _Table:
         return taken
 
     def _in_order(self, labels: Sequence[str]) -> Scoring:
+        labels = labels if self._headings else self._without_heading(labels)
+        self._infer_epoch_length(labels)
         events = (Event(i * self._seconds, self._seconds, text) for i, text in enumerate(labels))
         return Scoring(self._name, tuple(events), timed=self._is_stated)
 
-    def _one_a_line(self, column: int) -> list[str]:
+    def _one_per_line(self, column: int) -> list[str]:
         """An empty line is either nothing or an unscored epoch: only the count can tell which."""
         first, last = self.rows[0].line, self.rows[-1].line
         lines = [row for row in self._lines if first <= row.line <= last]
@@ -206,23 +264,27 @@ class _Table:
         return [row.cell(column) for row in fitting[0]]
 
     def _guess_columns(self, width: int) -> Columns:
-        """With no header: an epoch or an onset, perhaps a second time, and the stage last."""
+        """With no header: times and then the stage, or the stage and one time."""
         firsts = [row.cell(0) for row in self.rows]
         if not any(firsts) and width == 2:
             return Columns(stages=(1,))
+        if width == 2 and self._is_visbrain:
+            return Columns(end=1, stages=(0,))
+        if width == 2 and number(firsts[0]) is None and not CLOCK.fullmatch(firsts[0]):
+            return self._guess_time_after_stage()
         values = [number(cell) for cell in firsts]
         known = np.array([value for value in values if value is not None])
-        is_clock = bool(_CLOCK.fullmatch(firsts[0]))
+        is_clock = bool(CLOCK.fullmatch(firsts[0]))
         if width > 3 or not (is_clock or (values[0] is not None and (np.diff(known) > 0).all())):
-            raise RecordingError(f"The columns of {self._name} are not clear. {_NAME_COLUMNS}")
+            raise RecordingError(f"The columns of {self._name} are not clear. {_REMEDY}")
         counts = not is_clock and known.size > 1 and np.median(np.diff(known)) == 1
         if width == 2:
             is_seconds = not counts or abs(len(known) - self._night.seconds) <= USUAL_SECONDS
             return Columns(onset=0, stages=(1,)) if is_seconds else Columns(epoch=0, stages=(1,))
         seconds = [row.cell(1) for row in self.rows]
-        if number(seconds[0]) is None and not _CLOCK.fullmatch(seconds[0]):
+        if number(seconds[0]) is None and not CLOCK.fullmatch(seconds[0]):
             if number(self.rows[0].cell(2)) is None or counts:
-                raise RecordingError(f"The columns of {self._name} are not clear. {_NAME_COLUMNS}")
+                raise RecordingError(f"The columns of {self._name} are not clear. {_REMEDY}")
             return Columns(onset=0, duration=2, stages=(1,))
         if counts and len(set(seconds)) == len(seconds):
             return Columns(onset=1, stages=(2,))
@@ -232,6 +294,15 @@ class _Table:
         if abutting > 1 and 2 * abutting >= len(seconds):
             return Columns(onset=0, end=1, stages=(2,))
         return Columns(onset=0, duration=1, stages=(2,))
+
+    def _guess_time_after_stage(self) -> Columns:
+        """Only the recording's length tells a stage's onset, end and duration apart."""
+        times = np.array([number(row.cell(1)) for row in self.rows], float)
+        if self._holds_ends(1) or (times[0] == 0 and (np.diff(times) > 1).all()):
+            return Columns(onset=1, stages=(0,))  # `_with_end_times` tells which, with a note
+        if abs(times.clip(-1e12, 1e12).sum() - self._night.seconds) < self._seconds:
+            return Columns(duration=1, stages=(0,))
+        raise RecordingError(f"The columns of {self._name} are not clear. {_REMEDY}")
 
     def times(self, columns: Columns) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Onsets and durations in seconds."""
@@ -245,6 +316,16 @@ class _Table:
             if columns.duration is None and columns.end is not None:
                 durations = np.maximum(self._instants(columns.end) - onsets, 0)
             return onsets, durations
+        if columns.end is not None and columns.epoch is None:
+            ends = self._instants(columns.end)
+            if columns.duration is None:
+                durations = np.diff(ends, prepend=0 if ends[0] > 0 else ends[0] - self._seconds)
+                if (durations < 0).any():
+                    raise self._bad_cell(self.rows[durations.argmin()], columns.end)
+                # A list of every epoch may start after the recording does.
+                if durations.size > 4 and np.ptp(durations[1:]) == 0:
+                    durations[0] = durations[1]
+            return ends - durations, durations
         if columns.epoch is None:
             return np.cumsum(durations) - durations, durations
         epochs = self._numbers(columns.epoch)
@@ -269,7 +350,7 @@ class _Table:
         return np.array(values, np.float64)
 
     def _instants(self, column: int) -> NDArray[np.float64]:
-        clocks = [_CLOCK.fullmatch(row.cell(column)) for row in self.rows]
+        clocks = [CLOCK.fullmatch(row.cell(column)) for row in self.rows]
         if not clocks[0]:
             return self._numbers(column)
         values = []
@@ -286,8 +367,7 @@ class _Table:
         start = self._night.start_time
         if start is None:
             raise RecordingError(
-                f"{self._name} gives times of day, and the recording has no start time. "
-                + _NAME_COLUMNS
+                f"{self._name} gives times of day, and the recording has no start time. {_REMEDY}"
             )
         self.notes.append("The hypnogram's times are read as times of day.")
         return seconds - seconds[0] + clock_offset(seconds[0], start, self._night.seconds)
@@ -295,7 +375,7 @@ class _Table:
     def _bad_cell(self, row: Row, column: int) -> RecordingError:
         return RecordingError(
             f"Line {row.line:,} of {self._name} has {row.cell(column)[:30]!r} where a time or an "
-            "epoch's number belongs. Mend or delete the line."
+            "epoch's number belongs. Correct or delete the line."
         )
 
 
@@ -304,19 +384,3 @@ def clock_offset(second_of_day: float, start: datetime, length: float) -> float:
     midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
     lead = max(DAY - length, 7200) / 2
     return float((second_of_day - (start - midnight).total_seconds() + lead) % DAY - lead)
-
-
-def _without_titles(rows: Sequence[Row]) -> list[Row]:
-    """Drop prose above and below the data. A lone unknown word may be a stage, and is kept."""
-    filled = [row for row in rows if row.cells]
-    counts = Counter(row.cells for row in filled)
-
-    def is_title(row: Row) -> bool:
-        first = row.cell(0)
-        is_data = number(first) is not None or _CLOCK.fullmatch(first)
-        if is_data or (first and named_stage(first) is not None) or counts[row.cells] > 1:
-            return False
-        return len(words(" ".join(row.cells))) > 1 and (bool(first) or len(row.cells) > 2)
-
-    kept = [position for position, row in enumerate(filled) if not is_title(row)]
-    return filled[kept[0] : kept[-1] + 1] if kept else []

@@ -1,4 +1,4 @@
-"""What a BIDS tree says about a recording: in its name, its subject's tables and its sidecars."""
+"""Read a recording's metadata from its BIDS name, its subject's tables and its sidecars."""
 
 import json
 import os
@@ -7,11 +7,11 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.readers.bids_sidecars import ListedChannel, Sidecars
-from gpu_eeg.readers.metadata_columns import clean_column, clean_text, name_columns
-from gpu_eeg.readers.patterns import recording_stem
-from gpu_eeg.readers.text_encoding import read_text
-from gpu_eeg.readers.text_tables import number, read_rows
+from gpu_eeg.readers.metadata.bids_sidecars import ListedChannel, Sidecars
+from gpu_eeg.readers.metadata.columns import clean_column, clean_text, name_columns
+from gpu_eeg.readers.metadata.name_patterns import recording_stem
+from gpu_eeg.readers.text.encoding import read_text
+from gpu_eeg.readers.text.small_tables import number, read_rows
 
 _NAME = re.compile(r"((?:[a-z]+-[^_.]+_)*)([a-zA-Z]+)")
 _MODALITIES = ("eeg", "ieeg", "meg")
@@ -33,7 +33,7 @@ def _parse(stem: str) -> tuple[dict[str, str], str]:
 
 
 def entities(path: Path) -> dict[str, str]:
-    """Empty unless the file is named as a BIDS recording.
+    """Return the entities in a file's name, or nothing if it is not named as a BIDS recording.
 
     >>> entities(Path("sub-007_task-rest_eeg.edf")), entities(Path("sub-007_rest.edf"))
     ({'sub': '007', 'task': 'rest'}, {})
@@ -42,15 +42,15 @@ def entities(path: Path) -> dict[str, str]:
     return found if "sub" in found and suffix.lower() in _MODALITIES else {}
 
 
-class Trees:
-    """The BIDS trees of one call. Folders and tables of subjects are read only once."""
+class BidsReader:
+    """A reader of BIDS trees, which lists each folder and reads each table of subjects once."""
 
     def __init__(self, reserved: Collection[str] = ()) -> None:
         self._reserved = reserved
         self._listings: dict[Path, list[str]] = {}
         self._tables: dict[Path, dict[str, dict[str, str]]] = {}
         self.notes: list[str] = []
-        """About the tables that `metadata` has read."""
+        """Warnings about the tables that `metadata` has read."""
 
     def _listing(self, folder: Path) -> list[str]:
         if folder not in self._listings:
@@ -65,7 +65,7 @@ class Trees:
         """The sidecars with this ending that apply to a recording, the most specific last."""
         own = entities(path)
         found = []
-        for folder in _levels(path) if own else ():
+        for folder in _folders_from_root(path) if own else ():
             names = [name for name in self._listing(folder) if f"_{name}".endswith(f"_{ending}")]
             parsed = {name: _parse(name.rpartition(".")[0]) for name in names}
             fitting = [n for n, (has, end) in parsed.items() if end and has.items() <= own.items()]
@@ -79,7 +79,7 @@ class Trees:
             return {}
         names, _ = name_columns([_IN_FULL.get(key, key) for key in own], self._reserved, path.name)
         named = {name: value for name, value in zip(names, own.values(), strict=True) if name}
-        root, subject = _levels(path)[0], f"sub-{own['sub']}"
+        root, subject = _folders_from_root(path)[0], f"sub-{own['sub']}"
         listed = self._row(root / "participants.tsv", "participant_id", subject)
         if "ses" in own:
             sessions = root / subject / f"{subject}_sessions.tsv"
@@ -122,9 +122,9 @@ class Trees:
         return rows
 
     def sidecars(self, path: Path) -> Sidecars:
-        """A recording's rate, duration and channels. A sidecar that cannot be read costs a note."""
+        """Read the rate, duration and channels. An unreadable sidecar gives only a note."""
         sfreq, seconds, notes = None, None, []
-        # JSON sidecars add up, whereas the nearest table alone counts.
+        # All JSON sidecars are merged, but only the nearest channels.tsv is used.
         for file in self.inherited(path, f"{_parse(recording_stem(path))[1].lower()}.json"):
             try:
                 fields = _fields(file)
@@ -141,7 +141,13 @@ class Trees:
         return Sidecars(sfreq, listed, tuple(notes), seconds)
 
 
-def _levels(path: Path) -> list[Path]:
+def check_is_file(path: Path) -> None:
+    """Raise UsageError with a sentence for the note that says why a side file is not used."""
+    if not path.is_file():
+        raise UsageError("It is not a file, or is a link to one that is not there.")
+
+
+def _folders_from_root(path: Path) -> list[Path]:
     """The folders from the tree's root down to the recording's own."""
     parents = list(path.parents)[:4]
     names = [folder.name for folder in parents[:-1]]
@@ -151,8 +157,7 @@ def _levels(path: Path) -> list[Path]:
 
 def _columns(path: Path, key: str) -> dict[str, list[str]]:
     """A table's columns by heading. `key` must be one."""
-    if not path.is_file():
-        raise UsageError("It is not a file, or is a link to one that is not there.")
+    check_is_file(path)
     rows = [row for row in read_rows(path) if row.cells and not row.is_comment]
     for position, header in enumerate(rows):
         headings = [key if cell.lower() == key else cell for cell in header.cells]
@@ -173,8 +178,7 @@ def _listed_channels(path: Path) -> Iterator[ListedChannel]:
 
 
 def _fields(path: Path) -> dict[str, object]:
-    if not path.is_file():
-        raise UsageError("It is not a file, or is a link to one that is not there.")
+    check_is_file(path)
     text = read_text(path)
     try:
         fields = json.loads(text)

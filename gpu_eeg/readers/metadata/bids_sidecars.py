@@ -1,4 +1,4 @@
-"""A recording as its BIDS sidecars describe it: channel types, bad channels, units and rate."""
+"""Apply BIDS sidecars to a recording: channel types, bad channels, units and rate."""
 
 import hashlib
 import json
@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.readers.channels import channel_names, listed
+from gpu_eeg.phrases import abbreviate
+from gpu_eeg.readers.channels import channel_names
 from gpu_eeg.readers.recording import Channel, Recording
 from gpu_eeg.readers.units import is_other_quantity, microvolts_per
 
@@ -48,7 +49,7 @@ class Sidecars:
 
     @property
     def digest(self) -> str:
-        """Empty where there are none. Their wording and their place do not change it."""
+        """A hash of the contents, but not of paths or wording; empty if there are no sidecars."""
         if self == Sidecars():
             return ""
         text = json.dumps([self.sfreq, self.channels, len(self.notes), self.seconds])
@@ -56,7 +57,7 @@ class Sidecars:
 
 
 def with_sidecars(recording: Recording, sidecars: Sidecars, unit: str | None) -> Recording:
-    """Apply the sidecars. The user's `unit`, and then the file's own, outrank theirs."""
+    """Apply the sidecars. Their units are used only where neither the user nor the file has one."""
     if sidecars == Sidecars():
         return recording
     by_label = {row.name: row for row in sidecars.channels}
@@ -82,10 +83,10 @@ def with_sidecars(recording: Recording, sidecars: Sidecars, unit: str | None) ->
         notes = [note for note in notes if note.startswith("--unit") or "--unit" not in note]
     if given and not unit:
         notes.append(
-            f"The file gives no unit for {listed(given)}, so that of channels.tsv is used."
+            f"The file gives no unit for {abbreviate(given)}, so that of channels.tsv is used."
         )
     if unknown := [row.name for row in sidecars.channels if row not in rows]:
-        notes.append(f"channels.tsv lists channels that the file lacks: {listed(unknown)}.")
+        notes.append(f"channels.tsv lists channels that the file lacks: {abbreviate(unknown)}.")
     notes += [*sidecars.notes, *_notes(recording.channels, channels, sidecars.sfreq)]
     notes += _duration_notes(recording, sidecars.seconds)
     return replace(recording, channels=channels, notes=tuple(notes), read=read)
@@ -128,7 +129,7 @@ def _notes(
     changes = [(old, new) for old, new in zip(before, after, strict=True) if old.kind != new.kind]
     if bad := [new.name for _, new in changes if new.kind == "bad"]:
         yield (
-            f"channels.tsv marks {listed(bad)} as bad: stored, but analysed only if --channels "
+            f"channels.tsv marks {abbreviate(bad)} as bad: stored, but analysed only if --channels "
             "names them."
         )
     if doubtful := [
@@ -137,8 +138,8 @@ def _notes(
         if new.kind == "eeg" and old.kind not in ("misc", "reference")
     ]:
         yield (
-            f"channels.tsv types {listed(doubtful)} as EEG, though the file suggests otherwise. "
-            "They are analysed as EEG; correct the table if that is wrong."
+            f"channels.tsv types {abbreviate(doubtful)} as EEG, though the file suggests "
+            "otherwise. They are analysed as EEG; correct the table if that is wrong."
         )
     rates = [c.sfreq for c in after if c.kind == "eeg"] or [c.sfreq for c in after]
     if sfreq and not any(math.isclose(sfreq, rate, rel_tol=_RATE_TOLERANCE) for rate in rates):

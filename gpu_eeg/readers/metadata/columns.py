@@ -1,13 +1,13 @@
-"""The headings and cells of a cohort's table, as names and values that a study can hold."""
+"""Turn the headings and cells of a cohort's table into names and values for a study."""
 
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
 
-from gpu_eeg.readers.text_tables import number, words
+from gpu_eeg.phrases import abbreviate
+from gpu_eeg.readers.text.small_tables import INVISIBLE, number, words
 
 _LONGEST_NAME = 50
-_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 _EMPTY = ("n/a", "#n/a")
 _NO_NUMBER = ("", "na", "nan", "null")
 _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -34,11 +34,11 @@ def clean_text(text: str) -> str:
     'two lines'
     """
     text = unicodedata.normalize("NFC", text.encode(errors="backslashreplace").decode())
-    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", _INVISIBLE.sub("", text)).split())
+    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", INVISIBLE.sub("", text)).split())
 
 
 def coordinate_name(heading: str) -> str:
-    """A name that is an identifier, and one node of a store on any disk; or nothing.
+    """Make a heading a Python identifier that is safe as a folder name. It may be empty.
 
     >>> coordinate_name(" Age (years)"), coordinate_name("../zarr.json"), coordinate_name("5-HT")
     ('age_years', 'zarr_json', 'column_5_ht')
@@ -64,7 +64,7 @@ def is_personal(heading: str) -> bool:
 def name_columns(
     headings: Sequence[str], reserved: Collection[str], table: str
 ) -> tuple[list[str], list[str]]:
-    """Each column's name, which is empty where it is left out; and what the user should know."""
+    """Return a name for each column, empty if it is left out, and notes for the user."""
     names: list[str] = []
     notes = []
     if personal := [heading for heading in headings if is_personal(heading)]:
@@ -89,7 +89,7 @@ def name_columns(
 def clean_column(cells: Sequence[str], comma_is_decimal: bool) -> tuple[list[str], str]:
     """Empty the cells that stand for no value, and give a column of numbers decimal points.
 
-    Also return a number that is kept as written, since its comma may mark thousands.
+    If a comma could also mark thousands, the cells are kept, and one is returned as an example.
 
     >>> clean_column(["2,5", "n/a", "NA", "007"], comma_is_decimal=False)
     (['2.5', '', '', '007'], '')
@@ -110,5 +110,4 @@ def clean_column(cells: Sequence[str], comma_is_decimal: bool) -> tuple[list[str
 
 
 def quoted(texts: Sequence[str], most: int = 5) -> str:
-    more = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(repr(text[:60]) for text in texts[:most]) + more
+    return abbreviate([repr(text[:60]) for text in texts], most)

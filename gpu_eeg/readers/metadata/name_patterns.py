@@ -1,4 +1,4 @@
-"""A cohort's metadata from its file names."""
+"""Extract a cohort's metadata from its file names with ``--pattern``."""
 
 import re
 from collections.abc import Collection
@@ -22,7 +22,7 @@ def recording_stem(path: Path) -> str:
 
 @dataclass(frozen=True)
 class Pattern:
-    """Literal text with ``{field}`` and ``*``, for the end of a path. The extension is optional.
+    """Text with ``{field}`` and ``*`` that matches the end of a path, with any extension or none.
 
     >>> compile_pattern("{site}/S{subject}_*").match(Path("/eeg/oslo/S007_rest_1.edf"))
     {'site': 'oslo', 'subject': '007'}
@@ -49,7 +49,7 @@ def compile_pattern(text: str, reserved: Collection[str] = ()) -> Pattern:
     if "}{" in text:
         raise UsageError(
             f"--pattern {text!r} has two fields side by side, so it cannot tell where the first "
-            f"ends. Put the text that parts them in between, as in {_EXAMPLE}."
+            f"ends. Put the text that separates them in between, as in {_EXAMPLE}."
         )
     expression = _literal(pieces[0])
     for position, (field, literal) in enumerate(zip(fields, pieces[2::2], strict=True)):

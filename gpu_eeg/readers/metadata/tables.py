@@ -1,11 +1,11 @@
-"""A cohort's table: CSV, TSV, xlsx or a DataFrame, with a row for each recording or subject."""
+"""Read a cohort's table of recordings or subjects from CSV, TSV, xlsx or a DataFrame."""
 
 import csv
 import io
 import os
 import re
 import warnings
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, time
 from itertools import islice
@@ -13,34 +13,34 @@ from pathlib import Path
 from typing import Any
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.readers.metadata_columns import (
+from gpu_eeg.readers.metadata.columns import (
     clean_column,
     clean_text,
     coordinate_name,
     name_columns,
     quoted,
 )
-from gpu_eeg.readers.text_encoding import garbled_word, read_text
-from gpu_eeg.readers.text_tables import Row
+from gpu_eeg.readers.text.encoding import garbled_word, read_text
+from gpu_eeg.readers.text.small_tables import BLANKS, Row
 
 MOST_ROWS = 1_000_000
 MOST_COLUMNS = 1_000
-_HEADER_WITHIN = 100
-# Headings by rank, without their underscores.
+_HEADER_WITHIN = 100  # rows from the top
+# The headings of the column to join on, best first and without underscores.
 _RECORDING = ("recording", "recordingname", "recordingid", "filename", "file")
 _SUBJECT = ("subject", "subjectid", "participantid", "participant")
 _COMMENT = re.compile(r"#|//|%|```")
 # Spreadsheets are told to keep 007 as text by ="007" or '007.
 _AS_TEXT = re.compile(r"=\"(.*)\"|'(\d+)")
-_BLANKS, _GAPS = " ", "  "
+_GAPS = "  "
 # Where columns are two blanks or more apart, a cell may hold single ones.
-_CELLS = {_BLANKS: re.compile(r'"[^"]*"|\S+'), _GAPS: re.compile(r"\S+(?: \S+)*")}
+_CELLS = {BLANKS: re.compile(r'"[^"]*"|\S+'), _GAPS: re.compile(r"\S+(?: \S+)*")}
 _PADDED = re.compile(r'(?:"([^"]*)"|((?:\\.)*))(0+)')
 
 
 @dataclass(frozen=True)
 class MetadataTable:
-    """Text for each key. A key may have several rows only if they agree."""
+    """The cells of each recording or subject, by column. Repeated rows must agree."""
 
     name: str
     key: str
@@ -64,7 +64,7 @@ def read_metadata(table: Any, reserved: Collection[str] = ()) -> MetadataTable:
             name, readings = path.name, _sheets(path)
         else:
             text, garbled = read_text(path), garbled_word(path)
-            name, readings = path.name, _splittings(path.name, text)
+            name, readings = path.name, _split_every_way(path.name, text)
     elif hasattr(table, "columns") and hasattr(table, "iloc"):
         name, readings = "the DataFrame", [("", _frame_rows(table))]
     else:
@@ -81,11 +81,11 @@ def read_metadata(table: Any, reserved: Collection[str] = ()) -> MetadataTable:
             f"--metadata: {name} has no header with a column named recording or subject, and "
             "another beside it. Give that name to the column that says what each row is about."
         )
-    delimiter, rows, position = max(headers, key=lambda found: _rank(*found))
+    delimiter, rows, position = max(headers, key=lambda found: _header_score(*found))
     header, rows = rows[position], rows[position + 1 :]
     if delimiter in _CELLS:
         lines = text.split("\n")
-        rows = [_placed(name, lines, header, row, _CELLS[delimiter]) for row in rows]
+        rows = [_align(name, lines, header, row, _CELLS[delimiter]) for row in rows]
     found = _table(name, header, rows, delimiter == ";", reserved)
     if garbled:
         note = f"{name} is in an unknown code page: it has {garbled[:20]!r}. Save it in UTF-8."
@@ -93,8 +93,8 @@ def read_metadata(table: Any, reserved: Collection[str] = ()) -> MetadataTable:
     return found
 
 
-def _placed(name: str, lines: Sequence[str], header: Row, row: Row, cell: re.Pattern[str]) -> Row:
-    """Blanks hide an empty cell. Find which it is, so that the next does not take its place."""
+def _align(name: str, lines: Sequence[str], header: Row, row: Row, cell: re.Pattern[str]) -> Row:
+    """Restore the empty cells of a row that is split at spaces, from how its cells line up."""
     if len(row.cells) >= len(header.cells) or row.is_comment:
         return row
     above, line = lines[header.line - 1], lines[row.line - 1]
@@ -118,24 +118,27 @@ def _placed(name: str, lines: Sequence[str], header: Row, row: Row, cell: re.Pat
     )
 
 
-def _rank(delimiter: str, rows: Sequence[Row], position: int) -> tuple[bool, bool, bool, bool, int]:
+def _header_score(
+    delimiter: str, rows: Sequence[Row], position: int
+) -> tuple[bool, bool, bool, bool, int]:
+    """Score a row as the header. The criteria are returned in order of importance."""
     cells = rows[position].cells
     width = len(cells)
     column, _ = _key_column(cells) or (0, "")
     is_title = any(
-        _key_column([row.cell(column)]) and row.cells[1:] and not _is_alike(row.cells, cells)
+        _key_column([row.cell(column)]) and row.cells[1:] and not _repeats_header(row.cells, cells)
         for row in rows[position + 1 :][:5]
         if not row.is_comment
     )
     below = [len(row.cells) for row in rows[position + 1 :][:20] if not row.is_comment]
     is_fitting = 2 * sum(1 < count <= width for count in below) >= len(below) > 0
-    is_marked = is_fitting and delimiter not in _CELLS
-    is_gapped = delimiter == _GAPS and 2 * below.count(width) >= len(below)
-    return is_marked, not is_title, not rows[position].is_comment, is_gapped, width
+    is_delimited = is_fitting and delimiter not in _CELLS
+    is_aligned = delimiter == _GAPS and 2 * below.count(width) >= len(below)
+    return is_delimited, not is_title, not rows[position].is_comment, is_aligned, width
 
 
-def _is_alike(cells: Sequence[str], header: Sequence[str]) -> bool:
-    """Tables that were joined repeat their header."""
+def _repeats_header(cells: Sequence[str], header: Sequence[str]) -> bool:
+    """Whether a row repeats the header, as happens when tables are concatenated."""
     return [cell.casefold() for cell in cells] == [cell.casefold() for cell in header]
 
 
@@ -160,7 +163,7 @@ def _table(
     rows = [
         row
         for row in rows
-        if not _is_alike(row.cells, header.cells)
+        if not _repeats_header(row.cells, header.cells)
         and not (row.is_comment and len(row.cells) != len(headings))
     ]
     if len(rows) > MOST_ROWS or len(headings) > MOST_COLUMNS:
@@ -184,11 +187,11 @@ def _table(
     for position, stored in enumerate(names):
         cells = [row.cell(position) for row in rows]
         if stored:
-            columns[stored], doubt = clean_column(cells, comma_is_decimal)
-            if doubt:
+            columns[stored], ambiguous = clean_column(cells, comma_is_decimal)
+            if ambiguous:
                 notes.append(
-                    f"{doubt} in the column {stored} of {name} may have a decimal comma or mark "
-                    "thousands, so it is kept as written. Write it with a point, or with neither."
+                    f"{ambiguous} in the column {stored} of {name} may have a decimal or a "
+                    "thousands comma, so it is kept as written. Write it without a comma."
                 )
         elif not header.cells[position] and any(cells):
             notes.append(f"Column {position + 1} of {name} has no heading, and is left out.")
@@ -211,8 +214,8 @@ def _table(
     return MetadataTable(name, key, found, tuple(notes))
 
 
-def _rows(lines: Iterator[tuple[int, Sequence[str]]]) -> list[Row]:
-    """The lines that are neither empty nor a rule."""
+def _rows(lines: Iterable[tuple[int, Sequence[str]]]) -> list[Row]:
+    """Clean the cells, and drop empty lines and rules such as ``---``."""
     rows = []
     for line, raw in islice(lines, MOST_ROWS + _HEADER_WITHIN + 1):
         cells = [clean_text(cell) for cell in raw]
@@ -224,8 +227,8 @@ def _rows(lines: Iterator[tuple[int, Sequence[str]]]) -> list[Row]:
     return rows
 
 
-def _splittings(name: str, text: str) -> list[tuple[str, list[Row]]]:
-    """The text as each delimiter splits it. The header will tell which is right."""
+def _split_every_way(name: str, text: str) -> list[tuple[str, list[Row]]]:
+    """Split the text at each possible delimiter. The caller picks one by its header."""
     found = []
     for delimiter in filter(text.__contains__, "\t;,| "):
         spaced = re.sub(r"(?m)^[ \t]+", "", text).replace("\t", " ") if delimiter == " " else text
@@ -242,7 +245,7 @@ def _splittings(name: str, text: str) -> list[tuple[str, list[Row]]]:
                 f"A quote after line {lines[-2][0] if lines[1:] else 0:,} of {name} is never "
                 "closed. Close it or remove it."
             )
-        found.append((delimiter, _rows(iter(lines))))
+        found.append((delimiter, _rows(lines)))
     if _GAPS in text and '"' not in text:
         found.append((_GAPS, _rows(enumerate(map(_CELLS[_GAPS].findall, text.split("\n")), 1))))
     return found
@@ -271,7 +274,7 @@ def _sheets(path: Path) -> list[tuple[str, list[Row]]]:
             warnings.simplefilter("ignore", UserWarning)
             for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
                 sheet.reset_dimensions()  # some programs state them wrongly
-                texts = ([_shown(cell) for cell in cells] for cells in sheet.iter_rows())
+                texts = ([_displayed_text(cell) for cell in cells] for cells in sheet.iter_rows())
                 rows = _rows(enumerate(texts, 1)) if sheet.sheet_state == "visible" else []
                 if any(_key_column(row.cells) and row.cells[1:] for row in rows[:_HEADER_WITHIN]):
                     return [("", rows)]
@@ -282,8 +285,8 @@ def _sheets(path: Path) -> list[tuple[str, list[Row]]]:
     return []
 
 
-def _shown(cell: Any) -> str:
-    """A cell's value; and 7 under the format 000 as it is shown, 007."""
+def _displayed_text(cell: Any) -> str:
+    """A cell's text, with the zeros of its number format: 7 in the format 000 is 007."""
     text = _text(cell.value)
     if isinstance(cell.value, int | float) and text.isdigit():
         padded = _PADDED.fullmatch(cell.number_format or "")

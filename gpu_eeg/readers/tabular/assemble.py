@@ -1,4 +1,4 @@
-"""Recordings from tables and arrays of numbers, which say little about themselves."""
+"""Build a recording from a table or an array of numbers, which has little metadata."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -10,12 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers.channels import channel_kinds, channel_names, listed, naming_notes
+from gpu_eeg.phrases import abbreviate
+from gpu_eeg.readers.channels import channel_kinds, channel_names, naming_notes
 from gpu_eeg.readers.recording import Channel, Event, Recording
-from gpu_eeg.readers.text_tables import words
-from gpu_eeg.readers.time_stamps import Timeline
-from gpu_eeg.readers.triggers import trigger_events
-from gpu_eeg.readers.units import corrected_units, is_other_quantity, microvolts_per
+from gpu_eeg.readers.tabular.time_stamps import Timeline
+from gpu_eeg.readers.text.small_tables import words
+from gpu_eeg.readers.triggers import outside_notes, trigger_events
+from gpu_eeg.readers.units import (
+    corrected_units,
+    is_other_quantity,
+    microvolts_per,
+    unit_override_notes,
+)
 
 MOST_CHANNELS = 4096
 _BLOCK = 2**18
@@ -23,7 +29,8 @@ _NUMBERED = re.compile(r"(exg|(exg )?(ch|chan|channel)|col|column|electrode|v|к
 _MARKER = re.compile(r"\b(labels?|class|stimulus|condition|annotations?|elements|метка|маркер)\b")
 _NOT_EEG = re.compile(
     r"\b(acc[xyz]?|accel\w*|gyro\w*|mag|magnetometer|aux|analog|digital|other|not used|battery|"
-    r"counter|index|interpolated|quality|cq|hsi|impedance|temp|temperature|ppg|gsr|eda|pulse|pleth|hr|"
+    r"counter|index|interpolated|sampling rate|"
+    r"quality|cq|hsi|impedance|temp|temperature|ppg|gsr|eda|pulse|pleth|hr|"
     r"s[ap] ?o 2|epoch|trial|subject|id|validation|delta|theta|alpha|beta|gamma|age|sex|stage)\b"
 )
 
@@ -60,10 +67,10 @@ class _SampleReader:
         return samples
 
 
-def plain_kinds(labels: Sequence[str], units: Sequence[str]) -> list[str]:
-    """Kinds where labels are optional: with no named electrode, the unnamed columns are the EEG.
+def guess_kinds(labels: Sequence[str], units: Sequence[str]) -> list[str]:
+    """Guess what each column measures. If none names an electrode, the unknown ones are the EEG.
 
-    >>> plain_kinds(["ch1", "Accel X", "note"], [""] * 3), plain_kinds(["Cz", "ch2"], [""] * 2)
+    >>> guess_kinds(["ch1", "Accel X", "note"], [""] * 3), guess_kinds(["Cz", "ch2"], [""] * 2)
     (['eeg', 'misc', 'misc'], ['eeg', 'misc'])
     """
     kinds, unknown = channel_kinds(labels, units), {}
@@ -93,7 +100,7 @@ def check_size(name: str, samples: int, channels: int) -> None:
         )
 
 
-def plain_recording(
+def assemble_table(
     format: str,
     signals: Sequence[Signal],
     timeline: Timeline,
@@ -116,17 +123,12 @@ def plain_recording(
     )
     read = _SampleReader(tuple(signals), tuple(float(factor or 1) for factor in factors))
     notes, events = [*notes, *timeline.notes, *naming_notes(labels, names)], list(events)
-    if bare := [c.name for c in channels if c.kind == "eeg" and c.unit != "uV"]:
+    if without_unit := [c.name for c in channels if c.kind == "eeg" and c.unit != "uV"]:
         notes.append(
-            f"No known unit is given for {listed(bare)}, so the numbers are kept as they are; "
-            "give the unit with --unit."
+            f"No known unit is given for {abbreviate(without_unit)}, so the numbers are kept "
+            "as they are; give the unit with --unit."
         )
-    if changed := [
-        name
-        for name, signal, true_unit in zip(names, signals, units, strict=True)
-        if microvolts_per(signal.unit) not in (None, microvolts_per(true_unit))
-    ]:
-        notes.append(f"--unit {unit} replaces the unit that the file gives for {listed(changed)}.")
+    notes += unit_override_notes(names, [s.unit for s in signals], units, unit)
 
     def codes(index: int) -> Iterator[NDArray[np.float64]]:
         count = channels[index].sample_count
@@ -145,5 +147,6 @@ def plain_recording(
     for name, found in sources.items():
         prefix = f"{name}/" if len(sources) > 1 else ""
         events += [Event(e.onset, e.duration, prefix + e.description) for e in found]
+    notes += outside_notes(events, segments, "markers")
     events.sort(key=lambda event: event.onset)
     return Recording(format, channels, segments, tuple(events), start_time, tuple(notes), read)

@@ -1,4 +1,4 @@
-"""What each column of a text file is: time, a counter, markers or a signal."""
+"""Tell what each column of a text file holds: time, a counter, markers or a signal."""
 
 import re
 from dataclasses import dataclass, replace
@@ -6,10 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from gpu_eeg.readers.plain_signals import plain_kinds
-from gpu_eeg.readers.text_layout import CLOCK, MISSING, Layout, is_number, is_unit
-from gpu_eeg.readers.text_tables import number, words
-from gpu_eeg.readers.time_stamps import rises_steadily, seconds_per
+from gpu_eeg.readers.headsets.layouts import Headset
+from gpu_eeg.readers.tabular.assemble import guess_kinds
+from gpu_eeg.readers.tabular.text_layout import CLOCK, MISSING, TextLayout, is_number, is_unit
+from gpu_eeg.readers.tabular.time_stamps import rises_steadily, seconds_per
+from gpu_eeg.readers.text.small_tables import number, words
 from gpu_eeg.readers.units import microvolts_per
 
 _TIME = re.compile(r"\b(time|times|timestamps?|datetime|elapsed|zeit|temps|tiempo|время)\b|^ts?$")
@@ -24,8 +25,10 @@ _RATE = re.compile(
     re.IGNORECASE,
 )
 _UNIT = re.compile(r"\b(?:units?\b[^\w\n]+|data in )(\w+)", re.IGNORECASE)
-_DRESSED_NUMBER = re.compile(r"\([\d.,]+\)|[\d.,]+-|[+-]?[\d.,]+ ?[uµμm]?V")
-_MUSE = {"timestamps", "tp9", "af7", "af8", "tp10"}
+_DECORATED_NUMBER = re.compile(r"\([\d.,]+\)|[\d.,]+-|[+-]?[\d.,]+ ?[uµμm]?V")
+_TRIAL = re.compile(
+    r"(trial|epoch|sweep|segment|run|session|subject)s? ?(id|no|nr|num|number|index|idx)?"
+)
 
 
 @dataclass(frozen=True)
@@ -36,58 +39,64 @@ class Column:
     label: str
     unit: str
     role: str
-    """``time``, ``clock`` (a time as text), ``counter``, ``text``, ``empty``, or a kind."""
+    """A channel's kind, or else ``time``, ``clock`` (a time as text), ``counter``, ``text``,
+    ``empty``, ``trial``, ``trial name`` (as text), or ``event codes``, ``event times`` and
+    ``event durations`` (lists in one cell)."""
 
 
-def source_format(layout: Layout) -> str:
-    """The program that wrote the file, where that tells its unit."""
-    if "openbci raw" in layout.preamble.casefold():
-        return "OpenBCI text"
-    is_muse = {heading.casefold() for heading in layout.headings} >= _MUSE
-    return "muse-lsl text" if is_muse else "text"
-
-
-def stated_rate(layout: Layout) -> float | None:
-    """The rate that a line above the table gives."""
-    if not (match := _RATE.search(layout.preamble)):
-        return None
+def stated_rate(layout: TextLayout) -> float | None:
+    """The rate that the headset's layout or a line above the table gives."""
+    if layout.rate or not (match := _RATE.search(layout.preamble)):
+        return layout.rate
     is_kilo = "khz" in f"{match[1]}{match[3]}".casefold()
     digits = match[2] if is_kilo else re.sub(r"^(\d\d?),(\d{3})\b", r"\1\2", match[2])
     rate = number(digits.split(",")[0] if layout.delimiter == "," else digits)
     return rate * (1000 if is_kilo else 1) if rate else None
 
 
-def read_columns(layout: Layout) -> list[Column]:
-    """Tell the columns apart by their headings, and by their values where those say nothing."""
-    source, cells = source_format(layout), list(zip(*layout.rows, strict=True))
-    headings = list(layout.headings)
-    if source == "OpenBCI text" and not any(headings):
-        headings = _old_openbci_headings(layout, cells)
+def read_columns(layout: TextLayout, headset: Headset) -> list[Column]:
+    """Tell the columns apart by the headset's layout, their headings, or else their values."""
+    cells = list(zip(*layout.rows, strict=True))
     shared = next((unit for unit in _UNIT.findall(layout.preamble) if microvolts_per(unit)), "")
-    shared = shared or ("" if source == "text" else "uV")
+    shared = shared or headset.unit
+    used = [i for i, heading in enumerate(layout.headings) if heading or any(cells[i])]
     columns = []
-    for position, heading in enumerate(headings):
+    for position, heading in enumerate(layout.headings):
         label, unit = _label_and_unit(heading)
         unit = unit or layout.units[position]
-        role = _role(label, unit, cells[position], position, len(headings))
-        columns.append(Column(position, label, unit, role))
+        if not heading and not (used and used[0] <= position <= used[-1]):
+            role = "empty"
+        else:
+            role = _role(label, unit, cells[position], position, len(layout.headings))
+        known, known_unit = headset.column(heading)
+        if known == "marker":
+            known = "stim" if any(map(is_number, cells[position])) and role != "text" else "text"
+        elif known == "misc" and role in ("text", "clock"):
+            known = "text"
+        if known in ("misc", "time"):
+            label, unit = heading, ""
+        unit = known_unit or unit or (shared if known == "eeg" else "")
+        columns.append(Column(position, label, unit, known or role))
     numeric = [column for column in columns if not column.role]
-    kinds = plain_kinds([c.label for c in numeric], [c.unit for c in numeric])
+    kinds = guess_kinds([c.label for c in numeric], [c.unit for c in numeric])
     unnamed = [i for i, c in enumerate(numeric) if kinds[i] == "eeg" and len(c.label) < 2]
     coded = [i for i in unnamed if _holds_codes(cells[numeric[i].position])]
     if len(coded) < kinds.count("eeg"):
         kinds = ["stim" if i in coded else kind for i, kind in enumerate(kinds)]
+    has_eeg = any(column.role == "eeg" for column in columns)
     for column, kind in zip(numeric, kinds, strict=True):
-        if kind == "misc" and source == "muse-lsl text" and "aux" not in words(column.label):
-            kind = "stim"  # its experiments add one column for each property of the stimulus
-        is_electrode = kind not in ("misc", "stim", "resp") or (
-            source == "muse-lsl text" and kind == "misc"
-        )
-        unit = column.unit or (shared if is_electrode else "")
+        kind = "misc" if has_eeg and kind == "eeg" and not column.label else kind
+        unit = column.unit or ("" if kind in ("misc", "stim", "resp") else shared)
         # Markers may be words, even where the first rows have none.
         is_text = kind == "stim" and not any(map(is_number, cells[column.position]))
         columns[column.position] = replace(column, unit=unit, role="text" if is_text else kind)
     return columns
+
+
+def _numbers_trials(label: str, cells: list[str], row_count: int) -> bool:
+    """An "epoch" that changes on every row is a Unix time, or the row of a table of features."""
+    is_steady = 4 * sum(a != b for a, b in pairwise(cells)) <= row_count
+    return bool(cells and is_steady and _TRIAL.fullmatch(" ".join(words(label))))
 
 
 def _holds_codes(cells: tuple[str, ...]) -> bool:
@@ -112,20 +121,21 @@ def _label_and_unit(heading: str) -> tuple[str, str]:
 
 
 def _role(label: str, unit: str, cells: tuple[str, ...], position: int, width: int) -> str:
-    """Empty for a signal."""
+    """A column's role as in `Column.role`, or an empty string if it holds a signal."""
     filled = [cell for cell in cells if cell.casefold() not in MISSING]
     text = " ".join(words(label))
     if text == "not used" or (not filled and not label and position in (0, width - 1)):
         return "empty"
     numbers = [cell for cell in filled if is_number(cell)]
-    kind = plain_kinds([label, "Cz"], ["", ""])[0]
+    if _numbers_trials(label, filled, len(cells)):
+        return "trial" if len(numbers) == len(filled) else "trial name"
+    kind = guess_kinds([label, "Cz"], ["", ""])[0]
     if kind == "stim":
         return "text" if len(numbers) < len(filled) else ""
     if 2 * len(numbers) < len(filled):
-        # Samples in a strange spelling are reported with their line, and not left out.
-        if 2 * (len(numbers) + sum(bool(_DRESSED_NUMBER.fullmatch(c)) for c in filled)) > len(
-            filled
-        ):
+        # Numbers such as (12) or 3 uV stay a signal, so that the parser reports their line.
+        decorated = sum(bool(_DECORATED_NUMBER.fullmatch(cell)) for cell in filled)
+        if 2 * (len(numbers) + decorated) > len(filled):
             return ""
         return "clock" if CLOCK.search(filled[0]) and filled[0][0].isdigit() else "text"
     if _TIME.search(text) or (seconds_per(unit) and (position == 0 or label == unit)):
@@ -140,18 +150,3 @@ def _role(label: str, unit: str, cells: tuple[str, ...], position: int, width: i
     if np.mean(np.diff(values) == 1) > 0.9:
         return "counter"
     return "time" if rises_steadily(values) else ""
-
-
-def _old_openbci_headings(layout: Layout, cells: list[tuple[str, ...]]) -> list[str]:
-    """A counter, the board's 4, 8 or 16 channels, three auxiliary values, and perhaps times."""
-    leading = next((i for i, c in enumerate(cells) if CLOCK.search(c[0])), len(cells))
-    leading = min(leading, sum(any(column) for column in cells))
-    if stated := re.search(r"number of channels\W*(\d{1,3})", layout.preamble, re.IGNORECASE):
-        count = int(stated[1])
-    else:
-        count = next((n for n in (16, 8, 4) if n < leading), leading - 1)
-    names = ["Sample Index", *(f"EXG Channel {i}" for i in range(count))]
-    names += [f"Accel Channel {i}" for i in range(3)]
-    for column in cells[len(names) :]:
-        names.append("Timestamp" if (number(column[0]) or 0) > 6e8 else "Other")
-    return [name if any(column) else "" for name, column in zip(names, cells, strict=False)]

@@ -1,4 +1,4 @@
-"""How a text file of samples is laid out, from its first lines."""
+"""Work out the layout of a text file of samples from its first lines."""
 
 import csv
 import re
@@ -10,15 +10,15 @@ from pathlib import Path
 
 from gpu_eeg.errors import RecordingError, UsageError
 from gpu_eeg.readers.channels import channel_kinds
-from gpu_eeg.readers.plain_signals import MOST_CHANNELS, plain_kinds
-from gpu_eeg.readers.text_encoding import read_text, sniff_encoding
-from gpu_eeg.readers.time_stamps import seconds_per
+from gpu_eeg.readers.tabular.assemble import MOST_CHANNELS, guess_kinds
+from gpu_eeg.readers.tabular.time_stamps import seconds_per
+from gpu_eeg.readers.text.encoding import NOT_TEXT, read_text, sniff_encoding
+from gpu_eeg.readers.text.small_tables import BLANKS
 from gpu_eeg.readers.units import is_other_quantity, microvolts_per
 
 LONGEST_LINE = 1_000_000
 HEAD_LINES = 1000
 MOST_BYTES_TRANSPOSED = 2**24
-BLANKS = " "
 ONE_COLUMN = "\x1f"
 """A delimiter that no text file holds."""
 MISSING = frozenset(("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "."))
@@ -27,12 +27,11 @@ CLOCK = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)(?: ?([AaPp])[Mm])?")
 _NUMBER = re.compile(r"[+-]?(\d[\d.,']*|[.,]\d+|\d{1,3}( \d{3})+[.,]\d+|inf)(e[+-]?\d+)?", re.I)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _DATE = re.compile(r"\d\d?\.\d\d?\.(\d\d){1,2}")
-_BINARY = re.compile(r"[\x00-\x08\x0e-\x1f]")
-_SPELLINGS = str.maketrans(
+_TO_ASCII = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"}
     | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff")
 )
-_IN_ROWS = "If it has a channel in each row, transpose it: one column a channel, one row a sample."
+_TRANSPOSE = "If it has a channel in each row, transpose it so that each channel is a column."
 
 
 class TooWideError(RecordingError):
@@ -40,43 +39,44 @@ class TooWideError(RecordingError):
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     """What is needed to parse the rest of the file."""
 
     delimiter: str
     decimal: str
     first_line: int
-    """Of the samples, counted from 0."""
+    """The line where the samples start, counted from 0."""
     headings: tuple[str, ...]
-    """One a column; all empty if there is no header."""
+    """The heading of each column; all are empty if there is no header."""
     units: tuple[str, ...]
     preamble: str
     rows: tuple[tuple[str, ...], ...]
-    """The first rows of samples."""
+    """The first rows of samples. With no header, all are as wide as the widest."""
     notes: tuple[str, ...]
+    rate: float | None = None
+    """The rate, where a headset's layout gives it."""
 
 
 def line_blocks(path: Path, size: int) -> Iterator[list[str]]:
-    """The file's lines, about ``size`` characters at a time. The last is empty if the file ends
-    with a line end."""
+    """Yield lines in blocks of about ``size`` characters. A final line end gives an empty line."""
     with path.open("rb") as raw:
         encoding = sniff_encoding(raw.read(2**18))
     with path.open(encoding=encoding, errors="replace", newline="") as file:
         rest = ""
         while block := file.read(size):
             text = rest + block.replace("\x1a", "")
-            if _BINARY.search(text):
+            if NOT_TEXT.search(text):
                 raise RecordingError(
                     f"{path.name} is not a text file: it holds binary data. Export it again as "
                     "text or EDF."
                 )
             held = "\r" if text.endswith("\r") else ""  # its line feed may open the next block
-            text = text.rstrip("\r") if text.isascii() else text.rstrip("\r").translate(_SPELLINGS)
+            text = text.rstrip("\r") if text.isascii() else text.rstrip("\r").translate(_TO_ASCII)
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
             lines = text.split("\n")
             if max(map(len, lines)) > LONGEST_LINE:
                 raise TooWideError(
-                    f"{path.name} has a line of over {LONGEST_LINE:,} characters. {_IN_ROWS}"
+                    f"{path.name} has a line of over {LONGEST_LINE:,} characters. {_TRANSPOSE}"
                 )
             rest = lines.pop() + held
             yield lines
@@ -108,7 +108,7 @@ def _is_word(cell: str) -> bool:
     return not _is_value(cell) and cell.casefold() not in MISSING
 
 
-def read_layout(path: Path) -> Layout:
+def read_layout(path: Path) -> TextLayout:
     """Find the delimiter, the decimal mark, the header and the first row of samples."""
     lines: list[str] = []
     size = 0
@@ -121,20 +121,20 @@ def read_layout(path: Path) -> Layout:
     content = [
         n for n, line in enumerate(lines) if line.strip(' \t,;|"') and not COMMENT.match(line)
     ]
-    late = [lines[n] for n in content[len(content) // 2 :][-60:]]
+    tail = [lines[n] for n in content[len(content) // 2 :][-60:]]
     notes: list[str] = []
-    delimiter = _delimiter(late)
+    delimiter = _delimiter(tail)
     if delimiter == "," and _is_one_column(path.name, [lines[n] for n in content], notes):
         delimiter = ONE_COLUMN
-    sample = [row for line in late if any(map(_is_value, row := split_cells(line, delimiter)))]
+    sample = [row for line in tail if any(map(_is_value, row := split_cells(line, delimiter)))]
     if not sample:
         raise RecordingError(
             f"{path.name} holds no table of numbers in its first {HEAD_LINES:,} lines. Give a "
-            "file with one column a channel and one row a sample."
+            "file with a column for each channel and a row for each sample."
         )
     width = Counter(map(len, sample)).most_common(1)[0][0]
     if width > MOST_CHANNELS:
-        raise TooWideError(f"{path.name} has {width:,} columns, over the limit. {_IN_ROWS}")
+        raise TooWideError(f"{path.name} has {width:,} columns, over the limit. {_TRANSPOSE}")
     sample = [row for row in sample if len(row) == width]
     numeric = [i for i in range(width) if 2 * sum(_is_value(r[i]) for r in sample) > len(sample)]
 
@@ -142,11 +142,11 @@ def read_layout(path: Path) -> Layout:
         (n for n in content if _is_samples(split_cells(lines[n], delimiter), numeric)), None
     )
     if first is None:
-        raise RecordingError(f"{path.name} has no column of numbers. {_IN_ROWS}")
+        raise RecordingError(f"{path.name} has no column of numbers. {_TRANSPOSE}")
     rows = [split_cells(lines[n], delimiter) for n in content if n >= first]
     used = max(_filled_width(row) for row in sample)
     units: list[str]
-    if _numbers_the_columns(rows):
+    if _has_numbered_header(rows):
         headings, units, first = rows.pop(0), [], first + 1
         notes.append(f"Line {first} numbers the columns, and is taken as the header.")
     else:
@@ -157,28 +157,28 @@ def read_layout(path: Path) -> Layout:
             notes.append("Line 1 is 0, and is taken as a sample. Remove it if it is a header.")
     is_whole = len(lines) < HEAD_LINES and size <= LONGEST_LINE
     if is_whole and width > max(len(rows), 512 if any(headings) else 16):
-        raise TooWideError(f"{path.name} has {width:,} columns and {len(rows)} rows. {_IN_ROWS}")
+        raise TooWideError(f"{path.name} has {width:,} columns and {len(rows)} rows. {_TRANSPOSE}")
     width = max(width, len(headings))
-    if not any(headings):
-        width = max(width, *map(_filled_width, rows)) if "OpenBCI" in lines[0] else width
+    # A headset may add cells to some rows, and its layout then names them.
+    widest = width if any(headings) else min(max(width, *map(_filled_width, rows)), MOST_CHANNELS)
 
-    def padded(cells: Sequence[str]) -> tuple[str, ...]:
-        return (*cells, *[""] * width)[:width]
+    def padded(cells: Sequence[str], count: int = width) -> tuple[str, ...]:
+        return (*cells, *[""] * count)[:count]
 
-    table = tuple(map(padded, rows))
+    table = tuple(padded(row, widest) for row in rows)
     decimal = _decimal_mark(path.name, table, delimiter)
     preamble = "\n".join(lines[:first])
-    return Layout(
+    return TextLayout(
         delimiter, decimal, first, padded(headings), padded(units), preamble, table, tuple(notes)
     )
 
 
 def transposed_lines(path: Path) -> list[str] | None:
-    """The table turned, if it is small and its rows are plainly series: few, long and even."""
+    """Transpose the table, if it is small and its rows are few, long and of equal length."""
     if path.stat().st_size > MOST_BYTES_TRANSPOSED:
         return None
     try:
-        text = read_text(path).translate(_SPELLINGS)
+        text = read_text(path).translate(_TO_ASCII)
     except UsageError:
         return None
     lines = [line for line in text.split("\n") if line.strip()]
@@ -186,8 +186,11 @@ def transposed_lines(path: Path) -> list[str] | None:
     lines = [line for line in lines if not COMMENT.match(line)]
     delimiter = _delimiter([line[:2000] for line in lines])
     rows = [split_cells(line, delimiter) for line in lines]
-    if len({len(row) for row in rows}) != 1 or len(rows[0]) < max(4 * len(rows), 100):
+    # Delimiters at the end of the lines add no sample.
+    width = max(map(_filled_width, rows), default=0)
+    if width < max(4 * len(rows), 100) or any(len(row) < width for row in rows):
         return None
+    rows = [row[:width] for row in rows]
     if not all(any(map(_is_value, row)) for row in rows):
         return None
     return comments + [
@@ -258,14 +261,14 @@ def _is_one_column(name: str, lines: Sequence[str], notes: list[str]) -> bool:
 
 
 def _are_fractions(digits: set[str]) -> bool:
-    """With no leading zero, a signal's decimals are halves, tenths or the like, and all occur."""
+    """Whether these digits after a comma are evenly spaced fractions, such as all the tenths."""
     fractions = {float(f"0.{text}") for text in digits}
     steps = len(fractions | {0.0})
     return steps > 1 and all(round(fraction * steps, 6) % 1 == 0 for fraction in fractions)
 
 
-def _numbers_the_columns(rows: Sequence[Sequence[str]]) -> bool:
-    """pandas heads unnamed columns 0, 1, 2."""
+def _has_numbered_header(rows: Sequence[Sequence[str]]) -> bool:
+    """Whether the first row is 0, 1, 2, ..., which is how pandas heads unnamed columns."""
     if len(rows) > 1 and list(rows[0]) == ["", "0"] and rows[1][0] == "0":
         return True
     cells = [cell for cell in rows[0] if cell]
@@ -303,7 +306,7 @@ def _header(
             continue
         count = _filled_width(cells)
         # Rows with no marker may end before its cell.
-        ends_in_markers = delimiter != BLANKS and plain_kinds([filled[-1]], [""]) == ["stim"]
+        ends_in_markers = delimiter != BLANKS and guess_kinds([filled[-1]], [""]) == ["stim"]
         if used <= count <= width + ends_in_markers:
             return cells[:count], units
         if has_electrodes and len(filled) > 1 and not mark:

@@ -1,10 +1,10 @@
-"""The rows of a text file as numbers, parsed in blocks."""
+"""Parse the rows of a text file into numbers, a block at a time."""
 
 import io
 import re
 import tempfile
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,16 +12,17 @@ from typing import Any
 import numpy as np
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers.text_layout import (
-    BLANKS,
+from gpu_eeg.readers.tabular.text_layout import (
     CLOCK,
     COMMENT,
     MISSING,
-    Layout,
+    TextLayout,
     line_blocks,
     split_cells,
 )
-from gpu_eeg.readers.time_stamps import Floats
+from gpu_eeg.readers.tabular.text_trials import Run
+from gpu_eeg.readers.tabular.time_stamps import Floats
+from gpu_eeg.readers.text.small_tables import BLANKS
 from gpu_eeg.readers.triggers import MOST_CHANGES
 
 BLOCK_CHARACTERS = 2**21
@@ -39,14 +40,16 @@ class Samples:
 
     table: Any = None
     """(row, wanted column), in memory or mapped from a temporary file."""
-    marks: list[tuple[int, int, str]] = field(default_factory=list)
-    """The first row, the row after the last, and the text of each run of a text marker."""
+    runs: dict[int, list[Run]] = field(default_factory=dict)
+    """For each column of text, the runs of rows that share a text."""
+    instants: list[Run] = field(default_factory=list)
+    """The events that have a row of their own."""
     notes: list[str] = field(default_factory=list)
 
 
 def parse_samples(
     path: Path,
-    layout: Layout,
+    layout: TextLayout,
     *,
     numbers: Sequence[int],
     clocks: Sequence[int],
@@ -57,19 +60,21 @@ def parse_samples(
 ) -> Samples:
     """Parse the columns ``numbers`` and then ``clocks``, which become seconds.
 
-    A row must have ``needed`` cells. Where rows are stamped, one of empty cells is no sample.
-    With ``has_event_rows``, nor is one that has only a time and a marker.
+    A row must have ``needed`` cells. If ``is_stamped``, a row of empty cells is not a sample.
+    If ``has_event_rows``, a row with only a time and a marker is an event, not a sample.
     """
     import pandas as pd
 
     # Before 3.1, pandas rounds the last digit wrongly unless it is asked not to.
     is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
     exact = {"float_precision": "round_trip"} if is_old else {}
-    samples, count, width = Samples(), 0, len(numbers) + len(clocks)
+    samples, width = Samples(), len(numbers) + len(clocks)
     runs: dict[int, list[list[Any]]] = {column: [] for column in markers}
-    instants: list[tuple[int, int, str]] = []
-    with tempfile.SpooledTemporaryFile(MOST_BYTES_IN_MEMORY) as spool:
-        for lines, places in _row_blocks(path, layout, needed, is_stamped, samples.notes):
+    instants: list[Run] = []
+
+    def blocks() -> Iterator[Floats]:
+        count = 0
+        for lines, line_numbers in _row_blocks(path, layout, needed, is_stamped, samples.notes):
             try:
                 frame = pd.read_csv(
                     io.StringIO("\n".join(lines)),
@@ -89,94 +94,104 @@ def parse_samples(
                 frame = pd.DataFrame()
             if len(frame) != len(lines):
                 raise RecordingError(
-                    f"Lines {places[0]:,} to {places[-1]:,} of {path.name} are not a table. Look "
-                    "for a stray quotation mark."
+                    f"Lines {line_numbers[0]:,} to {line_numbers[-1]:,} of {path.name} are not a "
+                    "table. Look for a stray quotation mark."
                 )
             block = np.empty((len(lines), width))
             for i, column in enumerate(numbers):
-                block[:, i] = _numbers(path.name, frame[column], layout.decimal, places)
+                block[:, i] = _numbers(path.name, frame[column], layout.decimal, line_numbers)
             for i, column in enumerate(clocks, len(numbers)):
                 block[:, i] = _clock_seconds(frame[column])
                 for row in np.flatnonzero(np.isnan(block[:, i]) & frame[column].notna()):
                     if (cell := frame[column].iloc[row].strip()).casefold() not in MISSING:
                         raise RecordingError(
-                            f"Line {places[row]:,} of {path.name} has {cell[:40]!r} in column "
-                            f"{column + 1}, which is not a time like the others. Mend that line."
+                            f"Line {line_numbers[row]:,} of {path.name} has {cell[:40]!r} in "
+                            f"column {column + 1}, which is not a time like the others. Correct it."
                         )
             if has_event_rows:
                 is_event = frame[markers].notna().any(axis=1).to_numpy()
                 is_event = is_event & (np.isfinite(block).sum(axis=1) <= 1)
                 following = (count + np.cumsum(~is_event))[is_event].tolist()
                 texts = frame[markers][is_event].fillna("").to_numpy().tolist()
-                instants += [
-                    (r, r, "".join(t).strip()) for r, t in zip(following, texts, strict=True)
-                ]
+                instants.extend(
+                    (r, r, " ".join(t).strip()) for r, t in zip(following, texts, strict=True)
+                )
                 block, frame = block[~is_event], frame[~is_event].reset_index(drop=True)
             for column, found in runs.items():
                 _extend_runs(path.name, found, frame[column].dropna(), count)
-            spool.write(block.tobytes())
             count += len(block)
-        spool.flush()
-        if spool.tell() > MOST_BYTES_IN_MEMORY:
-            # The mapping outlives the file, which has no name and so is never left behind.
-            samples.table = np.memmap(spool, np.float64, "r", shape=(count, width))
-        else:
-            spool.seek(0)
-            samples.table = np.frombuffer(spool.read()).reshape(count, width)
-    # A text that never changes describes the recording, and marks nothing in it.
-    marks = [(a, b, text) for found in runs.values() for a, b, text in found if b - a < count]
-    samples.marks = [(a, b, unicodedata.normalize("NFC", text)) for a, b, text in marks + instants]
+            yield block
+
+    samples.table = spooled_table(blocks(), width)
+    samples.instants = [(a, b, unicodedata.normalize("NFC", text)) for a, b, text in instants]
+    samples.runs = {
+        column: [(a, b, unicodedata.normalize("NFC", text)) for a, b, text in found]
+        for column, found in runs.items()
+    }
     return samples
 
 
+def spooled_table(blocks: Iterable[Floats], width: int) -> Any:
+    """Join blocks of rows in memory, or in a mapped temporary file if they are large."""
+    with tempfile.SpooledTemporaryFile(MOST_BYTES_IN_MEMORY) as spool:
+        for block in blocks:
+            spool.write(block.tobytes())
+        spool.flush()
+        if spool.tell() > MOST_BYTES_IN_MEMORY:
+            # The mapping outlives the file, which has no name and so is never left behind.
+            return np.memmap(spool, np.float64, "r", shape=(spool.tell() // (8 * width), width))
+        spool.seek(0)
+        return np.frombuffer(spool.read()).reshape(-1, width)
+
+
 def _row_blocks(
-    path: Path, layout: Layout, needed: int, is_stamped: bool, notes: list[str]
+    path: Path, layout: TextLayout, needed: int, is_stamped: bool, notes: list[str]
 ) -> Iterator[tuple[list[str], list[int]]]:
     """Rows of exactly the table's width, and their line numbers."""
     delimiter, width = layout.delimiter, len(layout.headings)
     padding = " \t" + delimiter
-    place = blank = skipped = hollow = 0
-    waiting: list[int] = []
-    short: RecordingError | None = None
+    line_number = blank = skipped = empty_rows = 0
+    pending_empty: list[int] = []
+    short_row_error: RecordingError | None = None
     for lines in line_blocks(path, BLOCK_CHARACTERS):
-        rows, places = [], []
+        rows, line_numbers = [], []
         for line in lines:
-            place += 1
-            if place <= layout.first_line:
+            line_number += 1
+            if line_number <= layout.first_line:
                 continue
             bare = line.strip(padding)
             if not bare or (bare[0] in '#%/`"' and COMMENT.match(line)):
                 if not bare and delimiter != BLANKS and delimiter in line and not is_stamped:
-                    waiting.append(place)
+                    pending_empty.append(line_number)
                 blank += not line.strip()
                 continue
-            if short:
-                raise short
-            if waiting:
-                rows += [_joined([], delimiter, width)] * len(waiting)
-                places += waiting
-                hollow, waiting = hollow + len(waiting), []
+            if short_row_error:
+                raise short_row_error
+            if pending_empty:
+                rows += [_joined([], delimiter, width)] * len(pending_empty)
+                line_numbers += pending_empty
+                empty_rows, pending_empty = empty_rows + len(pending_empty), []
             skipped, blank = skipped + blank, 0
             count = len(line.split()) if delimiter == BLANKS else line.count(delimiter) + 1
             if count != width or '"' in line or "'" in line:
                 cells = split_cells(line, delimiter)
                 if len(cells) < needed or any(cells[width:]):
-                    short = RecordingError(
-                        f"Line {place:,} of {path.name} has {len(cells)} cells, where the table "
-                        f"has {width}. Mend that line; write NaN for a missing sample."
+                    short_row_error = RecordingError(
+                        f"Line {line_number:,} of {path.name} has {len(cells)} cells, where the "
+                        f"table has {width}. Correct that line; write NaN for a missing sample."
                     )
                     if len(cells) >= needed:
-                        raise short
+                        raise short_row_error
                     continue
                 line = _joined(cells, delimiter, width)
             rows.append(line)
-            places.append(place)
+            line_numbers.append(line_number)
         if rows:
-            yield rows, places
-    if short:
+            yield rows, line_numbers
+    if short_row_error:
         notes.append("The last row is cut short, and is left out.")
-    if hollow:
-        notes.append(f"Rows of empty cells are kept as missing samples: {hollow:,} of them.")
+    if empty_rows:
+        notes.append(f"Rows of empty cells are kept as missing samples: {empty_rows:,} of them.")
     if skipped and width == 1:
         notes.append(
             f"Empty lines are skipped: {skipped:,} of them. Write NaN for a missing sample."
@@ -188,7 +203,7 @@ def _joined(cells: Sequence[str], delimiter: str, width: int) -> str:
     return delimiter.join('"' + cell.replace('"', '""') + '"' for cell in padded)
 
 
-def _numbers(name: str, column: Any, decimal: str, places: Sequence[int]) -> Floats:
+def _numbers(name: str, column: Any, decimal: str, line_numbers: Sequence[int]) -> Floats:
     if column.dtype.kind in "iuf":
         return np.asarray(column, np.float64)
     cells = [str(cell).strip().lstrip("'") for cell in column.tolist()]
@@ -204,8 +219,9 @@ def _numbers(name: str, column: Any, decimal: str, places: Sequence[int]) -> Flo
             values[row] = float(text.replace(decimal, ".").replace("_", "?"))
         except ValueError:
             raise RecordingError(
-                f"Line {places[row]:,} of {name} has {cell[:40]!r} in column {column.name + 1}, "
-                "which is not a number like the others. Mend it, or leave a missing sample empty."
+                f"Line {line_numbers[row]:,} of {name} has {cell[:40]!r} in column "
+                f"{column.name + 1}, which is not a number like the others. Correct it, or leave a "
+                "missing sample empty."
             ) from None
     return values
 

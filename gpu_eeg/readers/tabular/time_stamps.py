@@ -1,4 +1,4 @@
-"""A rate and unbroken stretches, from one time stamp a sample.
+"""Find the sampling rate and the gaps from the time stamp of each sample.
 
 Stamps are rounded, jittered or given to whole packets, so one long step proves nothing. A gap is a
 step after which the stamps stay late.
@@ -12,7 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers.recording import POSSIBLE_RATES, Segment
+from gpu_eeg.phrases import pluralise
+from gpu_eeg.readers.limits import choose_rate
+from gpu_eeg.readers.recording import Event, Segment
 
 Floats = NDArray[np.float64]
 
@@ -49,6 +51,10 @@ class Timeline:
         within = int(np.searchsorted(self.bounds, row, side="right")) - 1
         return self.starts[within] + (row - self.bounds[within]) / self.sfreq
 
+    def event(self, first: int, stop: int, text: str) -> Event:
+        """An event that lasts from one row to the row before `stop`."""
+        return Event(self.onset(min(first, self.bounds[-1] - 1)), (stop - first) / self.sfreq, text)
+
 
 def seconds_per(unit: str) -> float | None:
     """How many seconds one ``unit`` is; None if it is not a unit of time."""
@@ -68,23 +74,20 @@ def rises_steadily(values: Floats) -> bool:
 
 def even_timeline(name: str, count: int, stated: float | None, sfreq: float | None) -> Timeline:
     """One segment, at the user's rate or else the file's."""
-    rate = sfreq or stated
-    if rate is None:
-        raise RecordingError(f"{name} does not give its sampling rate. Give it with --sfreq.")
-    if not POSSIBLE_RATES[0] <= rate <= POSSIBLE_RATES[1]:
-        raise RecordingError(
-            f"{name} gives an impossible sampling rate, {rate:g} Hz. Give the true rate with "
-            "--sfreq."
-        )
-    replaced = (f"--sfreq {rate:g} replaces the file's {stated:g} Hz.",) if stated else ()
-    return Timeline(float(rate), (0, count), (0.0,), replaced if rate != stated else ())
+    rate, notes = choose_rate(name, stated, sfreq)
+    # Most tables give no rate, so there --sfreq needs no note.
+    return Timeline(rate, (0, count), (0.0,), tuple(notes) if stated else ())
 
 
-def in_seconds(name: str, stamps: Floats, rate: float | None) -> tuple[Floats, list[str]]:
-    """Find the unit of bare stamps: from the known rate, or as the only one that suits EEG."""
+def to_seconds(
+    name: str, stamps: Floats, unit: str, rate: float | None
+) -> tuple[Floats, list[str]]:
+    """Convert stamps to seconds. With no unit, take the one that fits the rate or suits EEG."""
+    if scale := seconds_per(unit):
+        return stamps * scale, []
     known = stamps[np.isfinite(stamps)]
     with np.errstate(all="ignore"):
-        step = _typical_step(known) if known.size > 1 else 0.0
+        step = typical_step(known) if known.size > 1 else 0.0
     if not 1e-30 < step < 1e30:
         return stamps, []
     unix = [scale for scale in _SCALES if UNIX_TIMES[0] < known[0] * scale < UNIX_TIMES[1]]
@@ -97,7 +100,7 @@ def in_seconds(name: str, stamps: Floats, rate: float | None) -> tuple[Floats, l
     suited = [s for s in _SCALES if (20 if s == 1 else 50) <= 1 / (step * s) <= 9000]
     if step == 1 or not suited:
         raise RecordingError(
-            f"The times in {name} advance by {step:g} a sample, and their unit is not given. "
+            f"The times in {name} advance by {step:g} per sample, and their unit is not given. "
             "Give the rate with --sfreq, or name the unit, as in 'time (ms)'."
         )
     return stamps * suited[0], [f"The times have no unit, and are taken as {_SCALES[suited[0]]}."]
@@ -113,7 +116,7 @@ def stamped_timeline(
         if known.size < count:
             stamps = _filled(stamps, known)
         stamps = stamps - stamps[0]
-        period = _typical_step(stamps)
+        period = typical_step(stamps)
     if period < 1e-12:
         if not (stated or sfreq):
             raise RecordingError(f"The times in {name} do not advance. Give the rate with --sfreq.")
@@ -134,14 +137,14 @@ def stamped_timeline(
             f"{len(breaks):,} times. Remove them, and give the rate with --sfreq."
         )
     bounds = (0, *breaks, count)
-    measured, doubt, scatter = _fit(stamps, bounds, period)
+    measured, uncertainty, scatter = _fit(stamps, bounds, period)
     notes = []
-    if stated and not sfreq and abs(measured / stated - 1) > 0.05 + doubt:
+    if stated and not sfreq and abs(measured / stated - 1) > 0.05 + uncertainty:
         raise RecordingError(
             f"{name} states a rate of {stated:g} Hz, but its times give {measured:.6g} Hz. Give "
             "the true rate with --sfreq."
         )
-    inferred = _rounded(measured, doubt)
+    inferred = _rounded(measured, uncertainty)
     even = even_timeline(name, count, stated or inferred, sfreq)
     if not stated and not sfreq:
         exact = f" ({measured:.6g} Hz as measured)" if abs(measured / inferred - 1) > 1e-5 else ""
@@ -152,15 +155,15 @@ def stamped_timeline(
             "spaced, and a gap shorter than that may go unseen."
         )
     # Each gap keeps its own length, so that a clock's drift can neither close nor widen it.
-    starts, stretch = [0.0], (measured / sfreq if sfreq and even.notes else 1.0)
-    lateness = stamps - np.arange(count) / measured
+    starts, time_scale = [0.0], (measured / sfreq if sfreq and even.notes else 1.0)
+    delay = stamps - np.arange(count) / measured
     for (first, stop), end in zip(pairwise(bounds), bounds[2:], strict=False):
-        before, after = lateness[first:stop][-256:], lateness[stop:end][:256]
-        gap = max((after.min() - before.min()) * stretch, 1 / even.sfreq)
+        before, after = delay[first:stop][-256:], delay[stop:end][:256]
+        gap = max((after.min() - before.min()) * time_scale, 1 / even.sfreq)
         starts.append(float(starts[-1] + (stop - first) / even.sfreq + gap))
     if breaks:
         notes.append(
-            f"The recording breaks {len(breaks):,} time{'s' * (len(breaks) > 1)}, first after "
+            f"The recording breaks {pluralise(len(breaks), 'time')}, first after "
             f"{breaks[0] / even.sfreq:g} s. Each unbroken stretch is a segment."
         )
     return Timeline(even.sfreq, bounds, tuple(starts), (*even.notes, *notes))
@@ -174,8 +177,8 @@ def _filled(stamps: Floats, known: NDArray[np.intp]) -> Floats:
     return np.asarray(np.interp(rows, known, stamps[known]) + beyond * step)
 
 
-def _typical_step(stamps: Floats) -> float:
-    """Over many rows, which evens out packets; at the median, which passes over gaps."""
+def typical_step(stamps: Floats) -> float:
+    """The time between samples: measured over many rows for packets, and a median to skip gaps."""
     steps = np.diff(stamps)
     single = float(np.median(steps))
     if single > 0 and np.mean(np.abs(steps - single) < 1e-3 * single) > 0.98:
@@ -192,7 +195,7 @@ def _gaps(stamps: Floats, period: float) -> list[int]:
 
     steps = np.diff(stamps)
     usual = float(np.median(steps))
-    lateness = stamps - period * np.arange(stamps.size)
+    delay = stamps - period * np.arange(stamps.size)
     off = np.abs(steps - usual)
     if usual > period / 2 and np.mean(off < usual / 2) >= 0.8:
         # Lost samples never make a step short, so the short steps show the jitter.
@@ -200,17 +203,17 @@ def _gaps(stamps: Floats, period: float) -> list[int]:
         jitter = 2 * max(np.quantile(off, 0.8), np.quantile(usual - steps, 0.999))
     else:
         window = max(min(round(2 / period), stamps.size // 4), 1)
-        whole = lateness[: stamps.size // window * window].reshape(-1, window)
+        whole = delay[: stamps.size // window * window].reshape(-1, window)
         jitter = np.median(np.ptp(whole, axis=1))
     least = period / 2 + jitter
-    before = minimum_filter1d(lateness, window, origin=(window - 1) // 2, mode="nearest")
-    after = minimum_filter1d(lateness, window, origin=-(window // 2), mode="nearest")
+    before = minimum_filter1d(delay, window, origin=(window - 1) // 2, mode="nearest")
+    after = minimum_filter1d(delay, window, origin=-(window // 2), mode="nearest")
     is_gap = (steps - period > least) & (after[1:] - before[:-1] > least)
     return (np.flatnonzero(is_gap) + 1).tolist()
 
 
 def _fit(stamps: Floats, bounds: Sequence[int], period: float) -> tuple[float, float, float]:
-    """One slope through all segments: the rate, its relative doubt, and the stamps' scatter."""
+    """Fit one slope to all segments. Return the rate, its relative error, and the scatter."""
     lengths, firsts = np.diff(bounds), np.array(bounds[:-1])
     rows = np.arange(stamps.size) - np.repeat(firsts + (lengths - 1) / 2, lengths)
     times = stamps - np.repeat(np.add.reduceat(stamps, firsts) / lengths, lengths)
@@ -220,9 +223,9 @@ def _fit(stamps: Floats, bounds: Sequence[int], period: float) -> tuple[float, f
     return 1 / slope, min(scatter / (slope * lengths.max()), 0.01) + 1e-9, scatter
 
 
-def _rounded(rate: float, doubt: float) -> float:
+def _rounded(rate: float, uncertainty: float) -> float:
     """The simplest rate that the stamps allow. An amplifier's clock may be 0.2% off the host's."""
     usual = min(_USUAL_RATES, key=lambda usual: abs(usual - rate))
-    if abs(usual / rate - 1) < (max(doubt, 2e-3) if doubt > 1e-8 else 2e-4):
+    if abs(usual / rate - 1) < (max(uncertainty, 2e-3) if uncertainty > 1e-8 else 2e-4):
         return float(usual)
-    return next((r for n in range(9) if abs((r := round(rate, n)) / rate - 1) <= doubt), rate)
+    return next((r for n in range(9) if abs((r := round(rate, n)) / rate - 1) <= uncertainty), rate)

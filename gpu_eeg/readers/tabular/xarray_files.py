@@ -1,4 +1,4 @@
-"""A user's own xarray data, in Zarr or netCDF, as a recording."""
+"""Open a user's own xarray data, in Zarr or netCDF, as a recording."""
 
 import json
 import math
@@ -12,17 +12,16 @@ from typing import Any
 import numpy as np
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers.channels import listed
-from gpu_eeg.readers.plain_signals import Signal, check_size, plain_kinds, plain_recording
+from gpu_eeg.phrases import abbreviate
 from gpu_eeg.readers.recording import Recording
-from gpu_eeg.readers.text_tables import number, words
-from gpu_eeg.readers.time_stamps import (
+from gpu_eeg.readers.tabular.assemble import Signal, assemble_table, check_size, guess_kinds
+from gpu_eeg.readers.tabular.time_stamps import (
     Timeline,
     even_timeline,
-    in_seconds,
-    seconds_per,
     stamped_timeline,
+    to_seconds,
 )
+from gpu_eeg.readers.text.small_tables import number, words
 
 _TIMES = ("time", "times", "t", "timestamp", "timestamps", "sample", "samples")
 _RATES = (
@@ -66,10 +65,10 @@ class _LazyTable:
 
 
 def open_xarray(path: Path, *, unit: str | None, sfreq: float | None) -> Recording:
-    """Open one (channel, time) variable, or one variable a channel. Samples stay on disk."""
+    """Open one (channel, time) variable, or a variable for each channel. Samples stay on disk."""
     with _reading(path.name):
         dataset = _open(path)
-        _check_claims(path, dataset)
+        _check_shapes(path, dataset)
         notes: list[str] = []
         time = _time_dimension(path.name, dataset)
         variables = _variables(path.name, dataset, time, notes)
@@ -81,13 +80,13 @@ def open_xarray(path: Path, *, unit: str | None, sfreq: float | None) -> Recordi
             tables += [(table, column) for column in range(width)]
             labels += _labels(variable, time)
             units += _units(variable, dataset.attrs, width)
-        kinds = plain_kinds(labels, units)
+        kinds = guess_kinds(labels, units)
     signals = [
         Signal(label, stated, kind, table, column, timeline.sfreq)
         for label, stated, kind, (table, column) in zip(labels, units, kinds, tables, strict=True)
     ]
     format = "Zarr" if path.is_dir() else "netCDF"
-    return plain_recording(format, signals, timeline, unit=unit, notes=notes)
+    return assemble_table(format, signals, timeline, unit=unit, notes=notes)
 
 
 def _open(path: Path) -> Any:
@@ -146,8 +145,8 @@ def _check_hdf5(path: Path) -> None:
             )
 
 
-def _check_claims(path: Path, dataset: Any) -> None:
-    """Chunks may be absent or compressed, but no signal shrinks a thousandfold."""
+def _check_shapes(path: Path, dataset: Any) -> None:
+    """Refuse shapes far larger than the files: no signal compresses a thousandfold."""
     claimed = sum(math.prod(variable.shape) for variable in dataset.variables.values())
     if claimed < 2**22:
         return
@@ -168,10 +167,10 @@ def _time_dimension(name: str, dataset: Any) -> str:
                 return str(dimension)
     if len(dataset.dims) == 1:
         return str(next(iter(dataset.dims)))
-    found = listed([str(dimension) for dimension in dataset.dims]) or "none at its top level"
+    found = abbreviate([str(dimension) for dimension in dataset.dims]) or "none at its top level"
     raise RecordingError(
         f"{name} has no dimension named 'time'; it has {found}. Save the signal at the top level, "
-        "with its time axis so named."
+        "and name its time axis 'time'."
     )
 
 
@@ -190,16 +189,16 @@ def _variables(name: str, dataset: Any, time: str, notes: list[str]) -> list[Any
         named = [key for key in wide if key.casefold() in ("eeg", "signal")]
         if len(named) != 1:
             raise RecordingError(
-                f"{name} has several variables that could be the EEG: {listed(wide)}. Name the "
+                f"{name} has several variables that could be the EEG: {abbreviate(wide)}. Name the "
                 "right one 'eeg', or save it alone."
             )
         others = [key for key in wide if key not in named]
-        notes.append(f"The variable {named[0]!r} is read, and {listed(others)} left out.")
+        notes.append(f"The variable {named[0]!r} is read, and {abbreviate(others)} left out.")
         wide = named
     if wide and numeric[wide[0]].ndim > 2:
         raise RecordingError(
             f"{wide[0]!r} in {name} has the dimensions {numeric[wide[0]].dims}. Save one "
-            "(channel, time) array a file."
+            "(channel, time) array in each file."
         )
     chosen = [numeric[key] for key in wide] + [a for a in numeric.values() if a.ndim == 1]
     count, values = dataset.sizes[time], sum(math.prod(array.shape) for array in chosen)
@@ -252,8 +251,6 @@ def _timeline(
     axis = dataset[keys[0]]
     stamps = axis.values.astype(np.float64)
     unit = str(axis.attrs.get("units", axis.attrs.get("unit", keys[0].rpartition("_")[2])))
-    if scale := seconds_per(unit.partition(" since ")[0]):
-        return stamped_timeline(name, stamps * scale, stated, sfreq)
-    stamps, remarks = in_seconds(name, stamps, stated or sfreq)
+    stamps, remarks = to_seconds(name, stamps, unit.partition(" since ")[0], stated or sfreq)
     notes += remarks
     return stamped_timeline(name, stamps, stated, sfreq)

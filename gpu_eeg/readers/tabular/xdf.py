@@ -1,4 +1,4 @@
-"""Lab Streaming Layer's XDF files as recordings, through pyxdf."""
+"""Open Lab Streaming Layer's XDF files as recordings, through pyxdf."""
 
 import io
 import logging
@@ -13,16 +13,16 @@ from typing import Any
 import numpy as np
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers.channels import listed
-from gpu_eeg.readers.plain_signals import (
+from gpu_eeg.phrases import abbreviate
+from gpu_eeg.readers.recording import Event, Recording
+from gpu_eeg.readers.tabular.assemble import (
     MOST_CHANNELS,
     Signal,
+    assemble_table,
     check_size,
-    plain_kinds,
-    plain_recording,
+    guess_kinds,
 )
-from gpu_eeg.readers.recording import Event, Recording
-from gpu_eeg.readers.time_stamps import Floats, Timeline, stamped_timeline
+from gpu_eeg.readers.tabular.time_stamps import Floats, Timeline, stamped_timeline
 
 _STREAM_HEADER, _SAMPLES = 2, 3
 _VALUE_BYTES = {b"int8": 1, b"int16": 2, b"int32": 4, b"int64": 8, b"float32": 4, b"double64": 8}
@@ -61,7 +61,7 @@ def open_xdf(path: Path, *, unit: str | None, sfreq: float | None) -> Recording:
     if not eeg and len(sampled) == 1:
         eeg = sampled
     if not eeg:
-        found = listed([f"{s.name} ({s.type})" for s in streams]) or "none with samples"
+        found = abbreviate([f"{s.name} ({s.type})" for s in streams]) or "none with samples"
         raise RecordingError(
             f"{path.name} has no stream of the type EEG. Its streams are: {found}. Record or "
             "export the EEG with that type."
@@ -70,21 +70,23 @@ def open_xdf(path: Path, *, unit: str | None, sfreq: float | None) -> Recording:
         raise RecordingError(
             f"{path.name} has EEG streams at several rates, so --sfreq cannot apply. Leave it out."
         )
-    lines = [stamped_timeline(path.name, s.stamps, s.rate or None, sfreq) for s in eeg]
-    timeline, rows = lines[0], [np.arange(eeg[0].stamps.size)]
+    timelines = [stamped_timeline(path.name, s.stamps, s.rate or None, sfreq) for s in eeg]
+    timeline, rows = timelines[0], [np.arange(eeg[0].stamps.size)]
     if len(eeg) > 1:
-        timeline, rows = _shared_timeline(path.name, eeg, lines)
+        timeline, rows = _shared_timeline(path.name, eeg, timelines)
     signals = []
-    for stream, line, kept in zip(eeg, lines, rows, strict=True):
+    for stream, times, kept in zip(eeg, timelines, rows, strict=True):
         table = stream.values[kept] if len(eeg) > 1 else stream.values
         check_size(path.name, *table.shape)
-        signals += _signals(stream, table, line.sfreq)
+        signals += _signals(stream, table, times.sfreq)
     others = [stream for stream in streams if all(stream is not chosen for chosen in eeg)]
     markers = [s for s in others if not s.is_sampled or s.type in ("markers", "marker")]
     if unused := [s.name for s in others if all(s is not marker for marker in markers)]:
-        notes.append(f"Streams that are neither EEG nor markers are left out: {listed(unused)}.")
+        notes.append(
+            f"Streams that are neither EEG nor markers are left out: {abbreviate(unused)}."
+        )
     events = _events(markers, eeg[0].stamps[rows[0]], timeline)
-    return plain_recording("XDF", signals, timeline, unit=unit, notes=notes, events=events)
+    return assemble_table("XDF", signals, timeline, unit=unit, notes=notes, events=events)
 
 
 def _is_not_about_segments(record: logging.LogRecord) -> bool:
@@ -95,10 +97,10 @@ def _load(path: Path, notes: list[str]) -> list[_Stream]:
     import pyxdf
 
     raw = path.read_bytes()
-    whole = _whole_chunks(path.name, raw)
+    whole = _complete_length(path.name, raw)
     if whole < len(raw):
         notes.append(f"The file is cut short: its last {len(raw) - whole:,} bytes are left out.")
-    # Without its dejittering, pyxdf warns of "segments that differ" in sound files.
+    # Without its dejittering, pyxdf warns of "segments that differ" in intact files.
     logging.getLogger("pyxdf.pyxdf").addFilter(_is_not_about_segments)
     try:
         # pyxdf's own dejittering smooths over any dropout shorter than a second.
@@ -119,12 +121,13 @@ def _load(path: Path, notes: list[str]) -> list[_Stream]:
         raise RecordingError(f"{path.name} is damaged ({error}). Copy it again.") from error
 
 
-def _whole_chunks(name: str, raw: bytes) -> int:
+def _complete_length(name: str, raw: bytes) -> int:
     """Where the last whole chunk ends. pyxdf trusts each count, and reads on past a chunk's end."""
     if not raw.startswith(b"XDF:"):
         raise RecordingError(f"{name} is not an XDF file. If it is compressed, unpack it first.")
 
-    def counted(at: int) -> tuple[int, int]:
+    def read_length(at: int) -> tuple[int, int]:
+        """An integer that follows a byte with its size, and the position after it."""
         if raw[at] not in (1, 4, 8):
             raise ValueError
         return int.from_bytes(raw[at + 1 : at + 1 + raw[at]], "little"), at + 1 + raw[at]
@@ -133,7 +136,7 @@ def _whole_chunks(name: str, raw: bytes) -> int:
     position = 4
     try:
         while position < len(raw):
-            length, start = counted(position)
+            length, start = read_length(position)
             end = start + length
             if end > len(raw):
                 break
@@ -144,12 +147,12 @@ def _whole_chunks(name: str, raw: bytes) -> int:
                 shapes[struct.unpack_from("<I", raw, start + 2)[0]] = _shape(raw[start + 6 : end])
             elif tag == _SAMPLES:
                 width, size = shapes[struct.unpack_from("<I", raw, start + 2)[0]]
-                count, at = counted(start + 6)
+                count, at = read_length(start + 6)
                 for _ in range(min(count, length)):
                     at += 9 if raw[at] else 1
                     at += width * size
                     for _ in range(0 if size else width):
-                        at = sum(counted(at))
+                        at = sum(read_length(at))
                     if at > end:
                         raise ValueError
                 if at != end:
@@ -189,25 +192,25 @@ def _signals(stream: _Stream, table: Any, sfreq: float) -> list[Signal]:
     units = [_text(channel, "unit") for channel in described]
     kinds = [
         _KINDS.get(_text(channel, "type").casefold(), kind)
-        for channel, kind in zip(described, plain_kinds(labels, units), strict=True)
+        for channel, kind in zip(described, guess_kinds(labels, units), strict=True)
     ]
     return [Signal(labels[i], units[i], kinds[i], table, i, sfreq) for i in range(width)]
 
 
 def _shared_timeline(
-    name: str, streams: Sequence[_Stream], lines: Sequence[Timeline]
+    name: str, streams: Sequence[_Stream], timelines: Sequence[Timeline]
 ) -> tuple[Timeline, list[Any]]:
     """A recording has one set of segments: the stretches in which every EEG stream ran."""
     spans: list[tuple[float, float, list[tuple[int, int]]]] = [(-np.inf, np.inf, [])]
-    for stream, line in zip(streams, lines, strict=True):
-        own = [(stream.stamps[a], stream.stamps[b - 1], (a, b)) for a, b in pairwise(line.bounds)]
+    for stream, times in zip(streams, timelines, strict=True):
+        own = [(stream.stamps[a], stream.stamps[b - 1], (a, b)) for a, b in pairwise(times.bounds)]
         spans = [
             (max(start, first), min(stop, last), [*parts, part])
             for start, stop, parts in spans
             for first, last, part in own
             if max(start, first) < min(stop, last)
         ]
-    rates = [line.sfreq for line in lines]
+    rates = [times.sfreq for times in timelines]
     rows: list[list[Any]] = [[] for _ in streams]
     starts: list[float] = []
     bounds, taken, origin = [0], [0] * len(streams), 0.0
@@ -235,7 +238,7 @@ def _shared_timeline(
         else:
             starts, origin = [0.0], start
         bounds.append(bounds[-1] + count)
-    names = listed([stream.name for stream in streams])
+    names = abbreviate([stream.name for stream in streams])
     if not starts:
         raise RecordingError(
             f"The EEG streams of {name} ({names}) never ran at the same time. Save each in a file "
@@ -246,7 +249,7 @@ def _shared_timeline(
         f"The EEG streams {names} are read in that order, where all of them ran; {lost:,} samples "
         "outside those stretches are left out."
     )
-    notes = tuple(dict.fromkeys([note, *(n for line in lines for n in line.notes)]))
+    notes = tuple(dict.fromkeys([note, *(n for times in timelines for n in times.notes)]))
     kept = [np.concatenate(parts) for parts in rows]
     return Timeline(rates[0], tuple(bounds), tuple(starts), notes), kept
 
@@ -256,10 +259,8 @@ def _events(markers: Sequence[_Stream], stamps: Floats, timeline: Timeline) -> l
     on_clock, in_recording = [], []
     for segment, (first, stop) in zip(timeline.segments, pairwise(timeline.bounds), strict=True):
         last = stop - first - 1
-        rows, own = (
-            np.arange(last + 1) - last / 2,
-            np.nan_to_num(stamps[first:stop]).clip(-1e30, 1e30),
-        )
+        rows = np.arange(last + 1) - last / 2
+        own = np.nan_to_num(stamps[first:stop]).clip(-1e30, 1e30)
         reach = (rows @ (own - own[0])) / (rows @ rows) * last / 2 if last else 0.0
         on_clock += [own.mean() - reach, own.mean() + reach]
         in_recording += [segment.start, segment.start + last / timeline.sfreq]

@@ -1,4 +1,4 @@
-"""Text from files that do not say how it is encoded."""
+"""Decode text from files that do not say how it is encoded."""
 
 import codecs
 import re
@@ -10,10 +10,10 @@ from gpu_eeg.errors import UsageError
 
 _WORD = re.compile(rb"([A-Za-z\xa8\xb8\xc0-\xff]+)([0-9]?)")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-_STRAY = re.compile("[\udc80-\udcff]+")
-_NOT_TEXT = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_UNDECODED = re.compile("[\udc80-\udcff]+")
+NOT_TEXT = re.compile(r"[\x00-\x08\x0e-\x1f]")
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
+_BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -41,7 +41,7 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         raise UsageError(f"{path} is not a text file, or is damaged. {_SAVE_AGAIN}") from error
     text = text.removesuffix("\x1a")  # DOS ends a file with it
-    if _NOT_TEXT.search(text):
+    if NOT_TEXT.search(text):
         raise UsageError(f"{path} is not a text file: it holds binary data. {_SAVE_AGAIN}")
     return re.sub(r"\r+\n|\r", "\n", text)
 
@@ -67,32 +67,35 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def _decode_file(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return raw.decode(encoding)
-    if encoding := _wide_encoding(raw):
+    if encoding := _unicode_encoding(raw):
         return raw.decode(encoding)
     try:
         return raw.decode()
     except UnicodeDecodeError:
-        if _is_legacy(raw):
+        if _is_code_page(raw):
             return raw.decode(_code_page([raw]), "replace")
-    # What was pasted into UTF-8 from a code page.
+    # The file is mostly UTF-8, with some text pasted in from a code page.
     text = raw.decode(errors="surrogateescape")
     page = _code_page(
-        [line.encode(errors="surrogateescape") for line in text.split("\n") if _STRAY.search(line)]
+        [
+            line.encode(errors="surrogateescape")
+            for line in text.split("\n")
+            if _UNDECODED.search(line)
+        ]
     )
-    return _STRAY.sub(lambda m: m[0].encode(errors="surrogateescape").decode(page, "replace"), text)
+    return _UNDECODED.sub(
+        lambda m: m[0].encode(errors="surrogateescape").decode(page, "replace"), text
+    )
 
 
-def _is_legacy(raw: bytes) -> bool:
-    """A stray byte does not outweigh the characters that are sound UTF-8."""
+def _is_code_page(raw: bytes) -> bool:
+    """Whether more of the non-ASCII text is invalid UTF-8 than valid."""
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(raw)
     return text.count("\ufffd") > len(re.findall(r"[^\x00-\x7f\ufffd]", text))
 
 
 def garbled_word(path: Path) -> str:
-    """A word that shows a file to be in a code page other than those known here, or nothing."""
+    """Return a word that is garbled because the code page is not a known one, if there is any."""
     raw = _read_bytes(path)
     if sniff_encoding(raw).startswith(("utf-16", "utf-32")) or _as_utf8(raw) is not None:
         return ""
@@ -109,21 +112,22 @@ def garbled_word(path: Path) -> str:
 
 def sniff_encoding(head: bytes) -> str:
     """The encoding of a file too large to decode at once, from its first bytes."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    if encoding := _wide_encoding(head):
+    if encoding := _unicode_encoding(head):
         return encoding
-    if _is_legacy(head):
+    if _is_code_page(head):
         return _code_page([line for line in head.splitlines() if not line.isascii()])
     return "utf-8"
 
 
-def _wide_encoding(raw: bytes) -> str:
-    """The unmarked UTF-16 or UTF-32 in which the bytes show most ASCII, if they show enough.
+def _unicode_encoding(raw: bytes) -> str:
+    """The encoding that a byte order mark names, or else that of unmarked UTF-16 or UTF-32.
 
-    A narrow encoding has no zero bytes, and so shows none in either.
+    Of those, the one that decodes to the most ASCII is taken, if there is enough. An 8-bit
+    encoding has no zero bytes, so it decodes to no ASCII in either, and the result is empty.
     """
+    for mark, encoding in _BOMS:
+        if raw.startswith(mark):
+            return encoding
 
     def ascii_share(encoding: str) -> float:
         text = raw[:4096].decode(encoding, "replace")

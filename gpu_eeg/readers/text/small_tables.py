@@ -1,4 +1,4 @@
-"""Small tables in text files, as editors and spreadsheets save them."""
+"""Split small tables in text files into cells, as editors and spreadsheets save them."""
 
 import csv
 import math
@@ -10,15 +10,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.readers.text_encoding import read_text
+from gpu_eeg.readers.text.encoding import read_text
 
 # A spreadsheet's errors, such as #VALUE!, are cells.
 _COMMENT = re.compile(r"\s*\"?(#(?!N/A|[A-Z/0]+[!?])|%|//|```)+")
-_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
+INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _NUMERIC_FIELD = re.compile(r"([+-]?\d[\d.,:eE+-]*)\s+")
 _SPACED_DECIMAL = re.compile(r"(\d+\s+)*\d+,\d+\s+(?!.*,\s*[^\d\s])[^\s,]")
-_BLANKS = " "
+BLANKS = " "
+"""As a delimiter, it stands for any run of spaces."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def read_rows(path: Path) -> list[Row]:
     UsageError
         If the file cannot be read as text.
     """
-    text = _INVISIBLE.sub("", unicodedata.normalize("NFKC", read_text(path)))
+    text = INVISIBLE.sub("", unicodedata.normalize("NFKC", read_text(path)))
     lines = text.replace("\u2212", "-").split("\n")
     marks = [_COMMENT.match(line) or re.match(r"\"?sep=", line) for line in lines]
     delimiter = _delimiter(
@@ -62,18 +63,18 @@ def read_rows(path: Path) -> list[Row]:
 
 
 def _delimiter(lines: Sequence[str]) -> str:
-    """The first that splits most lines. Commas come late, since they are also decimal marks."""
+    """Choose the first delimiter that splits most lines. Commas rank low: they may be decimal."""
     votes: Counter[str] = Counter()
     for line in lines:
         bare = re.sub(r'"[^"]*"', "x", line)
         votes.update(mark for mark in "\t;|" if mark in bare)
         votes[","] += "," in bare and not _SPACED_DECIMAL.match(bare.strip())
-        votes[_BLANKS] += bool(_NUMERIC_FIELD.match(bare.strip()))
+        votes[BLANKS] += bool(_NUMERIC_FIELD.match(bare.strip()))
     return next((mark for mark in "\t;|, " if 2 * votes[mark] > len(lines)), "\t")
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter != _BLANKS:
+    if delimiter != BLANKS:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
         return [cell.strip() for cell in cells]
     # What follows a row's numbers is one cell, such as "Sleep stage W".
@@ -95,7 +96,8 @@ def number(cell: str) -> float | None:
 
 
 def words(heading: str) -> list[str]:
-    """
+    """Split a heading into words in lower case.
+
     >>> words("SleepStage"), words(" Onset [s]"), words("stage_hum")
     (['sleep', 'stage'], ['onset', 's'], ['stage', 'hum'])
     """

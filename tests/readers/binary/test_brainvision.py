@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from gpu_eeg.errors import RecordingError
 from gpu_eeg.readers.discovery import find_recordings
-from gpu_eeg.readers.formats import open_recording
+from gpu_eeg.readers.open_recording import open_recording
 from tests.readers.binary_files import DIGITAL, LABELS, brainvision, events, samples, segments
 from tests.readers.files import recovered
 
@@ -105,6 +105,26 @@ def test_pauses_and_epochs_become_segments(tmp_path):
     assert "2 segments" in recording.notes[0]
     path = brainvision(tmp_path / "b.vhdr", SegmentationType="MARKERBASED", SegmentDataPoints=200)
     assert segments(open_recording(path)) == [(0, 2), (2, 2)]
+
+
+def test_a_pause_keeps_its_length_and_events_move_with_their_samples(tmp_path):
+    markers = [
+        "New Segment,,1,1,0,20210203235958000000",
+        "Bad Interval,Userdefined,21,30,0",
+        "New Segment,,151,1,0,20210204000008500000",
+        "A,b,151,1,0",
+        "New Segment,,301,1,0,20210204000009000000",  # too early, so it follows on
+        "Bad Interval,,141,20,0",
+    ]
+    recording = open_recording(brainvision(tmp_path / "a.vhdr", markers=markers))
+    assert segments(recording) == [(0, 1.5), (10.5, 1.5), (12, 1)]
+    assert events(recording) == [
+        (20, 30, "Bad Interval/Userdefined"),
+        (140, 920, "Bad Interval/"),
+        (1050, 1, "A/b"),
+    ]
+    assert "9.0 s of pauses" in recording.notes[0]
+    assert_array_equal(samples(recording), DIGITAL / 2)
 
 
 def test_renamed_files_are_not_mixed_with_those_that_took_their_names(tmp_path):

@@ -1,4 +1,4 @@
-"""Whatever is wrong with a header, the result is a clear error or a sound recording."""
+"""Whatever is wrong with a header, the result is a clear error or a valid recording."""
 
 import math
 import random
@@ -10,12 +10,20 @@ import numpy as np
 import pytest
 
 from gpu_eeg.errors import RecordingError
+from gpu_eeg.readers.binary.fif_tags import later_parts
 from gpu_eeg.readers.discovery import find_recordings
-from gpu_eeg.readers.fif_tags import later_parts
-from gpu_eeg.readers.formats import open_recording
-from tests.readers.binary_files import DIGITAL, brainvision, eeglab, gdf
+from gpu_eeg.readers.open_recording import open_recording
+from tests.readers.binary.test_mne_files import make_raw
+from tests.readers.binary_files import (
+    DIGITAL,
+    bci2000,
+    brainvision,
+    eeglab,
+    gdf,
+    neuroscan,
+    wfdb_record,
+)
 from tests.readers.files import Signal, noise, whole, write
-from tests.readers.test_mne_files import make_raw
 
 WORDS = ["", "0", "-1", "1", "7", ".5", "1e18", "1e308", "1e-320", "nan", "x", "..", "\0", "ASCII"]
 NUMBERS = [0, -1, 1, 7, 0.5, 1e18, 1e308, 1e-320, math.nan, math.inf]
@@ -32,8 +40,9 @@ def opens(path):
     assert len({channel.name for channel in recording.channels}) == len(recording.channels)
     for i, channel in enumerate(recording.channels):
         assert len(whole(recording, i)) == pytest.approx(seconds * channel.sfreq)
+    last = recording.segments[-1]
     for event in recording.events:
-        assert 0 <= event.onset <= seconds * (1 + 1e-9)
+        assert 0 <= event.onset <= (last.start + last.duration) * (1 + 1e-9)
         assert 0 <= event.duration < math.inf
     return True
 
@@ -66,7 +75,8 @@ def test_gdf(tmp_path, version):
 
 
 def test_brainvision(tmp_path):
-    markers = ["New Segment,,1,1,0,20210203040506000000", "New Segment,,99,1,0", "A,b,150,9,0"]
+    markers = ["New Segment,,1,1,0,20210203040506000000", "A,b,150,9,0"]
+    markers.append("New Segment,,99,1,0,20210203040516000000")
     keys = {"DataPoints": 400, "DataOffset": 0, "TrailerSize": 0, "SkipLines": 0}
     keys |= {"SegmentationType": "FIXTIME", "SegmentDataPoints": 200}
     path = brainvision(tmp_path / "a.vhdr", markers=markers, **keys)
@@ -81,6 +91,44 @@ def test_brainvision(tmp_path):
             file.write_text(re.sub(r"(?<=[=,])[^,\n]*", changed, text))
         opened += opens(path)
     assert 80 < opened < 360
+
+
+def test_neuroscan(tmp_path):
+    path = neuroscan(tmp_path / "a.cnt", marks=[(5, 0, 9), (0, 0xE0, 200), (0, 0xC0, 300)])
+    original, chance = path.read_bytes(), random.Random(0)
+    places = [12, 16, 370, 376, 864, 886, 894, *range(900, 1125, 6)]
+    places += range(len(original) - 66, len(original), 3)
+    opened = 0
+    for _ in range(400):
+        path.write_bytes(damaged(original, chance, places))
+        opened += opens(path)
+    assert 80 < opened < 390
+
+
+def with_words(text, pattern, chance, share):
+    return re.sub(
+        pattern, lambda m: chance.choice(WORDS) if chance.random() < share else m[0], text
+    )
+
+
+def test_bci2000(tmp_path):
+    path = bci2000(tmp_path / "a.dat")
+    header, end, body = path.read_bytes().partition(b"\r\n\r\n")
+    chance, opened = random.Random(0), 0
+    for _ in range(300):
+        text = with_words(header.decode(), r"(?<= )[\d.]+\w*", chance, 0.04)
+        path.write_bytes((text.encode() + end + body)[: chance.choice([99, 999, None, None])])
+        opened += opens(path)
+    assert 40 < opened < 270
+
+
+def test_wfdb(tmp_path):
+    path = wfdb_record(tmp_path / "a.hea")
+    original, chance, opened = path.read_text(), random.Random(0), 0
+    for _ in range(120):
+        path.write_text(with_words(original, r"\d+", chance, 0.05))
+        opened += opens(path)
+    assert 20 < opened < 115
 
 
 def test_eeglab(tmp_path):
@@ -133,10 +181,18 @@ def fif_with_a_long_tag(folder):
         lambda f: patched(gdf(f / "a.gdf", version=1.25), 252, struct.pack("<I", 10**9)),
         lambda f: patched(gdf(f / "a.gdf"), 256 + 216 * 3, struct.pack("<I", 10**9)),
         fif_with_a_long_tag,
+        lambda f: patched(neuroscan(f / "a.cnt"), 894, struct.pack("<i", 2**30)),
+        lambda f: patched(neuroscan(f / "a.cnt"), 900 + 225 + 2400 + 1, b"\xff" * 4),
+        lambda f: bci2000(f / "a.dat", SourceCh=10**9),
+        lambda f: bci2000(f / "a.dat", StatevectorLen=10**9),
+        lambda f: wfdb_record(f / "a.hea", length=10**10),
+        lambda f: wfdb_record(f / "a.hea", length=10**10, code="8"),
+        lambda f: wfdb_record(f / "a.hea", code="16x1000000000"),
     ],
 )
 def test_a_header_that_claims_gigabytes_is_refused_without_allocating_them(tmp_path, make):
     path = make(tmp_path)
+    opens(path)  # so that no import is counted
     tracemalloc.start()
     try:
         assert not opens(path)

@@ -6,7 +6,7 @@ from scipy.io import loadmat
 
 from gpu_eeg.errors import RecordingError
 from gpu_eeg.readers.discovery import find_recordings
-from gpu_eeg.readers.formats import open_recording
+from gpu_eeg.readers.open_recording import open_recording
 from tests.readers.binary_files import DIGITAL, LABELS, eeglab, events, samples, segments
 
 LAYOUTS = pytest.mark.parametrize("layout", ["struct", "fields", "7.3"])

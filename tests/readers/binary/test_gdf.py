@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers.formats import open_recording
+from gpu_eeg.readers.open_recording import open_recording
 from tests.readers.binary_files import DIGITAL, events, gdf, samples, segments
 from tests.readers.files import recovered, whole
 

@@ -1,5 +1,5 @@
 import struct
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import mne
 import numpy as np
@@ -7,9 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gpu_eeg.errors import RecordingError
+from gpu_eeg.readers.binary.mne_objects import from_mne
 from gpu_eeg.readers.discovery import find_recordings
-from gpu_eeg.readers.formats import member_files, open_recording
+from gpu_eeg.readers.open_recording import member_files, open_recording
 from tests.readers.binary_files import DIGITAL, LABELS, events, samples, segments
+from tests.readers.plain import says
 
 QUIET = {"verbose": "error"}
 
@@ -58,7 +60,7 @@ def test_a_split_file_is_one_recording(tmp_path, naming):
     assert sorted(parts) == sorted(tmp_path.iterdir())
     assert_allclose(samples(open_recording(first)), long, rtol=1e-6)
     parts[-1].unlink()
-    with pytest.raises(RecordingError, match=f"goes on in {parts[-1].name}"):
+    with pytest.raises(RecordingError, match=f"continues in {parts[-1].name}"):
         open_recording(first)
 
 
@@ -118,6 +120,7 @@ def test_amplifiers_own_formats_are_in_microvolts(tmp_path, write):
     assert_allclose(samples(recording), DIGITAL / 2, rtol=1e-6)
     assert_allclose(samples(open_recording(path, unit="mV")), DIGITAL * 500, rtol=1e-6)
     assert events(recording) == ([(150, 25, "spike")] if write is persyst else [])
+    assert says(recording, "not been checked against a real file")
 
 
 def test_egi_simple_binary(tmp_path):
@@ -129,7 +132,88 @@ def test_egi_simple_binary(tmp_path):
     assert_allclose(samples(recording), DIGITAL, rtol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["a.cnt", "a.lay", "a.cdt", "a.nedf", "a.fif", "a.set", "a.vhdr"])
+def test_egi_integers_are_microvolts_and_each_event_comes_once(tmp_path):
+    header = struct.pack(">i6hi5hih", 2, 2021, 2, 3, 4, 5, 6, 0, 100, 3, 1, 16, 5000, 400, 3)
+    flags = np.zeros((3, 400))
+    flags[0, [0, 250]], flags[1, 10:15], flags[2, 12] = 1, 1, 1
+    body = np.vstack([DIGITAL, flags]).T.astype(">i2").tobytes()
+    (tmp_path / "a.raw").write_bytes(header + b"epocDIN1sync" + body)
+    recording = open_recording(tmp_path / "a.raw")
+    assert_allclose(samples(recording)[:3], DIGITAL * 5000 / 2**16, rtol=1e-6)
+    assert events(recording) == [(0, 1, "epoc"), (10, 5, "DIN1"), (12, 1, "sync"), (250, 1, "epoc")]
+    assert segments(recording) == [(0, 2.5), (2.5, 1.5)]
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")
+def test_an_mff_folder_keeps_its_pause_and_gives_each_event_once(tmp_path):
+    from mffpy import Writer
+    from mffpy.bin_writer import BinWriter
+
+    start = datetime(2021, 2, 3, 4, 5, 6, tzinfo=UTC)
+    microvolts = np.resize(DIGITAL, (257, 400)).astype("f4")
+    signal = BinWriter(sampling_rate=100, data_type="EEG")
+    signal.add_block(microvolts[:, :101])
+    signal.add_block(microvolts[:, 101:], offset_us=2_000_000)
+    writer = Writer(str(tmp_path / "a.mff"))
+    writer.addxml("fileInfo", recordTime=start)
+    writer.add_coordinates_and_sensor_layout("HydroCel GSN 256 1.0")
+    mark = {"beginTime": start + timedelta(seconds=0.5), "duration": 1000, "code": "DIN1"}
+    writer.addxml("eventTrack", "Events_DIN.xml", name="DIN", trackType="EVNT", events=[mark])
+    writer.addbin(signal)
+    writer.write()
+    (path,) = find_recordings([tmp_path])
+    recording = open_recording(path)
+    assert_allclose(recording.read(range(256), 0, 400), microvolts[:256], rtol=1e-6)
+    assert segments(recording) == [(0, 1.01), (3.01, 2.99)]
+    assert events(recording) == [(50, 0, "DIN1")]
+
+
+def test_eximia_spans_five_millivolts_in_16_bits(tmp_path):
+    digital = np.zeros((64, 400))
+    digital[4:7] = DIGITAL
+    (tmp_path / "a.nxe").write_bytes(digital.T.astype("<i2").tobytes())
+    recording = open_recording(tmp_path / "a.nxe")
+    assert_allclose(samples(recording)[4:7], DIGITAL * 5000 / 65535, rtol=1e-6)
+    assert says(recording, "eXimia format has not been checked")
+
+
+def test_a_skip_that_starts_between_two_samples_keeps_none_of_its_padding():
+    raw = make_raw().set_annotations(mne.Annotations([1.005], [0.5], ["BAD_ACQ_SKIP"]))
+    assert segments(from_mne(raw)) == [(0, 1.01), (1.51, 2.49)]
+
+
+@pytest.fixture
+def ant(tmp_path, monkeypatch):
+    """antio writes no files, so a Raw stands in for the samples, beside a real list of segments."""
+    raw = make_raw().set_meas_date(datetime(2024, 8, 14, 12, tzinfo=UTC))
+    raw.set_annotations(mne.Annotations([0.98, 1, 3], 0, ["impedance", "impedance", "7"]))
+    monkeypatch.setattr(mne.io, "read_raw_ant", lambda path, **_: raw, raising=False)
+    (tmp_path / "a.cnt").write_bytes(b"RIFF")
+    return tmp_path / "a.cnt"
+
+
+def test_ant_segments_start_at_their_dates(ant):
+    assert segments(open_recording(ant)) == [(0, 1), (1, 3)]
+    days = [45518.5 + seconds / 86400 for seconds in (10, 20)]
+    lines = f"NumberSegments=   3\r\n{days[0]:.17e} 5e-001 150\r\n{days[1]:.17e} 0 150\r\n"
+    ant.with_suffix(".seg").write_text(lines)
+    recording = open_recording(ant)
+    assert segments(recording) == [(0, 1), (10.5, 1.5), (20, 1.5)]
+    assert events(recording)[-1] == (2050, 0, "7")
+
+
+@pytest.mark.parametrize(
+    "text", ["", "NumberSegments=2", "N=2\n1 0 401", "N=2\n1e99 0 9", "N=2\nnan 0 9", "N=2\n1 0 -9"]
+)
+def test_a_damaged_list_of_ant_segments_is_refused(ant, text):
+    ant.with_suffix(".seg").write_text(text)
+    with pytest.raises(RecordingError, match=r"a\.seg is damaged"):
+        open_recording(ant)
+
+
+@pytest.mark.parametrize(
+    "name", ["a.cnt", "a.hea", "a.mat", "a.lay", "a.cdt", "a.nedf", "a.fif", "a.set", "a.vhdr"]
+)
 def test_a_file_that_is_not_what_it_is_called_is_named(tmp_path, name):
     (tmp_path / name).write_bytes(b"<html>Not found</html>\n")
     with pytest.raises(RecordingError, match=name):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers.formats import open_recording
+from gpu_eeg.readers.open_recording import open_recording
 from tests.readers.files import Signal, noise, stamp, whole, write
 
 CZ = Signal("Cz", noise())
@@ -160,7 +160,7 @@ def test_annotations_that_repeat_the_patient_are_masked(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["a.edf", "a.bdf"])
-def test_damage_ends_in_a_recording_error_or_a_sound_recording(tmp_path, name):
+def test_damage_ends_in_a_recording_error_or_a_valid_recording(tmp_path, name):
     signals = [CZ, Signal("ECG", noise(samples=3), "mV"), Signal("Status", noise() // 20000 * 10)]
     annotations = [stamp(t) + f"+{t}.5\x151\x14go\x14\0".encode() for t in (0, 1, 5, 6)]
     path = write(tmp_path / name, signals, annotations, reserved="EDF+D")
@@ -185,11 +185,11 @@ def test_damage_ends_in_a_recording_error_or_a_sound_recording(tmp_path, name):
         except RecordingError:
             continue
         opened += 1
-        assert_sound(recording)
+        assert_valid(recording)
     assert 0.2 < opened / rounds < 0.9
 
 
-def assert_sound(recording):
+def assert_valid(recording):
     assert len({c.name for c in recording.channels}) == len(recording.channels) > 0
     seconds = sum(segment.duration for segment in recording.segments)
     for i, channel in enumerate(recording.channels):

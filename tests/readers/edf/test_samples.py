@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpu_eeg.errors import RecordingError, UsageError
-from gpu_eeg.readers import edf_samples
-from gpu_eeg.readers.formats import open_recording
+from gpu_eeg.readers.edf import samples as edf_samples
+from gpu_eeg.readers.open_recording import open_recording
 from tests.readers.files import Signal, noise, recovered, whole, write
 
 

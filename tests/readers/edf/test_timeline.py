@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers import edf_samples
-from gpu_eeg.readers.formats import open_recording
+from gpu_eeg.readers.edf import samples as edf_samples
+from gpu_eeg.readers.open_recording import open_recording
 from gpu_eeg.readers.recording import Event, Segment
 from tests.readers.files import Signal, noise, stamp, whole, write
 

@@ -3,10 +3,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpu_eeg.analyses.settings import parse_assignments
+from gpu_eeg.analyses.config_file import parse_assignments
 from gpu_eeg.errors import RecordingError, UsageError
+from gpu_eeg.readers.hypnograms.labels import (
+    SCHEMES,
+    Scoring,
+    check_codes,
+    expert_stages,
+    named_stage,
+)
 from gpu_eeg.readers.recording import Event
-from gpu_eeg.readers.stage_labels import SCHEMES, Scoring, check_codes, expert_stages, named_stage
 
 
 def scoring(labels, start=0, seconds=30, **fields):

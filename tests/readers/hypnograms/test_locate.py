@@ -3,8 +3,8 @@ import os
 import pytest
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.readers.companions import find_companions
 from gpu_eeg.readers.discovery import find_recordings
+from gpu_eeg.readers.hypnograms.locate import find_companions
 from tests.readers.files import Signal, noise, write
 
 

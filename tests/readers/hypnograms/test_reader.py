@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpu_eeg.errors import RecordingError, UsageError
-from gpu_eeg.readers.companions import find_companions
 from gpu_eeg.readers.discovery import find_recordings
-from gpu_eeg.readers.formats import open_recording
-from gpu_eeg.readers.hypnograms import read_companions, read_hypnogram
-from gpu_eeg.readers.stage_labels import Scoring, expert_stages
-from gpu_eeg.readers.stage_tables import Night, read_bids_events
+from gpu_eeg.readers.hypnograms.labels import Scoring, expert_stages
+from gpu_eeg.readers.hypnograms.locate import find_companions
+from gpu_eeg.readers.hypnograms.reader import read_companions, read_hypnogram
+from gpu_eeg.readers.hypnograms.tables import Night, read_bids_events
+from gpu_eeg.readers.open_recording import open_recording
 from tests.readers.files import Signal, noise, stamp, write
 
 LABELS = ["W", "W", "N1", "N2", "N2", "N3", "R", "W"]

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from gpu_eeg import UsageError
-from gpu_eeg.readers.patterns import compile_pattern
+from gpu_eeg.readers.metadata.name_patterns import compile_pattern
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.readers.metadata_columns import name_columns
-from gpu_eeg.readers.metadata_tables import read_metadata
+from gpu_eeg.readers.metadata.columns import name_columns
+from gpu_eeg.readers.metadata.tables import read_metadata
 
 CLEAN = "subject,group,score\n007,Größe,1.5\n7,b,\n"
 ROWS = {"007": {"group": "Größe", "score": "1.5"}, "7": {"group": "b", "score": ""}}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers.numpy_files import open_npy
+from gpu_eeg.readers.tabular.numpy_files import open_npy
 from tests.readers.plain import fuzz, noise, samples, says
 
 

@@ -4,9 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers import text_samples
 from gpu_eeg.readers.recording import Event, Segment
-from gpu_eeg.readers.text_signals import holds_signals, open_text
+from gpu_eeg.readers.tabular import text_samples
+from gpu_eeg.readers.tabular.text import open_text
+from gpu_eeg.readers.tabular.text_detection import holds_signals
 from tests.readers.plain import fuzz, noise, samples, says
 
 X = noise(2, 120)
@@ -285,3 +286,11 @@ def test_public_exports_equal_numpys_reading(data, pattern, skipped, columns, ra
 def test_public_side_files_hold_no_signals(data):
     tables = [*data.glob("sleep/hypnograms/*/*.t[sx][vt]"), data / "eegmat/subject-info.csv"]
     assert [path for path in tables if holds_signals(path)] == []
+
+
+@pytest.mark.parametrize("ends", [("\t", "\t"), ("", "\t"), ("\t\t", "\t\t")])
+def test_delimiters_at_the_end_of_the_lines_add_no_sample_and_no_channel(opened, ends):
+    lines = ["\t".join(map(str, row)) + end for row, end in zip(X, ends, strict=True)]
+    np.testing.assert_array_equal(samples(opened("\n".join(lines), sfreq=100)), X)
+    text = table("", lambda i, a, b: f"{a}\t{b}{ends[1]}")
+    np.testing.assert_array_equal(samples(opened(text, sfreq=100)), X)

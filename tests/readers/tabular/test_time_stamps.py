@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gpu_eeg.readers.time_stamps import stamped_timeline
+from gpu_eeg.readers.tabular.time_stamps import stamped_timeline
 
 CLOCKS = {
     "exact": lambda t: t,

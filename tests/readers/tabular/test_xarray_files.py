@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from gpu_eeg.errors import RecordingError
-from gpu_eeg.readers.xarray_files import open_xarray
+from gpu_eeg.readers.tabular.xarray_files import open_xarray
 from tests.readers.plain import noise, samples
 
 X = noise(3, 100)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from gpu_eeg.errors import RecordingError
 from gpu_eeg.readers.recording import Event, Segment
-from gpu_eeg.readers.xdf import open_xdf
+from gpu_eeg.readers.tabular.xdf import open_xdf
 from tests.readers.plain import fuzz, noise, samples, says
 
 

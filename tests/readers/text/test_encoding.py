@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.readers.text_encoding import read_text
+from gpu_eeg.readers.text.encoding import read_text
 
 UNICODE = ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
 

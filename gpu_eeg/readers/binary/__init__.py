@@ -1,0 +1,1 @@
+"""Read amplifiers' binary formats other than EDF, and MNE's objects."""

@@ -1,0 +1,1 @@
+"""Read EDF and BDF files."""

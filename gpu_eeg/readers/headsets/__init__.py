@@ -1,0 +1,1 @@
+"""The layouts in which headsets and their programs export text."""

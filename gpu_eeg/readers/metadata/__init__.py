@@ -1,0 +1,1 @@
+"""Read a cohort's metadata from file names, BIDS trees and tables."""

@@ -1,0 +1,1 @@
+"""Read samples that are saved as text, plain arrays or streams."""

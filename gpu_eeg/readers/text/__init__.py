@@ -1,0 +1,1 @@
+"""Decode text files, and split small tables into cells."""
