@@ -11,17 +11,44 @@ from typing import Any, NamedTuple
 
 import google_crc32c
 import numpy as np
-from numcodecs import VLenUTF8, Zstd
+from numcodecs import Blosc, VLenUTF8, Zstd
 from numpy.typing import NDArray
 
-from gpu_eeg.store.variables import KEY_ENCODING, ZSTD_LEVEL, plain_codecs
+from gpu_eeg.store.variables import (
+    FAST_ZSTD,
+    KEY_ENCODING,
+    SHUFFLED_ZSTD,
+    THOROUGH_ZSTD,
+    Compressor,
+    codecs,
+)
+
+_COMPRESSORS = (FAST_ZSTD, THOROUGH_ZSTD, SHUFFLED_ZSTD)
+
+
+def _codec(compressor: Compressor) -> Any:
+    settings = compressor["configuration"]
+    if compressor["name"] == "zstd":
+        return Zstd(settings["level"])
+    return Blosc(settings["cname"], settings["clevel"], Blosc.SHUFFLE)
+
+
+def best_compressor(samples: NDArray[np.float64]) -> Compressor:
+    """The compressor that makes `samples` smallest.
+
+    Neither suits all signals. Whole numbers leave most bytes of a float zero, and shuffling
+    gathers those. With most other gains every byte varies, so only the repeats of whole samples
+    can be saved, and shuffling would break them up.
+    """
+    raw = np.ascontiguousarray(samples, "<f8")
+    return min(THOROUGH_ZSTD, SHUFFLED_ZSTD, key=lambda tried: len(_codec(tried).encode(raw)))
 
 
 def _checksum(content: bytes) -> bytes:
     return google_crc32c.value(content).to_bytes(4, "little")
 
 
-def is_sound(content: bytes) -> bool:
+def is_intact(content: bytes) -> bool:
     """Each chunk ends in its CRC-32C."""
     return len(content) > 4 and content[-4:] == _checksum(content[:-4])
 
@@ -44,20 +71,25 @@ class Chunks:
     chunk: tuple[int, ...]
     dtype: np.dtype[Any]
     fill: Any
-    is_plain: bool
-    """Whether `encode` and `decode` apply."""
+    codec: Any
+    """What compresses a chunk. It is None if the array is encoded in a way that is left to Zarr."""
 
     @classmethod
     def of(cls, metadata: Mapping[str, Any]) -> "Chunks":
         kind, fill = metadata["data_type"], metadata["fill_value"]
+        known = [_codec(c) for c in _COMPRESSORS if metadata["codecs"] == codecs(kind, c)]
         return cls(
             tuple(metadata["shape"]),
             tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"]),
             np.dtype("T") if kind == "string" else np.dtype(kind).newbyteorder("<"),
             float(fill) if kind.startswith("float") else fill,
-            metadata["codecs"] == plain_codecs(kind)
-            and metadata["chunk_key_encoding"] == KEY_ENCODING,
+            known[0] if known and metadata["chunk_key_encoding"] == KEY_ENCODING else None,
         )
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether `encode` and `decode` apply."""
+        return self.codec is not None
 
     def box(self, selection: Sequence[slice]) -> list[range]:
         """The indices along each axis. Slices have no step, and may leave out the last axes."""
@@ -78,14 +110,14 @@ class Chunks:
             raw = VLenUTF8().encode(chunk.astype(object, copy=False))
         else:
             raw = np.ascontiguousarray(chunk, self.dtype)
-        packed = bytes(Zstd(ZSTD_LEVEL).encode(raw))
+        packed = bytes(self.codec.encode(raw))
         return packed + _checksum(packed)
 
     def decode(self, content: bytes) -> NDArray[Any]:
         """Raises ValueError or RuntimeError for a damaged chunk, as Zarr does."""
-        if not is_sound(content):
+        if not is_intact(content):
             raise ValueError("A stored chunk does not match its checksum.")
-        raw = Zstd().decode(memoryview(content)[:-4])
+        raw = self.codec.decode(memoryview(content)[:-4])
         flat = VLenUTF8().decode(raw) if self.dtype.kind == "T" else np.frombuffer(raw, self.dtype)
         return flat.reshape(self.chunk)
 

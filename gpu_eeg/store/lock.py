@@ -1,4 +1,4 @@
-"""One run writes to a study at a time, and a dead run's hold on it does not last."""
+"""Let one run at a time write to a study. The lock of a run that has died expires."""
 
 import errno
 import json
@@ -13,8 +13,8 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, suppre
 from pathlib import Path
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.storage import is_url
+from gpu_eeg.store.tree import ZarrTree
 
 LEASE = "recordings/.lease"
 BEAT_SECONDS = 3.0
@@ -22,54 +22,57 @@ SILENT_BEATS = 5
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 
 
-def exclusive(nodes: Nodes) -> AbstractContextManager[object]:
-    """Hold the study: by the system's lock where there is one, and else by a lease."""
-    if is_url(nodes.location) or sys.platform == "win32":
-        return _lease(nodes)
+def exclusive(tree: ZarrTree) -> AbstractContextManager[object]:
+    """Lock the study with a file lock, or with a lease where there are no file locks."""
+    if is_url(tree.location) or sys.platform == "win32":
+        return _lease(tree)
     import fcntl
 
     with ExitStack() as held:
         # This file is never replaced, and the system frees its lock when its holder dies.
-        file = held.enter_context(Path(nodes.location, "recordings", "zarr.json").open("r+b"))
+        file = held.enter_context(Path(tree.location, "recordings", "zarr.json").open("r+b"))
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise _in_use(nodes, "") from None
+            raise _in_use(tree, "") from None
         except OSError as error:
             if error.errno not in _NO_LOCKS:
                 raise
-            return _lease(nodes)
+            return _lease(tree)
         return held.pop_all()
 
 
-def _in_use(nodes: Nodes, holder: str) -> UsageError:
+def _in_use(tree: ZarrTree, holder: str) -> UsageError:
     return UsageError(
-        f"Another run{holder} is writing to {nodes.location}. Wait for it to end, or stop it."
+        f"Another run{holder} is writing to {tree.location}. Wait for it to end, or stop it."
     )
 
 
 @contextmanager
-def _lease(nodes: Nodes) -> Iterator[None]:
-    """A holder keeps changing the lease. One that stands still is dead, whatever the clocks say."""
-    if (seen := nodes.get(LEASE)) is not None:
+def _lease(tree: ZarrTree) -> Iterator[None]:
+    """The holder keeps rewriting the lease, so one that does not change is free to take.
+
+    No times are compared, since the machines' clocks may differ.
+    """
+    if (seen := tree.get(LEASE)) is not None:
         for _ in range(2 * SILENT_BEATS):
             time.sleep(BEAT_SECONDS / 2)
-            if (now := nodes.get(LEASE)) is None:
+            if (now := tree.get(LEASE)) is None:
                 break
             if now != seen:
-                raise _in_use(nodes, " (process {process} on {host})".format(**json.loads(now)))
+                raise _in_use(tree, " (process {process} on {host})".format(**json.loads(now)))
     holder = {"host": socket.gethostname(), "process": os.getpid(), "run": uuid.uuid4().hex}
 
     def renew() -> bytes:
         text = json.dumps(holder | {"beat": time.time()}).encode()
-        nodes.put(LEASE, text)
+        tree.put(LEASE, text)
         return text
 
     # Of two runs that start together, the one whose write came last goes on.
     written = renew()
     time.sleep(BEAT_SECONDS / 6)
-    if nodes.get(LEASE) != written:
-        raise _in_use(nodes, "")
+    if tree.get(LEASE) != written:
+        raise _in_use(tree, "")
     ended = threading.Event()
 
     def beat() -> None:
@@ -77,13 +80,13 @@ def _lease(nodes: Nodes) -> Iterator[None]:
             with suppress(OSError):
                 renew()
 
-    heart = threading.Thread(target=beat, daemon=True)
-    heart.start()
+    heartbeat = threading.Thread(target=beat, daemon=True)
+    heartbeat.start()
     try:
         yield
     finally:
         ended.set()
-        heart.join()
-        # One that is left only makes the next run wait.
+        heartbeat.join()
+        # A lease that is left behind only makes the next run wait.
         with suppress(OSError):
-            nodes.remove_chunks(LEASE)
+            tree.remove_chunks(LEASE)

@@ -11,21 +11,22 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.readers.channels import channel_kinds, listed
+from gpu_eeg.phrases import abbreviate
+from gpu_eeg.readers.channels import channel_kinds
 from gpu_eeg.readers.recording import Event, Segment
-from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.recordings import StoredRecording, group_path, read_events, segment_bounds
+from gpu_eeg.store.tree import ZarrTree
 
 # MNE takes a channel of these types to be in volts.
 _VOLTAGE_TYPES = {
     **dict.fromkeys(("eeg", "reference"), "eeg"),
     **{kind: kind for kind in ("eog", "ecg", "emg")},
 }
-# What MNE itself puts where it joins recordings: the first stops epochs, the second filters.
+# What MNE itself puts where it joins recordings: epochs stop at BAD, and filters at EDGE.
 _BOUNDARIES = ("BAD boundary", "EDGE boundary")
 
 
-def to_raw(nodes: Nodes, recording: StoredRecording, sfreq: float | None) -> Any:
+def to_raw(tree: ZarrTree, recording: StoredRecording, sfreq: float | None) -> Any:
     """Load the channels at one rate; by default the main one."""
     groups = recording.signals
     fitting = [s for s in groups if sfreq is None or math.isclose(s.sfreq, sfreq, rel_tol=1e-5)]
@@ -37,8 +38,8 @@ def to_raw(nodes: Nodes, recording: StoredRecording, sfreq: float | None) -> Any
         )
     signals = fitting[0]
     group = group_path(recording.name, signals.group)
-    samples = nodes.values(f"{group}/signal")
-    units = nodes.values(f"{group}/unit").tolist()
+    samples = tree.values(f"{group}/signal")
+    units = tree.values(f"{group}/unit").tolist()
     is_voltage = [unit == "uV" for unit in units]
     # The kind `bad` hides what a channel measures, so its label must tell.
     by_label = channel_kinds(signals.channels, units)
@@ -53,8 +54,8 @@ def to_raw(nodes: Nodes, recording: StoredRecording, sfreq: float | None) -> Any
     ]
     if unknown := [name for name, kind, volts in described if kind in _VOLTAGE_TYPES and not volts]:
         warnings.warn(
-            f"The unit of {listed(unknown)} is not known to be a voltage, so they have the type "
-            "misc and the file's own numbers. Ingest with --unit to get volts.",
+            f"The unit of {abbreviate(unknown)} is not known to be a voltage, so they have the "
+            "type misc and the file's own numbers. Ingest with --unit to get volts.",
             stacklevel=3,
         )
     info = mne.create_info(signals.channels, signals.sfreq, types, verbose="error")
@@ -64,16 +65,16 @@ def to_raw(nodes: Nodes, recording: StoredRecording, sfreq: float | None) -> Any
             row /= 1e6
     info["bads"] = [name for i, name in enumerate(signals.channels) if signals.kinds[i] == "bad"]
     raw = mne.io.RawArray(samples, info, verbose="error")
-    if text := (nodes.attributes(group_path(recording.name)) or {}).get("start_time"):
+    if text := (tree.attributes(group_path(recording.name)) or {}).get("start_time"):
         start = datetime.fromisoformat(text)
         raw.set_meas_date(start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC))
-    events = read_events(nodes, recording.name)
+    events = read_events(tree, recording.name)
     annotations = _annotations(events, recording.segments, signals.sfreq)
     return raw.set_annotations(annotations, verbose="error")
 
 
 def _annotations(events: Sequence[Event], segments: Sequence[Segment], sfreq: float) -> Any:
-    """A Raw's time has no gaps, so an event moves with its segment; one in a gap, to the join."""
+    """A Raw has no gaps, so events move with their segments. One in a gap moves to the join."""
     joins = segment_bounds(segments, sfreq) / sfreq
     starts = np.array([segment.start for segment in segments])
 

@@ -2,20 +2,20 @@
 
 from datetime import datetime
 
-from gpu_eeg.store.nodes import Metadata, Nodes
 from gpu_eeg.store.root import begin_change
+from gpu_eeg.store.tree import Metadata, ZarrTree
 
 
-def write_run(nodes: Nodes, began: datetime, record: Metadata) -> None:
-    """Write or replace the record of the run that `began` then, in UTC."""
-    begin_change(nodes)
-    if nodes.read("runs") is None:
-        nodes.publish_group("runs", {})
+def write_run(tree: ZarrTree, began: datetime, record: Metadata) -> None:
+    """Write or replace the record of a run. `began` identifies it, and is in UTC."""
+    begin_change(tree)
+    if tree.read("runs") is None:
+        tree.publish_group("runs", {})
     name = began.strftime("%Y%m%dT%H%M%S.%fZ")
-    nodes.publish_group(f"runs/{name}", {"began": began.isoformat(timespec="seconds")} | record)
+    tree.publish_group(f"runs/{name}", {"began": began.isoformat(timespec="seconds")} | record)
 
 
-def list_runs(nodes: Nodes) -> list[Metadata]:
+def list_runs(tree: ZarrTree) -> list[Metadata]:
     """The records, oldest first."""
-    groups = nodes.read_many(f"runs/{name}" for name in nodes.children("runs"))
+    groups = tree.read_many(f"runs/{name}" for name in tree.children("runs"))
     return [group["attributes"] for group in groups if group]

@@ -1,15 +1,17 @@
-"""A study as its reader sees it."""
+"""Read-only access to a study, as `open_study` returns it."""
 
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from gpu_eeg.errors import UsageError, unknown_choice
 from gpu_eeg.store.metrics import list_analyses
-from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.recordings import group_path, list_recordings, read_recording
-from gpu_eeg.store.root import Location, open_root, read_failures
+from gpu_eeg.store.root import Location, open_root, read_attribute, read_failures
 from gpu_eeg.store.runs import list_runs
 from gpu_eeg.store.storage import url_options
+from gpu_eeg.store.tree import ZarrTree
+from gpu_eeg.store.variables import SECOND_NAMES
 
 if TYPE_CHECKING:
     import mne
@@ -31,10 +33,10 @@ class Study:
 
     @property
     def recordings(self) -> "pd.DataFrame":
-        """One row a recording: its metadata, rate, duration in seconds, channels and source."""
+        """A row for each recording: metadata, rate, duration in seconds, channels and source."""
         import pandas as pd
 
-        stored = list_recordings(Nodes(self))
+        stored = list_recordings(ZarrTree(self))
         rows = [
             recording.metadata
             | {
@@ -45,35 +47,42 @@ class Study:
             }
             for recording in stored
         ]
-        return pd.DataFrame(
-            rows, pd.Index([recording.name for recording in stored], name="recording")
-        )
+        names = pd.Index([recording.name for recording in stored], name="recording")
+        return pd.DataFrame(rows, names)
+
+    @property
+    def excluded(self) -> dict[str, str]:
+        """The reason for each recording that ``gpu-eeg exclude`` has left out."""
+        return read_attribute(ZarrTree(self), "excluded")
 
     @property
     def analyses(self) -> list[str]:
         """The names of the stored analyses."""
-        return list(list_analyses(Nodes(self)))
+        return list(list_analyses(ZarrTree(self)))
 
     @property
     def failures(self) -> dict[str, dict[str, str]]:
         """What failed when last tried, and why: by stage, then by file or recording."""
-        return read_failures(Nodes(self))
+        return read_failures(ZarrTree(self))
 
     @property
     def runs(self) -> list[dict[str, Any]]:
         """The record of each run that did something, oldest first."""
-        return list_runs(Nodes(self))
+        return list_runs(ZarrTree(self))
 
     def metrics(self, analysis: str) -> "xr.Dataset":
-        """An analysis's results: lazy, with the metadata loaded so that it can group them."""
-        if not self.analyses:
-            raise UsageError(f"{self.location} has no metrics yet. Run `gpu-eeg analyze` on it.")
-        if analysis not in self.analyses:
-            raise unknown_choice("stored analysis", analysis, self.analyses)
-        return self._open(f"metrics/{analysis}")
+        """Open an analysis's results lazily. The metadata is loaded, ready for ``groupby``."""
+        if analysis not in (names := stored_analyses(ZarrTree(self))):
+            raise unknown_choice("stored analysis", analysis, names)
+        metrics = self._open(f"metrics/{analysis}")
+        # A study of 0.1.0 lacks these until it is next run.
+        for dimension, name in SECOND_NAMES.items():
+            if dimension in metrics.dims and name not in metrics.coords:
+                metrics.coords[name] = dimension, metrics[dimension].values
+        return metrics
 
     def recording(self, name: str) -> "xr.Dataset":
-        """A recording's channels at its main rate, lazily."""
+        """Open the channels that have a recording's main sampling rate, lazily."""
         return self._open(self._recording_path(name))
 
     def events(self, name: str) -> "pd.DataFrame":
@@ -89,7 +98,7 @@ class Study:
         name
             The recording.
         sfreq
-            Where channels differ in rate, the rate of those wanted; by default the main one.
+            If the channels differ in rate, load those at this rate. By default the main rate.
 
         Returns
         -------
@@ -108,23 +117,36 @@ class Study:
         from gpu_eeg.store.mne_raw import to_raw
 
         self._recording_path(name)
-        return to_raw(Nodes(self), read_recording(Nodes(self), name), sfreq)
+        return to_raw(ZarrTree(self), read_recording(ZarrTree(self), name), sfreq)
 
     def _recording_path(self, name: str) -> str:
-        nodes = Nodes(self)
-        if name not in nodes.children("recordings") or nodes.read(group_path(name)) is None:
-            raise unknown_choice("recording", name, [r.name for r in list_recordings(nodes)])
+        tree = ZarrTree(self)
+        if name not in tree.children("recordings") or tree.read(group_path(name)) is None:
+            raise unknown_choice("recording", name, [r.name for r in list_recordings(tree)])
         return group_path(name)
 
     def _open(self, group: str) -> Any:
-        import xarray as xr
-
-        options = url_options(self.location)
-        dataset = xr.open_zarr(self.location, group, consolidated=False, storage_options=options)
+        dataset = open_dataset(self.location, group)
         for coordinate in dataset.coords.values():
             if coordinate.ndim == 1:
                 coordinate.variable.load()
         return dataset
+
+
+def stored_analyses(tree: ZarrTree) -> list[str]:
+    if names := list(list_analyses(tree)):
+        return names
+    raise UsageError(f"{tree.location} has no metrics yet. Run `gpu-eeg analyze` on it.")
+
+
+def open_dataset(location: str, group: str, **options: Any) -> Any:
+    import xarray as xr
+
+    storage = url_options(location)
+    with warnings.catch_warnings():
+        # Zarr warns of each stray file, such as .DS_Store.
+        warnings.filterwarnings("ignore", "Object at .* is not recognized")
+        return xr.open_zarr(location, group, consolidated=False, storage_options=storage, **options)
 
 
 def open_study(study: Location) -> Study:
@@ -138,8 +160,8 @@ def open_study(study: Location) -> Study:
     Returns
     -------
     Study
-        With ``recordings``, ``analyses``, ``failures``, ``runs``, ``metrics(analysis)``,
-        ``recording(name)``, ``events(name)`` and ``to_mne(name)``.
+        With ``recordings``, ``excluded``, ``analyses``, ``failures``, ``runs``,
+        ``metrics(analysis)``, ``recording(name)``, ``events(name)`` and ``to_mne(name)``.
 
     See Also
     --------

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.store.metrics import Layout
-from gpu_eeg.store.nodes import Metadata, Nodes
+from gpu_eeg.store.metrics import MetricsLayout, analysis_path
+from gpu_eeg.store.metrics_edits import Table
 from gpu_eeg.store.recordings import CHANNEL, StoredRecording
 from gpu_eeg.store.root import begin_change
-from gpu_eeg.store.tables import Table
+from gpu_eeg.store.tree import Metadata, ZarrTree
 from gpu_eeg.store.variables import Variable
 
 SUBJECT_CELL = ("subject", "event", "channel")
@@ -38,12 +38,15 @@ def has_subject_rows(attributes: Metadata) -> bool:
 
 
 def group_by_subject(recordings: Sequence[StoredRecording]) -> dict[str, list[StoredRecording]]:
+    """Return the recordings that are pooled for each subject.
+
+    An excluded recording is left out. If all of a subject's are, its row stays and is marked.
+    """
     subjects: dict[str, list[StoredRecording]] = {}
     for recording in recordings:
-        subjects.setdefault(recording.metadata.get("subject") or recording.name, []).append(
-            recording
-        )
-    return subjects
+        subject = recording.metadata.get("subject") or recording.name
+        subjects.setdefault(subject, []).append(recording)
+    return {s: [r for r in own if r.exclusion is None] or own for s, own in subjects.items()}
 
 
 def _revision(recordings: Sequence[StoredRecording]) -> str:
@@ -51,36 +54,37 @@ def _revision(recordings: Sequence[StoredRecording]) -> str:
     return hashlib.sha256(json.dumps(sources, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def create_subject_metrics(nodes: Nodes, layout: Layout) -> None:
+def create_subject_metrics(tree: ZarrTree, layout: MetricsLayout) -> None:
     """Replace an analysis's group with an empty one."""
-    begin_change(nodes)
-    nodes.remove(layout.path)
+    begin_change(tree)
+    tree.remove(layout.path)
     for variable in layout.variables:
         chunks = [_CHUNK[dimension] for dimension in variable.dimensions]
-        nodes.publish(
-            f"{layout.path}/{variable.name}", variable.metadata([0] * len(chunks), chunks)
-        )
+        tree.publish(f"{layout.path}/{variable.name}", variable.metadata([0] * len(chunks), chunks))
     for variable in (*_AXES, REVISION):
-        nodes.write_whole(layout.path, variable, [])
-    nodes.publish_group(layout.path, layout.attributes | {"rows": SUBJECT.name})
+        tree.write_whole(layout.path, variable, [])
+    tree.publish_group(layout.path, layout.attributes | {"rows": SUBJECT.name})
 
 
 class SubjectLedger:
     """One analysis's labels, and which of its subjects are finished."""
 
-    def __init__(self, nodes: Nodes, name: str) -> None:
-        self._nodes, self._path = nodes, f"metrics/{name}"
-        self.table = Table(nodes, self._path, SUBJECT.name)
+    def __init__(self, tree: ZarrTree, name: str) -> None:
+        self._tree, self._path = tree, analysis_path(name)
+        self.table = Table(tree, self._path, SUBJECT.name)
         self._labels = {
-            axis.name: nodes.values(f"{self._path}/{axis.name}").tolist() for axis in _AXES
+            axis.name: tree.values(f"{self._path}/{axis.name}").tolist() for axis in _AXES
         }
-        revisions = nodes.values(f"{self._path}/{REVISION.name}").tolist()
+        revisions = tree.values(f"{self._path}/{REVISION.name}").tolist()
         self._revisions: dict[str, str] = dict(
             zip(self._labels["subject"], revisions, strict=False)
         )
 
     def is_finished(self, subject: str, recordings: Sequence[StoredRecording]) -> bool:
         return self._revisions.get(subject) == _revision(recordings)
+
+    def rows_with_results(self) -> list[str]:
+        return [subject for subject, revision in self._revisions.items() if revision]
 
     def align(
         self,
@@ -102,16 +106,17 @@ class SubjectLedger:
         sizes = {name: len(labels) for name, labels in self._labels.items()}
         self._revisions |= dict.fromkeys(stale, "")
         self.save()
-        # Every unfinished row, since an earlier run may have broken off at this point.
+        # All unfinished rows are emptied, since an earlier run may have stopped at this point.
         self.table.resize(
             sizes, [k for k, name in enumerate(rows) if not self._revisions.get(name)]
         )
         shared = [_shared_metadata(subjects.get(name, ())) for name in rows]
-        self.table.label(shared, [REVISION.name])
+        excluded = [name in subjects and subjects[name][0].exclusion is not None for name in rows]
+        self.table.label(shared, excluded, [REVISION.name])
 
     def write(
         self,
-        layout: Layout,
+        layout: MetricsLayout,
         subject: str,
         recordings: Sequence[StoredRecording],
         labels: Mapping[str, Sequence[str]],
@@ -123,9 +128,7 @@ class SubjectLedger:
             row = np.full([len(self._labels[a]) for a in axes], variable.fill_value, variable.dtype)
             places = [[self._labels[a].index(label) for label in labels[a]] for a in axes]
             row[np.ix_(*places)] = results[variable.name]
-            self._nodes.array(f"{self._path}/{variable.name}")[
-                self._labels["subject"].index(subject)
-            ] = row
+            self._tree.array(f"{self._path}/{variable.name}")[self.position(subject)] = row
         self._revisions[subject] = _revision(recordings)
 
     def position(self, subject: str) -> int:

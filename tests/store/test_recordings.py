@@ -1,12 +1,15 @@
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
 
 import gpu_eeg as ge
+from gpu_eeg.readers.open_recording import open_recording
 from gpu_eeg.store import recordings
-from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.root import writing
-from tests.cohorts import record
+from gpu_eeg.store.tree import ZarrTree
+from tests.cohorts import eeg, record
 from tests.readers.files import Signal, noise, stamp, write
 
 
@@ -25,6 +28,34 @@ def test_every_digital_sample_is_recovered_at_its_own_rate(client, tmp_path, mon
         recovered = np.rint((signal.values[0] - signal.offset[0]) / signal.gain[0])
         np.testing.assert_array_equal(recovered, digital.ravel())
         np.testing.assert_array_equal(stored.time, np.arange(digital.size) / sfreq)
+
+
+@pytest.mark.parametrize(
+    ("spread", "physical_range", "most_bytes"),
+    [
+        pytest.param(0.25, (-32768, 32767), 1.3, id="whole microvolts"),
+        pytest.param(0.25, (-4321, 4567), 1.7, id="few distinct values"),
+        pytest.param(30, (-43.21, 45.67), 4.5, id="all 16 bits"),
+    ],
+)
+def test_samples_are_stored_exactly_and_in_few_bytes(
+    client, tmp_path, spread, physical_range, most_bytes
+):
+    # Neither the empty channel nor the flat start may decide how the rest is compressed.
+    digital = np.stack([eeg(1100, seed=seed) * spread for seed in range(3)])
+    digital = (digital + np.random.default_rng(0).normal(0, spread, digital.shape)).round()
+    digital[0] = digital[:, :350] = 0
+    signals = [Signal(f"C{i}", row, "uV", physical_range) for i, row in enumerate(digital)]
+    path = write(tmp_path / "a.edf", signals)
+    ge.ingest(path, tmp_path / "s.zarr", client=client)
+    expected = open_recording(path).read([0, 1, 2], 0, 110_000).tobytes()
+    with warnings.catch_warnings(action="error"):
+        stored = xr.open_zarr(tmp_path / "s.zarr", group="recordings/a", chunks=None)
+        assert stored.signal.values.tobytes() == expected
+    tree = ZarrTree(tmp_path / "s.zarr")
+    assert recordings.read_samples(tree, "a", "", [0, 1, 2], 0, 110_000).tobytes() == expected
+    size = (tmp_path / "s.zarr/recordings/a/signal/c/0/0").stat().st_size
+    assert size / digital[1:, 350:].size < most_bytes
 
 
 def test_events_are_kept_and_the_patient_is_not(client, tmp_path):
@@ -46,11 +77,11 @@ def test_an_unknown_unit_is_not_called_microvolts(client, tmp_path):
 
 def test_a_study_in_use_is_refused(client, tmp_path):
     study = ge.ingest(record(tmp_path / "a.edf"), tmp_path / "s.zarr", client=client)
-    with writing(Nodes(study)), pytest.raises(ge.UsageError, match="Another run"):
+    with writing(ZarrTree(study)), pytest.raises(ge.UsageError, match="Another run"):
         ge.analyze(study, client=client, parameters={"rqa.epoch_seconds": 4})
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    Nodes(tmp_path).publish_group("", {"format": "gpu_eeg study", "format_version": 99})
+    ZarrTree(tmp_path).publish_group("", {"format": "gpu_eeg study", "format_version": 99})
     with pytest.raises(ge.UsageError, match="Upgrade"):
         ge.open_study(tmp_path)

@@ -4,14 +4,16 @@ import asyncio
 import errno
 import os
 import re
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import Awaitable, Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-from zarr.abc.store import Store
-from zarr.storage import FsspecStore, LocalStore, WrapperStore
+from fsspec.asyn import get_loop, sync
+from zarr.storage import WrapperStore
 
 from gpu_eeg.errors import UsageError
+from gpu_eeg.store.storage.bucket import BucketStore
+from gpu_eeg.store.storage.disk import DiskStore
 
 FULL = (errno.ENOSPC, errno.EDQUOT)
 _PAUSES = (0.1, 0.5, 2.0)
@@ -37,11 +39,20 @@ def url_options(location: str) -> dict[str, Any] | None:
     return {"use_listings_cache": False} if is_url(location) else None
 
 
-def open_storage(location: str) -> Store:
+def wait_for(operation: Awaitable[Result]) -> Result:
+    """Run a store's operation on fsspec's event loop. Zarr offers no public way onto its own."""
+    return sync(get_loop(), lambda: operation)
+
+
+def open_storage(location: str, for_zarr: bool) -> "RetryingStore":
+    """Open a store for Zarr's arrays, or else for `wait_for`."""
     if not is_url(location):
-        return _Patient(LocalStore(location))
+        return RetryingStore(DiskStore(location))
+    # A connection belongs to one event loop, and fsspec shares it among equal options.
+    options = (url_options(location) or {}) | ({} if for_zarr else {"loop": get_loop()})
     try:
-        return _Patient(FsspecStore.from_url(location, storage_options=url_options(location)))
+        bucket = BucketStore.from_url(location, storage_options=options)
+        return RetryingStore(cast(BucketStore, bucket))
     except (ImportError, ValueError) as error:
         raise UsageError(
             f"{location} cannot be opened: {error}. For S3, install the extra `cluster`."
@@ -58,7 +69,7 @@ async def _once(operation: Callable[[], Awaitable[Result]]) -> Result:
         raise
 
 
-async def _patiently(operation: Callable[[], Awaitable[Result]]) -> Result:
+async def _with_retries(operation: Callable[[], Awaitable[Result]]) -> Result:
     for pause in _PAUSES:
         try:
             return await _once(operation)
@@ -69,27 +80,29 @@ async def _patiently(operation: Callable[[], Awaitable[Result]]) -> Result:
     return await _once(operation)
 
 
-class _Patient(WrapperStore[Store]):
-    """Each of these operations is atomic or can be repeated."""
+class RetryingStore(WrapperStore[DiskStore | BucketStore]):
+    """Each operation that is tried again is atomic, or can be repeated."""
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
-        return await _patiently(lambda: self._store.get(key, prototype, byte_range))
+        return await _with_retries(lambda: self._store.get(key, prototype, byte_range))
 
     async def set(self, key: str, value: Any) -> None:
-        await _patiently(lambda: self._store.set(key, value))
+        await _with_retries(lambda: self._store.set(key, value))
 
     async def set_if_not_exists(self, key: str, value: Any) -> None:
         await _once(lambda: self._store.set_if_not_exists(key, value))
 
     async def delete(self, key: str) -> None:
-        await _patiently(lambda: self._store.delete(key))
+        await _with_retries(lambda: self._store.delete(key))
 
     async def delete_dir(self, prefix: str) -> None:
-        await _patiently(lambda: self._store.delete_dir(prefix))
+        await _with_retries(lambda: self._store.delete_dir(prefix))
 
-    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
-        async def names() -> list[str]:
-            return [name async for name in self._store.list_dir(prefix)]
+    async def move_group(self, source: str, target: str) -> None:
+        await _once(lambda: self._store.move_group(source, target))
 
-        for name in await _patiently(names):
-            yield name
+    async def entries(self, prefix: str) -> dict[str, bool]:
+        return await _with_retries(lambda: self._store.entries(prefix))
+
+    async def sizes(self, prefix: str) -> dict[str, int]:
+        return await _with_retries(lambda: self._store.sizes(prefix))

@@ -1,0 +1,1 @@
+"""Changes that span several groups: setting results aside, renaming and removing recordings."""
