@@ -1,57 +1,78 @@
 """`complexity`: the Hurst exponent, two entropies and the correlation dimension."""
 
+from functools import partial
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from gpu_eeg.analyses.analysis import Analysis, Step
-from gpu_eeg.analyses.parameters import (
-    Count,
+from gpu_eeg.analyses.common.declaration import Analysis, Step
+from gpu_eeg.analyses.common.methods_text import (
+    Rates,
+    Reference,
+    describe_embedding,
+    describe_epochs,
+)
+from gpu_eeg.analyses.common.parameters import (
     Delay,
+    Dimension,
     Listed,
     Positive,
     Section,
     Theiler,
     Thresholded,
+    Whole,
+    bounds_of,
+    defaults_of,
     delay_samples,
     merge,
     theiler_samples,
 )
-from gpu_eeg.analyses.surrogates import Surrogated, with_surrogates
+from gpu_eeg.analyses.common.surrogates import Surrogated, with_surrogates
+from gpu_eeg.arrays.common.thresholds import DEFAULT_TOLERANCE
+from gpu_eeg.arrays.correlation import correlation_dimension
+from gpu_eeg.arrays.entropy import sample_entropy
+from gpu_eeg.arrays.hurst import hurst_exponent
 from gpu_eeg.kernels.interface import Norm
-from gpu_eeg.measures import correlation, entropy, hurst
+from gpu_eeg.measures import hurst
+from gpu_eeg.measures.recurrence import correlation, entropy
 from gpu_eeg.measures.series import Series
+from gpu_eeg.phrases import join_words
 from gpu_eeg.store.variables import CELL, Variable, cell_variable
+
+_ENTROPY = defaults_of(sample_entropy)
+_HURST = defaults_of(hurst_exponent)
+_FIT = defaults_of(correlation_dimension)
+Window = Annotated[Whole, bounds_of("windows")]
 
 
 class Entropy(Thresholded):
-    default_tolerance: ClassVar[float] = 0.2
+    default_tolerance: ClassVar[float] = DEFAULT_TOLERANCE
 
-    dimension: Count = 2
-    delay: Delay = 1
+    dimension: Dimension = _ENTROPY.dimension
+    delay: Delay = _ENTROPY.delay
     tolerance: Positive | None = None
     radius: Positive | None = None
-    norm: Norm = "chebyshev"
+    norm: Norm = _ENTROPY.norm
 
 
 class Hurst(Section):
-    method: hurst.Method = "fit"
-    windows: Annotated[Annotated[list[Count], Field(min_length=1)] | None, Listed] = None
+    method: hurst.Method = _HURST.method
+    windows: Annotated[Annotated[list[Window], Field(min_length=1)] | None, Listed] = None
 
 
 class Correlation(Thresholded):
     default_tolerance: ClassVar[list[float]] = list(correlation.DEFAULT_TOLERANCES)
 
-    dimension: Annotated[list[Count], Field(min_length=1), Listed] = Field(
-        default_factory=lambda: list(correlation.DEFAULT_DIMENSIONS)
+    dimension: Annotated[list[Dimension], Field(min_length=1), Listed] = Field(
+        default_factory=lambda: list(_FIT.dimension)
     )
     delay: Delay = "auto"
     theiler: Theiler = "auto"
     tolerance: Annotated[list[Positive] | None, Listed] = None
     radius: Annotated[list[Positive] | None, Listed] = None
-    norm: Norm = "chebyshev"
+    norm: Norm = _FIT.norm
 
     @property
     def grid(self) -> list[float]:
@@ -93,6 +114,7 @@ def _axes(parameters: Parameters) -> dict[Variable, list[Any]]:
 def _variables(parameters: Parameters) -> tuple[Variable, ...]:
     axis = _threshold_axis(parameters)
     curve = (*CELL, DIMENSION.name)
+    detail = partial(Variable, compare="if named")
     return (
         cell_variable("hurst_exponent", "", "By rescaled range; about 0.5 for white noise."),
         cell_variable("approximate_entropy", "nat", "Pincus's, self-matches included."),
@@ -102,17 +124,17 @@ def _variables(parameters: Parameters) -> tuple[Variable, ...]:
             "",
             "The mean slope on the plateau; without a plateau, in the highest embeddings.",
         ),
-        Variable("correlation_plateau", CELL, "bool", "", "Whether the slopes stopped growing."),
-        Variable(
+        detail("correlation_plateau", CELL, "bool", "", "Whether the slopes stopped growing."),
+        detail(
             "correlation_sum",
             (*curve, axis.name),
             "float64",
             "",
             "The share of pairs outside the Theiler window that recur.",
         ),
-        Variable("correlation_slope", curve, "float64", "", "Of log sum against log radius."),
-        Variable("stretch_start", curve, "float64", axis.unit, "First threshold of that fit."),
-        Variable("stretch_stop", curve, "float64", axis.unit, "Last threshold of that fit."),
+        detail("correlation_slope", curve, "float64", "", "Of log sum against log radius."),
+        detail("stretch_start", curve, "float64", axis.unit, "First threshold of that fit."),
+        detail("stretch_stop", curve, "float64", axis.unit, "Last threshold of that fit."),
     )
 
 
@@ -173,13 +195,76 @@ def _measure(series: Series, sfreq: float, parameters: Parameters) -> dict[str, 
     }
 
 
+def _seconds(parameters: Parameters, samples: int) -> float:
+    fit = parameters.correlation_dimension
+    each_pair = {"chebyshev": 1.4e-12, "euclidean": 2e-11}[fit.norm]
+    return 7e-7 * samples + each_pair * max(fit.dimension) * len(fit.grid) * samples**2
+
+
+REFERENCES = (
+    Reference(
+        "Hurst 1951",
+        "Hurst HE (1951). Long-term storage capacity of reservoirs. Transactions of the American "
+        "Society of Civil Engineers 116, 770-799.",
+        "10.1061/TACEAT.0006518",
+    ),
+    Reference(
+        "Anis and Lloyd 1976",
+        "Anis AA, Lloyd EH (1976). The expected value of the adjusted rescaled Hurst range of "
+        "independent normal summands. Biometrika 63, 111-116.",
+    ),
+    Reference(
+        "Pincus 1991",
+        "Pincus SM (1991). Approximate entropy as a measure of system complexity. Proceedings of "
+        "the National Academy of Sciences 88, 2297-2301.",
+        "10.1073/pnas.88.6.2297",
+    ),
+    Reference(
+        "Richman and Moorman 2000",
+        "Richman JS, Moorman JR (2000). Physiological time-series analysis using approximate "
+        "entropy and sample entropy. American Journal of Physiology: Heart and Circulatory "
+        "Physiology 278, H2039-H2049.",
+        "10.1152/ajpheart.2000.278.6.H2039",
+    ),
+    Reference(
+        "Grassberger and Procaccia 1983",
+        "Grassberger P, Procaccia I (1983). Measuring the strangeness of strange attractors. "
+        "Physica D 9, 189-208.",
+        "10.1016/0167-2789(83)90298-1",
+    ),
+)
+
+
+def _methods(parameters: Parameters, rates: Rates) -> str:
+    fit = "from R/S = (N/2)^H in single windows"
+    if parameters.hurst_exponent.method == "fit":
+        fit = "by least squares over window sizes, corrected for the expected range of white noise "
+        fit += "(Anis and Lloyd 1976)"
+    if windows := parameters.hurst_exponent.windows:
+        fit += f", with windows of {join_words(windows)} samples"
+    approximate = describe_embedding(parameters.approximate_entropy, rates)
+    sample = describe_embedding(parameters.sample_entropy, rates)
+    return (
+        f"For complexity, {describe_epochs(parameters)} The Hurst exponent was estimated from the "
+        f"rescaled range (Hurst 1951), {fit}. Approximate entropy (Pincus 1991) used "
+        f"{approximate}. Sample entropy (Richman and Moorman 2000) used "
+        f"{'the same' if sample == approximate else sample}. Correlation sums (Grassberger and "
+        f"Procaccia 1983) used {describe_embedding(parameters.correlation_dimension, rates)}. The "
+        "correlation dimension is the slope of log sum against log radius on its straight "
+        "stretch, averaged over the plateau across embedding dimensions or, without a plateau, "
+        "over the highest three."
+    )
+
+
 _PLAIN = Analysis(
     name="complexity",
-    definition=1,
+    title="Complexity",
+    methods=_methods,
+    references=REFERENCES,
     parameters=Parameters,
     variables=_variables,
     axes=_axes,
-    steps=(Step("complexity", _measure),),
+    steps=(Step("complexity", _measure, _seconds),),
     check=_check,
     headline=("hurst_exponent", "approximate_entropy", "sample_entropy", "correlation_dimension"),
 )

@@ -6,14 +6,17 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from pydantic import BaseModel
 
 from gpu_eeg.analyses.catalogue import ANALYSES
-from gpu_eeg.analyses.parameters import merge
+from gpu_eeg.analyses.common.artefacts import Thresholds
+from gpu_eeg.analyses.common.parameters import EpochParameters, merge
+from gpu_eeg.analyses.common.validation import table_model
+from gpu_eeg.analyses.sections import ALL, ARTEFACTS
 from gpu_eeg.errors import UsageError
-from gpu_eeg.readers.text_encoding import read_text
+from gpu_eeg.readers.text.encoding import read_text
 
 _COMMENT = re.compile(r"\s*(;|//|%|```)")
 _NAMES_A_KEY = re.compile(rf"(?i)^\s*(\w+_\w+|{'|'.join(ANALYSES)})\s*([.:]|\d)")
@@ -28,16 +31,16 @@ def gather(
     return merge({} if config is None else _read_config(Path(config)), _nest(parameters or {}))
 
 
-def parse_assignments(
-    assignments: Iterable[str], resample: float | None = None, surrogates: int | None = None
-) -> dict[str, Any]:
+def parse_assignments(assignments: Iterable[str], **everywhere: Any) -> dict[str, Any]:
     """Read ``SECTION.KEY=VALUE`` texts. VALUE is TOML, or a bare word; the last one counts.
+
+    The keys of `everywhere` that are not None are set first, in each analysis that has them.
 
     >>> parse_assignments(["rqa.norm=euclidean", "rqa.filter.low=1"])
     {'rqa': {'norm': 'euclidean', 'filter': {'low': 1}}}
     """
     parameters: dict[str, Any] = {}
-    for key, value in {"resample": resample, "surrogates": surrogates}.items():
+    for key, value in everywhere.items():
         for name, analysis in ANALYSES.items():
             if value is not None and key in analysis.parameters.model_fields:
                 parameters.setdefault(name, {})[key] = value
@@ -52,7 +55,7 @@ def parse_assignments(
 
 
 def _value(text: str) -> Any:
-    # People also type True, and .5, which TOML has not.
+    # People also type True and .5, which TOML does not allow.
     spelt = text.lower() if text.lower() in ("true", "false") else text
     try:
         return tomllib.loads(f"value = {spelt}")["value"]
@@ -68,7 +71,7 @@ def _nest(table: Mapping[str, Any], depth: int = 0) -> dict[str, Any]:
         first, *rest = (part.strip() for part in str(key).split(".", -1 if depth < 2 else 0))
         for part in reversed(rest):
             value = {part: value}
-        # Keys of one table stand side by side, so two thresholds among them must both be seen.
+        # `merge` would let one threshold replace another, and so hide that two were given.
         nested[first] = _join(nested.get(first), value)
     return nested
 
@@ -85,25 +88,30 @@ def _read_config(path: Path) -> dict[str, Any]:
     try:
         table = tomllib.loads(text)
     except tomllib.TOMLDecodeError:
-        table = _read_typed(path, text.split("\n"))
+        table = _read_leniently(path, text.split("\n"))
     sections: dict[str, Any] = {}
     for given, values in _nest(table).items():
-        name = given.lower() if given.lower() in ANALYSES else given
-        if name not in ANALYSES and not isinstance(values, dict):
+        model = _section_model(given.lower())
+        name = given.lower() if model else given
+        if not model and not isinstance(values, dict):
             raise UsageError(
                 f"{path} sets {name} outside any section. Put it under its analysis, such as "
                 "[complexity]."
             )
         if name in sections:
             raise UsageError(f"{path} has the section [{name}] twice. Keep one.")
-        sections[name] = (
-            _lowered(path, ANALYSES[name].parameters, values) if name in ANALYSES else values
-        )
+        sections[name] = _lowered(path, model, values) if model else values
     return sections
 
 
+def _section_model(name: str) -> type[BaseModel] | None:
+    models: dict[str, type[BaseModel]] = {ALL: EpochParameters, ARTEFACTS: Thresholds}
+    models |= {name: analysis.parameters for name, analysis in ANALYSES.items()}
+    return models.get(name.partition("-")[0])
+
+
 def _lowered(path: Path, model: type[BaseModel], table: Any) -> Any:
-    """Parameters' names in lower case. A user's own names, such as an event's, stay as they are."""
+    """Put parameter names in lower case. A user's own names, such as an event's, are kept."""
     if not isinstance(table, dict):
         return table
     lowered = {}
@@ -111,18 +119,13 @@ def _lowered(path: Path, model: type[BaseModel], table: Any) -> Any:
         key = given.lower() if given.lower() in model.model_fields else given
         if key in lowered:
             raise UsageError(f"{path} sets {key} twice in one section. Keep one.")
-        annotation = model.model_fields[key].annotation if key in model.model_fields else None
-        inner = [
-            kind
-            for kind in (annotation, *get_args(annotation))
-            if isinstance(kind, type) and issubclass(kind, BaseModel)
-        ]
-        lowered[key] = _lowered(path, inner[0], value) if inner else value
+        inner = table_model(model, key)
+        lowered[key] = _lowered(path, inner, value) if inner else value
     return lowered
 
 
-def _read_typed(path: Path, lines: list[str]) -> dict[str, Any]:
-    """What is not TOML, but has one plain meaning."""
+def _read_leniently(path: Path, lines: list[str]) -> dict[str, Any]:
+    """Read a file that is not valid TOML, by mending the slips that have only one meaning."""
     first = next((n for n, line in enumerate(lines) if re.match(r"\s*\[|[^#]*=", line)), 0)
     mended = [
         "" if _COMMENT.match(line) or (n < first and not _NAMES_A_KEY.search(line)) else _mend(line)

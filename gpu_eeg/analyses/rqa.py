@@ -3,37 +3,50 @@
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from pydantic import Field
 
-from gpu_eeg.analyses.analysis import Analysis, Step
-from gpu_eeg.analyses.parameters import (
-    Count,
+from gpu_eeg.analyses.common.declaration import Analysis, Step
+from gpu_eeg.analyses.common.methods_text import (
+    Rates,
+    Reference,
+    describe_embedding,
+    describe_epochs,
+)
+from gpu_eeg.analyses.common.parameters import (
     Delay,
+    Dimension,
     Positive,
+    RecurrenceRate,
     Theiler,
     Thresholded,
+    Whole,
+    bounds_of,
+    defaults_of,
     delay_samples,
     theiler_samples,
 )
-from gpu_eeg.analyses.surrogates import Surrogated, with_surrogates
+from gpu_eeg.analyses.common.surrogates import Surrogated, with_surrogates
+from gpu_eeg.arrays import recurrence
 from gpu_eeg.kernels.interface import Norm
-from gpu_eeg.measures import rqa
-from gpu_eeg.measures.recurrence_rate import radius_for_rate
+from gpu_eeg.measures.recurrence import rqa
+from gpu_eeg.measures.recurrence.radius_for_rate import radius_for_rate
 from gpu_eeg.measures.series import Series
+from gpu_eeg.phrases import pluralise
 from gpu_eeg.store.variables import cell_variable
+
+_DEFAULTS = defaults_of(recurrence.rqa)
 
 
 class Parameters(Surrogated, Thresholded):
     default_tolerance: ClassVar[float] = 0.5
 
-    dimension: Count = 3
+    dimension: Dimension = 3
     delay: Delay = "auto"
     theiler: Theiler = "auto"
     tolerance: Positive | None = None
     radius: Positive | None = None
-    recurrence_rate: Annotated[float, Field(gt=0, le=1)] | None = None
-    norm: Norm = "chebyshev"
-    min_length: Count = 2
+    recurrence_rate: RecurrenceRate | None = None
+    norm: Norm = _DEFAULTS.norm
+    min_length: Annotated[Whole, bounds_of("min_length")] = _DEFAULTS.min_length
 
 
 VARIABLES = (
@@ -45,7 +58,7 @@ VARIABLES = (
     cell_variable("diagonal_entropy", "nat", "The entropy of the diagonal lines' lengths."),
     cell_variable("trapping_time", "samples", "The mean length of vertical lines."),
     cell_variable("max_vertical_length", "samples", "The longest vertical line."),
-    cell_variable("radius", "uV", "The radius that the threshold came to."),
+    cell_variable("radius", "uV", "The radius that the threshold came to.", compare="if named"),
 )
 
 
@@ -74,18 +87,43 @@ def _measure(series: Series, sfreq: float, parameters: Parameters) -> dict[str, 
     return measures | {"radius": radius}
 
 
+def _seconds(parameters: Parameters, samples: int) -> float:
+    each_sample = 1.5e-7 if parameters.recurrence_rate is None else 1e-6
+    each_pair = {"chebyshev": 6e-11, "euclidean": 7e-10}[parameters.norm]
+    return each_sample * samples + each_pair * samples**2
+
+
 def _scored(parameters: Parameters) -> list[str]:
     """The threshold fixes either the radius or the rate, so only the other can differ in a copy."""
     fixed = "radius" if parameters.recurrence_rate is None else "recurrence_rate"
     return [variable.name for variable in VARIABLES if variable.name != fixed]
 
 
+MARWAN = Reference(
+    "Marwan et al. 2007",
+    "Marwan N, Romano MC, Thiel M, Kurths J (2007). Recurrence plots for the analysis of complex "
+    "systems. Physics Reports 438, 237-329.",
+    "10.1016/j.physrep.2006.11.001",
+)
+
+
+def _methods(parameters: Parameters, rates: Rates) -> str:
+    return (
+        f"For recurrence quantification (Marwan et al. 2007), {describe_epochs(parameters)} "
+        f"Recurrence matrices used {describe_embedding(parameters, rates)}. Lines had at least "
+        f"{pluralise(parameters.min_length, 'point')}."
+    )
+
+
 _PLAIN = Analysis(
     name="rqa",
-    definition=1,
+    title="Recurrence",
+    methods=_methods,
+    references=(MARWAN,),
+    variable_settings=({}, {"recurrence_rate": 0.1}),
     parameters=Parameters,
     variables=lambda parameters: VARIABLES,
-    steps=(Step("rqa", _measure),),
+    steps=(Step("rqa", _measure, _seconds),),
     check=_check,
     headline=("recurrence_rate", "determinism", "laminarity", "mean_diagonal_length"),
 )

@@ -1,31 +1,45 @@
 """`trials`: the channels in which a subject's repetitions of an event recur together."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
-from gpu_eeg.analyses.analysis import Analysis, BySubject
-from gpu_eeg.analyses.parameters import (
+from gpu_eeg.analyses.common.declaration import Analysis, BySubject
+from gpu_eeg.analyses.common.methods_text import (
+    Rates,
+    Reference,
+    describe_embedding,
+    describe_preprocessing,
+)
+from gpu_eeg.analyses.common.parameters import (
     Count,
-    Cutting,
     Delay,
+    Dimension,
+    EpochParameters,
+    FalseIsNone,
     Filter,
-    Natural,
-    Optional,
     Positive,
+    RecurrenceRate,
+    Seed,
     Thresholded,
+    defaults_of,
     delay_samples,
 )
-from gpu_eeg.analyses.trial_design import Design, check_design, design_trials, trial_seconds
+from gpu_eeg.analyses.rqa import MARWAN
+from gpu_eeg.analyses.trial_design import TrialDesign, check_design, design_trials, trial_seconds
+from gpu_eeg.arrays.common.thresholds import DEFAULT_TOLERANCE
+from gpu_eeg.arrays.joint_recurrence import joint_recurrence_rate
 from gpu_eeg.kernels.interface import Norm
-from gpu_eeg.measures.embedding import vector_count
-from gpu_eeg.measures.joint_recurrence import joint_rates, pooled_deviation
-from gpu_eeg.measures.recurrence_rate import radius_for_rate
+from gpu_eeg.measures.recurrence.embedding import vector_count
+from gpu_eeg.measures.recurrence.joint_recurrence import joint_rates, pooled_deviation
+from gpu_eeg.measures.recurrence.permutation_test import compare, corrected_p_values, map_similarity
+from gpu_eeg.measures.recurrence.radius_for_rate import radius_for_rate
 from gpu_eeg.measures.series import Series
-from gpu_eeg.measures.trial_comparison import compare, corrected_p_values, map_similarity
+from gpu_eeg.phrases import join_words
 from gpu_eeg.store.subjects import SUBJECT_CELL
 from gpu_eeg.store.variables import Variable
 
@@ -39,44 +53,48 @@ def _as_text(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
 
-def _as_names(value: Any) -> Any:
-    text = _as_text(value)
-    return [name.strip() for name in text.split(",")] if isinstance(text, str) else text
-
-
 _Text = BeforeValidator(_as_text)
+_DEFAULTS = defaults_of(joint_recurrence_rate)
 
 
-class Parameters(Cutting, Thresholded):
-    default_tolerance: ClassVar[float] = 0.2
+class Parameters(EpochParameters, Thresholded):
+    default_tolerance: ClassVar[float] = DEFAULT_TOLERANCE
+    fixed_keys: ClassVar[Mapping[str, str]] = dict.fromkeys(
+        ("overlap_seconds", "start_seconds", "stop_seconds"), "trials are cut at their events"
+    )
 
     epoch_seconds: Positive | Literal["auto"] = "auto"  # type: ignore[assignment]
     offset_seconds: float = 0.0
     filter: Filter | None = Filter(low=1.0, high=100.0)
-    max_epochs: Annotated[Annotated[Count, Field(ge=2)] | None, Optional] = 500
-    events: Annotated[list[str] | None, Optional, BeforeValidator(_as_names)] = None
+    max_epochs: Annotated[Annotated[Count, Field(ge=2)] | None, FalseIsNone] = 500
     background: Annotated[str | dict[str, str | list[str]] | None, _Text] = None
     rename: Annotated[dict[str, str | dict[str, dict[str, str]]], _Text] = Field(
         default_factory=dict
     )
-    dimension: Count = 1
-    delay: Delay = 1
-    norm: Norm = "chebyshev"
+    skip_annotated: bool = False
+    dimension: Dimension = _DEFAULTS.dimension
+    delay: Delay = _DEFAULTS.delay
+    norm: Norm = _DEFAULTS.norm
     tolerance: Positive | None = None
     radius: Positive | None = None
-    recurrence_rate: Annotated[float, Field(gt=0, le=1)] | None = None
-    per_trial: bool = False
+    recurrence_rate: RecurrenceRate | None = None
+    per_trial: bool = _DEFAULTS.per_trial
     permutations: Count = 1999
     alpha: Annotated[float, Field(gt=0, lt=1)] = 0.05
-    seed: Natural = 0
+    seed: Seed = 0
 
 
-def _cell(name: str, meaning: str, unit: str = "") -> Variable:
-    return Variable(name, SUBJECT_CELL, "float64", unit, meaning)
+_detail = partial(Variable, compare="if named")
+
+
+def _cell(name: str, meaning: str, unit: str = "", **options: Any) -> Variable:
+    return _detail(name, SUBJECT_CELL, "float64", unit, meaning, **options)
 
 
 _RATES = (
-    _cell("joint_recurrence_rate", "The mean over all pairs of the event's trials."),
+    _cell(
+        "joint_recurrence_rate", "The mean over all pairs of the event's trials.", compare="always"
+    ),
     _cell("background_rate", "The same for the background's trials."),
     _cell("chance_rate", "What independent trials would give: the product of their own rates."),
     _cell("background_chance_rate", "The same for the background's trials."),
@@ -84,14 +102,12 @@ _RATES = (
 VARIABLES = (
     *_RATES,
     _cell("p_value", "That the rate exceeds the background's, corrected across channels."),
-    Variable("important", SUBJECT_CELL, "bool", "", "Whether `p_value` is at most `alpha`."),
-    _cell("trial_count", "The event's trials that are whole and sound."),
-    _cell("background_count", "The background's trials that are whole and sound."),
+    _detail("important", SUBJECT_CELL, "bool", "", "Whether `p_value` is at most `alpha`."),
+    _cell("trial_count", "The event's trials that are whole and valid."),
+    _cell("background_count", "The background's trials that are whole and valid."),
     _cell("radius", "The mean radius of the event's trials.", "uV"),
-    Variable(
-        "dropped_count", ("subject", "event"), "float64", "", "Trials across a gap or an end."
-    ),
-    Variable(
+    _detail("dropped_count", ("subject", "event"), "float64", "", "Trials across a gap or an end."),
+    _detail(
         "map_similarity",
         ("subject", "event", "other_event"),
         "float64",
@@ -125,23 +141,27 @@ def _joint(
 
 
 def _measure(
-    series: Series, sound: NDArray[np.bool_], sfreq: float, design: Design, parameters: Parameters
+    series: Series,
+    valid: NDArray[np.bool_],
+    sfreq: float,
+    design: TrialDesign,
+    parameters: Parameters,
 ) -> dict[str, NDArray[Any]]:
-    """Measure one channel, given its `sound` trials. Each result has a row for each event."""
-    rates, radii = np.full((len(sound), len(sound)), np.nan), np.full(len(sound), np.nan)
-    if sound.any():
-        radii[sound], rates[np.ix_(sound, sound)] = _joint(series, sfreq, parameters)
+    """Measure one channel, given its `valid` trials. Each result has a row for each event."""
+    rates, radii = np.full((len(valid), len(valid)), np.nan), np.full(len(valid), np.nan)
+    if valid.any():
+        radii[valid], rates[np.ix_(valid, valid)] = _joint(series, sfreq, parameters)
     background = np.array(design.background)
     rows = []
     for trials in map(np.array, design.events.values()):
         found = compare(rates, trials, background, parameters.permutations, parameters.seed)
-        count = sound[trials].sum()
+        count = valid[trials].sum()
         rows.append(
             {variable.name: getattr(found, variable.name) for variable in _RATES}
             | {
                 "statistics": found.statistics,
                 "trial_count": count,
-                "background_count": sound[background].sum(),
+                "background_count": valid[background].sum(),
                 "radius": np.nanmean(radii[trials]) if count else np.nan,
             }
         )
@@ -149,7 +169,7 @@ def _measure(
 
 
 def _finish(
-    measured: dict[str, NDArray[Any]], design: Design, parameters: Parameters
+    measured: dict[str, NDArray[Any]], design: TrialDesign, parameters: Parameters
 ) -> dict[str, NDArray[Any]]:
     """Take (event, channel, ...) results to the stored variables."""
     p_values = np.array([corrected_p_values(event) for event in measured["statistics"]])
@@ -162,21 +182,61 @@ def _finish(
     }
 
 
-def _tally(results: Mapping[str, NDArray[Any]]) -> dict[str, int]:
+def _count_results(results: Mapping[str, NDArray[Any]]) -> dict[str, int]:
     tested = np.isfinite(results["p_value"])
     return {"tested": int(tested.sum()), "important": int(results["important"].sum())}
 
 
-def _findings(tally: Mapping[str, int], parameters: Parameters) -> list[str]:
+def _summary_lines(counts: Mapping[str, int], parameters: Parameters) -> list[str]:
     return [
-        f"{tally['important']:,} of {tally['tested']:,} pairs of event and channel recur more than "
-        f"the background (p <= {parameters.alpha:g}, corrected across channels)."
+        f"{counts['important']:,} of {counts['tested']:,} pairs of event and channel recur more "
+        f"than the background (p <= {parameters.alpha:g}, corrected across channels)."
     ]
+
+
+REFERENCES = (
+    Reference(
+        "Selskii et al. 2021",
+        "Selskii AO, Zhuravlev MO, Runnova AE, Emelyanova EP (2021). [Recurrence analysis applied "
+        "to finding individual features in human EEG]. In Russian.",
+        "10.31857/S0367676521010257",
+    ),
+    MARWAN,
+)
+
+
+def _methods(parameters: Parameters, rates: Rates) -> str:
+    events = f"the events {join_words(parameters.events)}" if parameters.events else "each event"
+    background = f"the events or recordings named {parameters.background}"
+    if isinstance(parameters.background, dict):
+        conditions = [
+            f"{key} is {values if isinstance(values, str) else ' or '.join(values)}"
+            for key, values in parameters.background.items()
+        ]
+        background = f"the recordings whose {join_words(conditions)}"
+    whose = ""
+    if parameters.tolerance:
+        whose = " of each trial" if parameters.per_trial else ", pooled over a channel's trials"
+    limit = f", at most {parameters.max_epochs:,} an event" if parameters.max_epochs else ""
+    limit += ", except those annotated as bad" if parameters.skip_annotated else ""
+    return (
+        "For recurrence between trials (Selskii et al. 2021), trials of "
+        f"{parameters.epoch_seconds:g} s were cut {parameters.offset_seconds:g} s after the onsets "
+        f"of {events}{limit}, and were {describe_preprocessing(parameters)}. The background was "
+        f"{background}. Recurrence matrices used {describe_embedding(parameters, rates)}{whose}. "
+        "The joint recurrence rate (Marwan et al. 2007) was averaged over all pairs of a subject's "
+        "trials, and compared with the background's by a one-sided test with "
+        f"{parameters.permutations:,} permutations (seed {parameters.seed}), corrected across "
+        f"channels by the maximum statistic, at alpha = {parameters.alpha:g}."
+    )
 
 
 ANALYSIS = Analysis(
     name="trials",
-    definition=1,
+    title="Trials",
+    methods=_methods,
+    references=REFERENCES,
+    ragged={"event": "trial_count", "other_event": "trial_count"},
     parameters=Parameters,
     variables=lambda parameters: VARIABLES,
     steps=(),
@@ -184,6 +244,6 @@ ANALYSIS = Analysis(
     check=_check,
     headline=("joint_recurrence_rate", "background_rate"),
     reads_annotations=True,
-    tally=_tally,
-    findings=_findings,
+    count_results=_count_results,
+    summary_lines=_summary_lines,
 )

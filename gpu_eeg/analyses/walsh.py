@@ -1,43 +1,69 @@
 """`walsh`: the clusters of each channel's frequency map, on equal durations."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, field_validator
+from pydantic import field_validator, model_validator
 
-from gpu_eeg.analyses.analysis import Analysis, Step
-from gpu_eeg.analyses.parameters import Count, Cutting, Filter, Positive
-from gpu_eeg.measures import walsh
-from gpu_eeg.measures.series import Series
-from gpu_eeg.measures.walsh_clusters import (
-    BANDWIDTH,
-    LEAST_SHARE,
-    MIN_SHARE,
-    capacity,
-    cluster_table,
+from gpu_eeg.analyses.common.declaration import Analysis, Step
+from gpu_eeg.analyses.common.methods_text import (
+    MICROVOLTS,
+    Rates,
+    Reference,
+    describe_preprocessing,
+    describe_selection,
 )
+from gpu_eeg.analyses.common.parameters import (
+    EpochParameters,
+    Filter,
+    Positive,
+    Stride,
+    Whole,
+    bounds_of,
+    defaults_of,
+)
+from gpu_eeg.arrays.walsh import walsh_clusters
+from gpu_eeg.arrays.walsh_input import range_ends
+from gpu_eeg.measures.series import Series
+from gpu_eeg.measures.walsh import maps as walsh
+from gpu_eeg.measures.walsh.clusters import capacity, cluster_table
 from gpu_eeg.store.variables import Variable
 
+_DEFAULTS = defaults_of(walsh_clusters)
 
-class Parameters(Cutting):
+
+class Parameters(EpochParameters):
+    fixed_keys: ClassVar[Mapping[str, str]] = dict.fromkeys(
+        ("max_epochs", "overlap_seconds"), "a map is made of one epoch"
+    )
+
     epoch_seconds: Positive | Literal["auto"] = "auto"  # type: ignore[assignment]
     filter: Filter | None = None
     max_epochs: Literal[1] = 1
-    scale: Count = 8
-    step: Count | Literal["scale"] = "scale"
+    scale: Annotated[Whole, bounds_of("scale")] = _DEFAULTS.scale
+    step: Stride | Literal["scale"] = "scale"
     value_range: Literal["own", "digital"] | list[float] = "own"
-    clip: bool = False
-    bandwidth: Positive = BANDWIDTH
-    min_share: Annotated[float, Field(ge=LEAST_SHARE, le=1)] = MIN_SHARE
+    clip: bool = _DEFAULTS.clip
+    bandwidth: Annotated[float, bounds_of("bandwidth")] = _DEFAULTS.bandwidth
+    min_share: Annotated[float, bounds_of("min_share")] = _DEFAULTS.min_share
 
     @field_validator("value_range")
     @classmethod
     def _two_ends(cls, value: Any) -> Any:
-        if isinstance(value, list) and not (len(value) == 2 and value[0] < value[1]):
-            raise ValueError("give [low, high] in uV, with low below high")
+        if isinstance(value, list):
+            range_ends(value)
         return value
+
+    @model_validator(mode="after")
+    def _as_recorded(self) -> Self:
+        if self.value_range == "digital" and not self.montage.is_as_recorded:
+            raise ValueError(
+                "a file's digital range holds only for channels as they were recorded, so give "
+                'another value_range, such as "own"'
+            )
+        return self
 
     @property
     def mapping(self) -> walsh.Mapping:
@@ -45,20 +71,30 @@ class Parameters(Cutting):
         return walsh.Mapping("frequency", self.scale, step)
 
 
-def _variable(name: str, unit: str, meaning: str, *dimensions: str) -> Variable:
-    return Variable(name, ("recording", "channel", *dimensions), "float64", unit, meaning)
+_BY_CHANNEL = ("recording", "channel")
+
+
+def _detail(name: str, unit: str, meaning: str, *dimensions: str) -> Variable:
+    return Variable(name, (*_BY_CHANNEL, *dimensions), "float64", unit, meaning, compare="if named")
 
 
 CLUSTER = Variable("cluster", ("cluster",), "int64", "", "A cluster's rank by size, from 1.")
 ALPHABET = Variable("alphabet", ("alphabet",), "string", "", "The sub-alphabet: X, Y or Z.")
 VARIABLES = (
-    _variable("cluster_count", "", "The clusters of the 3-D frequency map."),
-    _variable("cluster_centre", "", "A cluster's mean absolute frequency.", "cluster", "alphabet"),
-    _variable("cluster_size", "points", "A cluster's size; NaN past the last cluster.", "cluster"),
-    _variable("unclustered_size", "points", "The points in no cluster."),
-    _variable("point_count", "points", "All the points of the map."),
-    _variable("range_low", "uV", "The value of the code 0."),
-    _variable("range_high", "uV", "The value of the code 65535."),
+    Variable(
+        "cluster_count",
+        _BY_CHANNEL,
+        "float64",
+        "",
+        "The clusters of the 3-D frequency map.",
+        title="Walsh clusters",
+    ),
+    _detail("cluster_centre", "", "A cluster's mean absolute frequency.", "cluster", "alphabet"),
+    _detail("cluster_size", "points", "A cluster's size; NaN past the last cluster.", "cluster"),
+    _detail("unclustered_size", "points", "The points in no cluster."),
+    _detail("point_count", "points", "All the points of the map."),
+    _detail("range_low", "uV", "The value of the code 0."),
+    _detail("range_high", "uV", "The value of the code 65535."),
 )
 
 
@@ -68,7 +104,7 @@ def _axes(parameters: Parameters) -> dict[Variable, list[Any]]:
 
 
 def _check(parameters: Parameters, sfreq: float, samples: int) -> None:
-    parameters.mapping.check_length(samples * walsh.SYMBOLS_A_SAMPLE)
+    parameters.mapping.check_length(samples * walsh.SYMBOLS_PER_SAMPLE)
 
 
 def _measure(
@@ -88,7 +124,7 @@ def _measure(
     }
 
 
-def _tally(results: Mapping[str, Any]) -> dict[str, int]:
+def _count_results(results: Mapping[str, Any]) -> dict[str, int]:
     measured = ~np.isnan(results["point_count"])
     failed = measured & np.isnan(results["cluster_count"])
     sizes = np.unique(results["point_count"][measured])
@@ -99,19 +135,19 @@ def _tally(results: Mapping[str, Any]) -> dict[str, int]:
     }
 
 
-def _review(tally: Mapping[str, int], parameters: Parameters) -> list[str]:
+def _warnings(counts: Mapping[str, int], parameters: Parameters) -> list[str]:
     notes = []
-    if tally.get("unranged"):
+    if counts.get("unranged"):
         notes.append(
-            f"Channels whose file gives no digital range have no clusters: {tally['unranged']} "
+            f"Channels whose file gives no digital range have no clusters: {counts['unranged']} "
             'in all. Set walsh.value_range to "own", or to [low, high] in uV.'
         )
-    if tally.get("outside"):
+    if counts.get("outside"):
         notes.append(
             f"Channels with samples outside walsh.value_range have no clusters: "
-            f"{tally['outside']} in all. Widen it, or set walsh.clip=true."
+            f"{counts['outside']} in all. Widen it, or set walsh.clip=true."
         )
-    sizes = sorted(key.removeprefix("points ") for key in tally if key.startswith("points "))
+    sizes = sorted(key.removeprefix("points ") for key in counts if key.startswith("points "))
     if len(sizes) > 1:
         notes.append(
             f"Sampling rates differ, so the Walsh maps have {' or '.join(sizes)} points. More "
@@ -120,17 +156,48 @@ def _review(tally: Mapping[str, int], parameters: Parameters) -> list[str]:
     return notes
 
 
+REFERENCES = (
+    Reference(
+        "Stepanyan and Lednev 2025",
+        "Stepanyan IV, Lednev MYu (2025). [A study of wave processes and rhythmic activity of the "
+        "human brain with Walsh's orthogonal functions]. Izvestiya VUZ. Applied Nonlinear Dynamics "
+        "33(4). In Russian.",
+        "10.18500/0869-6632-003175",
+    ),
+)
+
+
+def _methods(parameters: Parameters, rates: Rates) -> str:
+    ends = parameters.value_range
+    if isinstance(ends, list):
+        span = f"the range {ends[0]:g} to {ends[1]:g} {MICROVOLTS}"
+    else:
+        span = "its own range" if ends == "own" else "its file's digital range"
+    return (
+        f"For Walsh maps (Stepanyan and Lednev 2025), the first {parameters.epoch_seconds:g} s of "
+        f"each channel{describe_selection(parameters)} were taken, and were "
+        f"{describe_preprocessing(parameters)}. Each was scaled "
+        f"to 16 bits over {span}{', with clipping,' if parameters.clip else ''} and read as a "
+        f"sequence of four letters. The frequency map took N-mers of {parameters.scale} letters, "
+        f"one every {parameters.mapping.step}, in three binary sub-alphabets. Its clusters are "
+        f"peaks of density, at a bandwidth of {parameters.bandwidth:g}, that hold at least "
+        f"{100 * parameters.min_share:g}% of the points."
+    )
+
+
 ANALYSIS = Analysis(
     name="walsh",
-    definition=1,
+    title="Walsh maps",
+    methods=_methods,
+    references=REFERENCES,
+    ragged={"cluster": "cluster_size"},
     parameters=Parameters,
     variables=lambda parameters: VARIABLES,
     steps=(Step("walsh", _measure),),
     check=_check,
-    headline=("cluster_count",),
     axes=_axes,
-    tally=_tally,
-    review=_review,
+    count_results=_count_results,
+    warnings=_warnings,
     reads_calibration=True,
     auto_seconds=60,
 )

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpu_eeg.analyses.catalogue import choose
-from gpu_eeg.analyses.settings import gather
+from gpu_eeg.analyses.config_file import gather
 from gpu_eeg.errors import UsageError
 
 CLEAN = (

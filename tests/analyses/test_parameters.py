@@ -3,7 +3,7 @@ import pytest
 
 from gpu_eeg import UsageError
 from gpu_eeg.analyses.catalogue import ANALYSES, choose, reserved_names
-from gpu_eeg.analyses.settings import gather, parse_assignments
+from gpu_eeg.analyses.config_file import gather, parse_assignments
 
 
 def chosen(*assignments):
@@ -66,7 +66,7 @@ def test_a_broken_file_is_quoted(tmp_path):
 
 def test_stored_parameters_give_the_same_request():
     for request in choose(ANALYSES, {}, {}):
-        assert choose([request.name], {}, {request.name: request.layout.parameters}) == [request]
+        assert choose([request.name], {}, {request.name: request.layout.attributes}) == [request]
 
 
 def test_metadata_cannot_take_a_name_that_an_option_adds():
@@ -74,5 +74,5 @@ def test_metadata_cannot_take_a_name_that_an_option_adds():
 
 
 def test_surrogates_that_no_chosen_analysis_would_make_are_refused():
-    with pytest.raises(UsageError, match="complexity and rqa, which this call does not run"):
+    with pytest.raises(UsageError, match=r"complexity.* rqa.*, which this call does not run"):
         choose("walsh", parse_assignments([], surrogates=19), {})

@@ -5,15 +5,16 @@ import pytest
 import xarray as xr
 
 import gpu_eeg as ge
-from benchmarks.surrogates import SIGNALS, critical_z, score
 from gpu_eeg.analyses.catalogue import ANALYSES, choose
-from gpu_eeg.analyses.settings import parse_assignments
+from gpu_eeg.analyses.config_file import parse_assignments
 from gpu_eeg.errors import UsageError
-from gpu_eeg.measures.filtering import fft_filter
-from gpu_eeg.pipeline import epochs
-from gpu_eeg.store.variables import markdown_table
+from gpu_eeg.measures.preprocessing.filtering import fft_filter
+from gpu_eeg.measures.surrogates import copies
+from gpu_eeg.pipeline.analyze import spans
 from tests.cohorts import metrics, record
+from tests.docs.variables import markdown_table
 from tests.measures.signals import henon
+from validation.calibration.surrogate_rejection import SIGNALS, critical_z, score
 
 BOTH = ("complexity", "rqa")
 REGULARITY = ("sample_entropy", "recurrence_rate", "determinism", "mean_diagonal_length")
@@ -52,6 +53,28 @@ def test_lorenz_is_more_regular_than_both_kinds_of_copy(sfreq, samples):
     assert (z[3] > critical_z(9)).all()
 
 
+def test_iaaft_copies_of_oversampled_noise_are_as_irregular_as_the_noise():
+    epochs = SIGNALS["linear"](24, 4000, 500, 1)
+
+    def excess(version):
+        made = [list(copies(epoch, "iaaft", 2, 0, version)) for epoch in epochs]
+        return ge.approximate_entropy(epochs).mean() - ge.approximate_entropy(made).mean()
+
+    # Copies of one epoch have a deviation of about 0.0015, so the mean has an error of 0.0004.
+    assert excess(version=1) > 0.003
+    assert abs(excess(version=2)) < 0.001
+
+
+def test_word_graphs_tell_lorenz_from_its_copies_and_not_linear_noise():
+    scale = {"resolution": 0.5, "word_length": 6}
+    linear, lorenz = (
+        score(SIGNALS[name](count, 1000, 100, 1), 100, 9, ["word_graph"], **scale)
+        for name, count in (("rounded", 20), ("lorenz", 2))
+    )
+    assert np.abs([z.mean(axis=0) for z in linear.values()]).max() < 0.8
+    assert (lorenz["node_count"] < -critical_z(9)).all()
+
+
 def test_henon_is_told_from_its_copies_through_the_filter():
     found = score(fft_filter(henon(1000)[None], 100), 100, 9)
     assert (found["sample_entropy"] < -5).all()
@@ -68,14 +91,20 @@ def test_when_off_they_leave_no_trace_in_what_is_stored():
         layout = request.layout
         assert not {"surrogates", "seed"} & set(layout.parameters)
         assert not [v for v in (*layout.variables, *layout.axes) if "surrogate" in v.dimensions]
-        assert request.analysis.weight(request.parameters) == 1
 
 
 def test_the_option_sets_each_analysis_that_has_them_and_set_outranks_it():
     given = parse_assignments(["rqa.surrogates=5"], surrogates=19)
-    assert given == {"complexity": {"surrogates": 19}, "rqa": {"surrogates": 5}}
-    assert [r.analysis.weight(r.parameters) for r in choose(BOTH, given, {})] == [39, 11]
-    assert set(parse_assignments([], 100, 19)) == set(ANALYSES)
+    assert given == {
+        "complexity": {"surrogates": 19},
+        "entropy": {"surrogates": 19},
+        "fractal": {"surrogates": 19},
+        "rqa": {"surrogates": 5},
+        "word_graph": {"surrogates": 19},
+    }
+    for tested, plain in zip(choose(BOTH, given, {}), choose(BOTH, {}, {}), strict=True):
+        assert tested.seconds(100) > tested.parameters.surrogates * plain.seconds(100)
+    assert set(parse_assignments([], resample=100, surrogates=19)) == set(ANALYSES)
 
 
 @pytest.mark.parametrize("count", [1, -1, 2.5, True, "many", 10**6])
@@ -97,7 +126,8 @@ def test_what_the_threshold_fixes_is_not_scored():
 def test_every_z_score_has_its_declared_row():
     page = (Path(__file__).parents[2] / "docs/store.md").read_text()
     for threshold in ({}, {"rqa": {"recurrence_rate": 0.1, "surrogates": 2}}):
-        for request in choose(BOTH, parse_assignments([], surrogates=2) | threshold, {}):
+        given = parse_assignments([], surrogates=2) | threshold
+        for request in choose([*BOTH, "word_graph"], given, {}):
             rows = markdown_table([*request.layout.variables, *request.layout.axes]).splitlines()
             assert [row for row in rows if row not in page] == []
 
@@ -122,11 +152,22 @@ def test_stored_scores_depend_on_no_block_and_change_no_measure(analyze, monkeyp
     assert list(whole.surrogate.values) == ["phase", "iaaft"]
     assert whole.determinism_z.notnull().all()
 
-    monkeypatch.setattr(epochs, "BLOCK_SAMPLES", 1)
+    monkeypatch.setattr(spans, "SPAN_SAMPLES", 1)
     alone = analyze("b.zarr", "rqa", short | {"rqa.surrogates": 6}, channels="O1")
     xr.testing.assert_equal(metrics(alone, "rqa"), whole.sel(channel=["O1"]))
     reseeded = metrics(analyze("a.zarr", "rqa", {"rqa.seed": 1}), "rqa")
     assert (reseeded.determinism_z != whole.determinism_z).all()
+
+
+def test_word_graphs_store_scores_unless_channels_are_pooled(analyze, capsys):
+    settings = {"epoch_seconds": 4, "max_epochs": 2, "resolution": 1, "word_length": 7}
+    plain = metrics(analyze("a.zarr", "word_graph", {"word_graph": settings}), "word_graph")
+    m = metrics(analyze("a.zarr", "word_graph", {"word_graph.surrogates": 6}), "word_graph")
+    assert m.euler_number_z.notnull().all() & m.node_count_z.notnull().all()
+    xr.testing.assert_equal(m.euler_number, plain.euler_number)
+    joint = analyze("a.zarr", "word_graph", {"word_graph.multichannel": "joint"})
+    assert "surrogate" not in metrics(joint, "word_graph").dims
+    assert "get no surrogates" in " ".join(capsys.readouterr().err.split())
 
 
 def test_copies_that_all_agree_give_nan_a_flag_and_a_warning(analyze, capsys):

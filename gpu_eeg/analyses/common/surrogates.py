@@ -1,8 +1,8 @@
 """What an analysis needs to score its measures against surrogates of each epoch."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,17 +13,27 @@ from pydantic import (
     model_serializer,
 )
 
-from gpu_eeg.analyses.analysis import QUALITY, Analysis, Row
-from gpu_eeg.analyses.parameters import Cutting, Natural
-from gpu_eeg.measures.quality import Quality
+from gpu_eeg.analyses.common.declaration import Analysis
+from gpu_eeg.analyses.common.methods_text import Rates, Reference
+from gpu_eeg.analyses.common.parameters import (
+    STAYS_WITH_STUDY,
+    EpochParameters,
+    Seed,
+    WhenAbsent,
+    Whole,
+)
+from gpu_eeg.measures.preprocessing.quality_flags import Quality
 from gpu_eeg.measures.series import Series
 from gpu_eeg.measures.surrogates import KINDS, z_scores
+from gpu_eeg.store.metrics import QUALITY
 from gpu_eeg.store.variables import CELL, Variable
 
 MOST_COPIES = 10_000
 # With no more than this, chance puts one z-score in seven beyond 2.
 _FEW_COPIES = 5
 USUAL_COPIES = 19
+# To make one sample of a copy of each kind.
+_COPYING_SECONDS = 2e-6
 
 SURROGATE = Variable(
     "surrogate",
@@ -32,10 +42,24 @@ SURROGATE = Variable(
     "",
     "The kind of copy: `phase` keeps the spectrum, `iaaft` the distribution of values too.",
 )
+REFERENCES = (
+    Reference(
+        "Theiler et al. 1992",
+        "Theiler J, Eubank S, Longtin A, Galdrikian B, Farmer JD (1992). Testing for nonlinearity "
+        "in time series: the method of surrogate data. Physica D 58, 77-94.",
+        "10.1016/0167-2789(92)90102-S",
+    ),
+    Reference(
+        "Schreiber and Schmitz 1996",
+        "Schreiber T, Schmitz A (1996). Improved surrogate data for nonlinearity tests. Physical "
+        "Review Letters 77, 635-638.",
+        "10.1103/PhysRevLett.77.635",
+    ),
+)
 
 
 def _usable(count: int) -> int:
-    if count == 1 or count > MOST_COPIES:
+    if count and not 2 <= count <= MOST_COPIES:
         raise ValueError(
             f"a z-score takes 2 to {MOST_COPIES:,} copies, not {count:,}. "
             f"{USUAL_COPIES} is usual, and 0 makes none"
@@ -43,78 +67,126 @@ def _usable(count: int) -> int:
     return count
 
 
-class Surrogated(Cutting):
+class Surrogated(EpochParameters):
     """The parameters of an analysis that offers surrogates."""
 
+    keys_of_copies: ClassVar[tuple[str, ...]] = ("surrogates", "surrogate_version", "seed")
+    """The keys that shape nothing but the copies."""
+
     surrogates: Annotated[
-        Natural, BeforeValidator(lambda n: 0 if n is False else n), AfterValidator(_usable)
+        Whole, BeforeValidator(lambda n: 0 if n is False else n), AfterValidator(_usable)
     ] = 0
-    seed: Natural = 0
+    seed: Seed = 0
+    surrogate_version: Annotated[Literal[1, 2], WhenAbsent(1), STAYS_WITH_STUDY] = 2
 
     @model_serializer(mode="wrap")
     def _without_unused(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """With no copies, neither key shapes a result, so neither may cause a recomputation."""
-        unused = () if self.surrogates else ("surrogates", "seed")
+        """With no copies, their keys shape no result, and must not cause a recomputation."""
+        unused = () if self.surrogates else self.keys_of_copies
         return {key: value for key, value in dump(self).items() if key not in unused}
 
 
-def _z_variable(name: str) -> Variable:
-    meaning = f"The z-score of `{name}` among its surrogates."
-    return Variable(f"{name}_z", (*CELL, SURROGATE.name), "float64", "", meaning)
+def _z_variable(measure: Variable) -> Variable:
+    meaning = f"The z-score of `{measure.name}` among its surrogates."
+    dimensions = (*CELL, SURROGATE.name)
+    return Variable(
+        f"{measure.name}_z", dimensions, "float64", "", meaning, compare=measure.compare
+    )
 
 
-def with_surrogates(analysis: Analysis, scored: Callable[[Any], Sequence[str]]) -> Analysis:
-    """Add z-scores of the measures ``scored(parameters)`` to an analysis of one step."""
-    (step,) = analysis.steps
+def with_surrogates(
+    analysis: Analysis,
+    scored: Callable[[Any], Sequence[str]],
+    rescale: Callable[[Mapping[str, Any]], Mapping[str, Any]] = lambda results: results,
+) -> Analysis:
+    """Add z-scores of the measures ``scored(parameters)``, which the first step must give.
+
+    Any later step must pass them on. They are taken on the scale of ``rescale(results)``.
+    """
+    step, *later = analysis.steps
+
+    def has_scores(parameters: Surrogated) -> bool:
+        return bool(parameters.surrogates and scored(parameters))
 
     def z_variables(parameters: Surrogated) -> list[Variable]:
-        return [_z_variable(name) for name in scored(parameters) if parameters.surrogates]
+        names = scored(parameters) if parameters.surrogates else ()
+        return [_z_variable(v) for v in analysis.variables(parameters) if v.name in names]
 
     def axes(parameters: Surrogated) -> dict[Variable, list[Any]]:
-        kinds = {SURROGATE: list(KINDS)} if parameters.surrogates else {}
+        kinds = {SURROGATE: list(KINDS)} if has_scores(parameters) else {}
         return analysis.axes(parameters) | kinds
 
     def measure(series: Series, sfreq: float, parameters: Surrogated) -> dict[str, Any]:
         results = step.function(series, sfreq, parameters)
-        if not parameters.surrogates:
+        if not has_scores(parameters):
             return results
         scores = z_scores(
             series,
-            {name: results[name] for name in scored(parameters)},
-            lambda copies: step.function(copies, sfreq, parameters),
+            {name: rescale(results)[name] for name in scored(parameters)},
+            lambda copies: rescale(step.function(copies, sfreq, parameters)),
             parameters.surrogates,
             parameters.seed,
+            parameters.surrogate_version,
         )
-        return results | {_z_variable(name).name: z for name, z in scores.items()}
+        return results | {f"{name}_z": z for name, z in scores.items()}
 
-    def finish(results: dict[str, NDArray[Any]], row: Row, parameters: Surrogated) -> list[str]:
-        notes = analysis.finish(results, row, parameters)
+    def seconds(parameters: Surrogated, samples: int) -> float:
+        one = step.seconds(parameters, samples)
+        count = parameters.surrogates if has_scores(parameters) else 0
+        return one + count * (len(KINDS) * one + _COPYING_SECONDS * samples)
+
+    def flag_results(results: dict[str, NDArray[Any]], parameters: Surrogated) -> list[str]:
+        notes = analysis.flag_results(results, parameters)
         for name in scored(parameters) if parameters.surrogates else ():
-            z = _z_variable(name).name
+            z = f"{name}_z"
             undefined = np.isfinite(results[name]) & np.isnan(results[z]).any(axis=-1)
             results[QUALITY.name][undefined] |= Quality.UNDEFINED.value
             if undefined.any():
                 notes.append(
                     f"{z} is NaN in some epochs, which are flagged undefined: their copies all "
-                    "gave one value, or one gave none. Use longer epochs or another threshold."
+                    "gave one value, or one gave none. Use longer epochs or other parameters."
                 )
         return notes
 
-    def review(tally: Any, parameters: Surrogated) -> list[str]:
-        remarks = analysis.review(tally, parameters)
+    def warnings(counts: Any, parameters: Surrogated) -> list[str]:
+        remarks = analysis.warnings(counts, parameters)
         if 0 < parameters.surrogates <= _FEW_COPIES:
             remarks.append(
                 f"With {parameters.surrogates} surrogates, chance alone often gives {analysis.name}"
                 f" z-scores beyond 2. Use {USUAL_COPIES} or more for a finding."
             )
+        if parameters.surrogates and parameters.surrogate_version == 1:
+            remarks.append(
+                f"{analysis.name} keeps surrogate_version=1, whose iaaft copies are too regular: "
+                "at 500 Hz linear noise gets an approximate_entropy_z of about +1.5. To recompute "
+                f"it without that bias, add --set {analysis.name}.surrogate_version=2."
+            )
         return remarks
+
+    def methods(parameters: Surrogated, rates: Rates) -> str:
+        text, count = analysis.methods(parameters, rates), f"{parameters.surrogates:,}"
+        if not has_scores(parameters):
+            return text
+        change = (
+            " The amplitude adjustment was modified so as not to couple fast waves to slow ones."
+            if parameters.surrogate_version > 1
+            else ""
+        )
+        return (
+            f"{text} Measures were also computed on {count} phase-randomised surrogates (Theiler "
+            f"et al. 1992) and {count} iterated amplitude-adjusted Fourier surrogates (Schreiber "
+            f"and Schmitz 1996) of each epoch (seed {parameters.seed}), and the epoch's own were "
+            f"expressed as z-scores against them.{change}"
+        )
 
     return replace(
         analysis,
+        methods=methods,
+        references=(*analysis.references, *REFERENCES),
+        variable_settings=tuple({**s, "surrogates": 2} for s in analysis.variable_settings),
         variables=lambda parameters: (*analysis.variables(parameters), *z_variables(parameters)),
         axes=axes,
-        steps=(replace(step, function=measure),),
-        finish=finish,
-        review=review,
-        weight=lambda p: analysis.weight(p) * (1 + len(KINDS) * p.surrogates),
+        steps=(replace(step, function=measure, seconds=seconds), *later),
+        flag_results=flag_results,
+        warnings=warnings,
     )

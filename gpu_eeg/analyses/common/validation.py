@@ -1,148 +1,62 @@
-"""The parameters that analyses share, and how a user's values become checked ones."""
+"""Turn a user's values, or a store's, into checked parameters."""
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, ClassVar, Literal, TypeVar, get_args
+from typing import Any, TypeVar, get_args
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    field_validator,
-    model_validator,
-)
+from pydantic import BaseModel, ValidationError, ValidationInfo
 
+from gpu_eeg.analyses.common.parameters import Section, WhenAbsent
 from gpu_eeg.errors import UsageError, unknown_choice
-
-DELAY_SECONDS = 0.01
-THEILER_SECONDS = 0.1
-THRESHOLDS = ("tolerance", "radius", "recurrence_rate")
-
-
-def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _listed(value: Any) -> Any:
-    return value if value is None or isinstance(value, list) else [value]
-
-
-def _none_if_false(value: Any) -> Any:
-    """TOML has no null, so `false` switches a thing off."""
-    return None if value is False else value
-
-
-Whole = Annotated[int, BeforeValidator(_whole)]
-Count = Annotated[Whole, Field(ge=1)]
-Natural = Annotated[Whole, Field(ge=0)]
-Positive = Annotated[float, Field(gt=0)]
-Listed = BeforeValidator(_listed)
-Optional = BeforeValidator(_none_if_false)
-Delay = Count | Literal["auto"]
-Theiler = Natural | Literal["auto"]
-
-
-class Section(BaseModel):
-    """A table of parameters."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-
-
-class Thresholded(Section):
-    """A section that takes exactly one of `THRESHOLDS`."""
-
-    default_tolerance: ClassVar[Any]
-
-    @model_validator(mode="before")
-    @classmethod
-    def _one_threshold(cls, values: Any) -> Any:
-        if not isinstance(values, dict):
-            return values
-        given = [key for key in THRESHOLDS if values.get(key) is not None]
-        if len(given) > 1:
-            raise ValueError(f"{' and '.join(given)} are both thresholds; give one")
-        return values if given else values | {"tolerance": cls.default_tolerance}
-
-
-class Filter(Section):
-    """The band that is kept, in Hz."""
-
-    low: Annotated[Annotated[float, Field(ge=0)] | None, Optional] = 0.5
-    high: Annotated[Positive | None, Optional] = 40.0
-    notch: Annotated[Positive | None, Optional] = 50.0
-
-
-class Cutting(Section):
-    """How a signal becomes epochs. Analyses that agree in this share their reading."""
-
-    epoch_seconds: Positive = 30.0
-    filter: Filter | None = Filter()
-    measure_flagged: bool = False
-    max_epochs: Annotated[Count | None, Optional] = None
-    resample: Annotated[Annotated[float, Field(gt=0, le=1e5)] | None, Optional] = None
-
-    @field_validator("filter", mode="before")
-    @classmethod
-    def _switch(cls, value: Any) -> Any:
-        return {} if value is True else _none_if_false(value)
-
-    def rate(self, sfreq: float) -> float:
-        """The rate at which a channel that was recorded at `sfreq` is measured."""
-        return self.resample or sfreq
-
-    @property
-    def pool(self) -> str | None:
-        """Where all channels are measured as one, the name that the result is stored under."""
-        return None
-
-    @property
-    def cutting(self) -> "Cutting":
-        """These parameters without those of the analysis."""
-        return Cutting(**{name: getattr(self, name) for name in Cutting.model_fields})
-
-
-def delay_samples(delay: int | str, sfreq: float) -> int:
-    return delay if isinstance(delay, int) else max(1, round(DELAY_SECONDS * sfreq))
-
-
-def theiler_samples(theiler: int | str, sfreq: float) -> int:
-    return theiler if isinstance(theiler, int) else max(1, round(THEILER_SECONDS * sfreq))
-
-
-def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Lay `changes` over `base`, table by table. A new threshold replaces one of any kind."""
-    replaced = THRESHOLDS if any(key in changes for key in THRESHOLDS) else ()
-    merged = {key: value for key, value in base.items() if key not in replaced}
-    for key, value in changes.items():
-        below = merged.get(key)
-        is_table = isinstance(value, Mapping) and isinstance(below, Mapping)
-        merged[key] = merge(merged[key], value) if is_table else value
-    return merged
-
-
-def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Key nested tables by their dotted paths."""
-    flat: dict[str, Any] = {}
-    for key, value in table.items():
-        is_table = isinstance(value, Mapping)
-        flat |= flatten(value, f"{prefix}{key}.") if is_table else {f"{prefix}{key}": value}
-    return flat
-
 
 S = TypeVar("S", bound=Section)
 
 
 def validate(model: type[S], name: str, values: Mapping[str, Any]) -> S:
-    """Check the section `name`, and fill in its defaults."""
+    """Check a user's values for the section `name`, and fill in its defaults."""
     try:
         return model.model_validate(_plain(values))
     except ValidationError as error:
         raise _explain(model, name, error.errors()) from None
 
 
+def read_stored(model: type[S], name: str, stored: Mapping[str, Any]) -> S:
+    """Read the parameters that this release or an earlier one stored for the analysis `name`."""
+    try:
+        return model.model_validate(_with_absent_keys(model, stored), context="stored")
+    except ValidationError as error:
+        keys = sorted({str(fault["loc"][0]) for fault in error.errors() if fault["loc"]})
+        raise UsageError(
+            f"This version cannot read the stored parameters of {name} ({', '.join(keys)}), so "
+            "its results are left as they are. A later version may have written them: upgrade "
+            "gpu_eeg."
+        ) from None
+
+
+def is_from_store(info: ValidationInfo) -> bool:
+    """Tell a validator that the values are a record: the files that they name may be gone."""
+    return bool(info.context == "stored")
+
+
+def table_model(model: type[BaseModel], key: str) -> type[BaseModel] | None:
+    """Return the model of `key`, if that key is a table."""
+    annotation = model.model_fields[key].annotation if key in model.model_fields else None
+    kinds = (annotation, *get_args(annotation))
+    return next((k for k in kinds if isinstance(k, type) and issubclass(k, BaseModel)), None)
+
+
+def _with_absent_keys(model: type[BaseModel], stored: Mapping[str, Any]) -> dict[str, Any]:
+    values = dict(stored)
+    for key, field in model.model_fields.items():
+        for note in field.metadata:
+            if isinstance(note, WhenAbsent):
+                values.setdefault(key, note.value)
+        if isinstance(stored.get(key), Mapping) and (inner := table_model(model, key)):
+            values[key] = _with_absent_keys(inner, stored[key])
+    return values
+
+
 def _plain(value: Any) -> Any:
-    """Python's own types, as TOML would give them, for NumPy's and other containers."""
+    """Convert NumPy's and other containers to Python's own types, as TOML would give them."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
@@ -151,11 +65,10 @@ def _plain(value: Any) -> Any:
 
 
 def _keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
-    for name, field in model.model_fields.items():
+    for name in model.model_fields:
         yield f"{prefix}{name}"
-        for kind in (field.annotation, *get_args(field.annotation)):
-            if isinstance(kind, type) and issubclass(kind, BaseModel):
-                yield from _keys(kind, f"{prefix}{name}.")
+        if inner := table_model(model, name):
+            yield from _keys(inner, f"{prefix}{name}.")
 
 
 def _explain(model: type[Section], name: str, errors: list[Any]) -> UsageError:
@@ -166,7 +79,7 @@ def _explain(model: type[Section], name: str, errors: list[Any]) -> UsageError:
         given = ".".join(parts)
         if homes := [f"{name}.{key}" for key in keys if key.endswith(f".{given}")]:
             return UsageError(
-                f"There is no parameter {name}.{given}: it is set by measure. "
+                f"There is no parameter {name}.{given}: each measure has its own. "
                 f"Choose from: {', '.join(homes)}."
             )
         table = parts[:-1]
@@ -180,7 +93,7 @@ def _explain(model: type[Section], name: str, errors: list[Any]) -> UsageError:
         parts.pop()
     key = ".".join([name, *parts])
     if isinstance(cause := first.get("ctx", {}).get("error"), UsageError):
-        return cause
+        return UsageError(f"In {key}: {cause}") if parts and key not in str(cause) else cause
     if first["type"] == "value_error":
         return UsageError(f"In {key}, {first['ctx']['error']}.")
     if first["type"] == "model_type":

@@ -1,0 +1,1 @@
+"""What an analysis declares, and the parts that several analyses share."""

@@ -1,0 +1,1 @@
+"""The analyses of the measures that EEG studies usually report."""
