@@ -1,6 +1,7 @@
 """Make a key and a certificate for Dask's TLS, and the configuration that demands them.
 
-Dask does not tell roles apart, so the scheduler, the workers and the client share one key.
+Dask does not tell roles apart, so the scheduler, the workers and the client share one key. The
+configuration also holds the workers' tuning, since every worker reads it.
 """
 
 import argparse
@@ -12,6 +13,8 @@ import dask
 import yaml
 from distributed import Security
 
+from gpu_eeg.pipeline.scheduling.worker_tuning import dask_settings
+
 
 def make_certificates(folder: Path, seen_at: Path | None = None) -> Path:
     """Fill a new folder that only its owner can read. Return the file for ``DASK_CONFIG``."""
@@ -20,10 +23,12 @@ def make_certificates(folder: Path, seen_at: Path | None = None) -> Path:
     certificate, key = str(place / "certificate.pem"), str(place / "key.pem")
     roles = {role: {"cert": certificate, "key": key} for role in ("scheduler", "worker", "client")}
     comm = {"require-encryption": True, "tls": {"ca-file": certificate, **roles}}
+    settings = {"distributed": {"comm": comm}}
+    dask.config.set(dask_settings(), config=settings)
     files = {
         "certificate.pem": made.tls_ca_file,
         "key.pem": made.tls_worker_key,
-        "dask.yaml": yaml.safe_dump({"distributed": {"comm": comm}}),
+        "dask.yaml": yaml.safe_dump(settings),
     }
     folder.mkdir(mode=0o700, parents=True)
     for name, text in files.items():

@@ -20,7 +20,7 @@ from distributed import Scheduler
 from cluster.certificates import make_certificates, settings_with
 from gpu_eeg.cli.main import app
 from gpu_eeg.errors import UsageError
-from gpu_eeg.pipeline.cluster import dashboard_port
+from gpu_eeg.pipeline.scheduling.cluster import dashboard_port
 
 LOOPBACK = "127.0.0.1"
 # A worker serves HTTP even with no dashboard, and by default on every interface.
@@ -77,10 +77,7 @@ def read_command(arguments: Sequence[str], has_gpus: bool) -> Command:
         raise UsageError(f"--backend is auto, cpu or gpu; got {backend!r}.")
     if backend == "gpu" and not has_gpus:
         raise UsageError("--backend gpu needs a GPU pool. Add one, or use --backend cpu.")
-    if backend == "auto" and has_gpus:
-        # Left to choose, a run that found the GPU worker away for a moment would take the CPU.
-        return Command((*arguments, "--backend", "gpu"), True)
-    return Command(tuple(arguments), backend == "gpu")
+    return Command(tuple(arguments), has_gpus and backend != "cpu")
 
 
 def say(message: str) -> None:

@@ -12,10 +12,11 @@ from pathlib import Path
 
 from dask_jobqueue.slurm import SLURMJob
 from distributed import Scheduler
-from distributed.scheduler import WorkerState
+from distributed.scheduler import TaskState, WorkerState
 
 from cluster.launch import ClusterError, say
-from gpu_eeg.pipeline.placement import GPU
+from gpu_eeg.pipeline.scheduling.placement import EITHER
+from gpu_eeg.pipeline.scheduling.roles import GPU
 
 # SLURM's controller is shared, and is asked no more often than this.
 POLL_SECONDS = 10
@@ -52,9 +53,7 @@ class JobPool:
         scheduler = self._scheduler
         running = (worker.processing for worker in scheduler.workers.values())
         tasks = itertools.chain(scheduler.queued, scheduler.unrunnable, *running)
-        count = sum(
-            (GPU in (t.resource_restrictions or ())) == (self._kind == "gpu") for t in tasks
-        )
+        count = sum(map(self._can_run, tasks))
         jobs = math.ceil(count / (_TASKS_PER_WORKER * self._workers_per_job))
         return min(max(jobs, 1), self._most)
 
@@ -77,6 +76,10 @@ class JobPool:
     async def close(self) -> None:
         for name in list(self._jobs):
             await self._jobs.pop(name).close()
+
+    def _can_run(self, task: TaskState) -> bool:
+        needs_gpu = GPU in (task.resource_restrictions or ())
+        return EITHER in (task.annotations or ()) or needs_gpu == (self._kind == "gpu")
 
     def _workers(self, job: str) -> list[WorkerState]:
         # The workers of the job cpu3 are cpu3-0, cpu3-1 and so on; or cpu3, if it has one.

@@ -8,81 +8,32 @@ cluster/slurm.toml is a SITE.toml to start from.
 import shlex
 import shutil
 import sys
-import tomllib
 from functools import partial
 from pathlib import Path
-from typing import Annotated
 
-from dask.utils import parse_bytes
 from dask_jobqueue.slurm import SLURMJob
 from distributed import Scheduler
 from distributed.utils import get_ip_interface
-from pydantic import AfterValidator, BaseModel, ConfigDict, PositiveInt, ValidationError
 
 from cluster import launch
 from cluster.pools import JobPool
+from cluster.site_file import GpuJobs, Jobs, Site, read_site
 from gpu_eeg.errors import UsageError
 
 
-def _check_memory(text: str) -> str:
-    if parse_bytes(text) < 2**28:
-        raise ValueError("it is too little for a worker; give a unit, as in '16GiB'")
-    return text
-
-
-class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
-
-
-class Jobs(_Section):
-    """What each job of a pool asks for."""
-
-    cores: PositiveInt
-    memory: Annotated[str, AfterValidator(_check_memory)]
-    walltime: str
-    max_jobs: PositiveInt
-    partition: str | None = None
-    account: str | None = None
-    directives: list[str] = []
-    prologue: list[str] = []
-
-
-class GpuJobs(Jobs):
-    gres: str = "gpu:1"
-
-
-class Site(_Section):
-    cpu: Jobs
-    gpu: GpuJobs | None = None
-    interface: str | None = None
-    scheduler_interface: str | None = None
-    folder: str = "slurm-logs"
-
-    @property
-    def logs(self) -> Path:
-        return Path(self.folder).expanduser().absolute()
-
-
-def read_site(path: str | Path) -> Site:
-    try:
-        return Site.model_validate(tomllib.loads(Path(path).read_text()))
-    except ValidationError as error:
-        faults = [f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors()]
-        reason = "; ".join(faults)
-    except (OSError, ValueError) as error:
-        reason = str(error)
-    raise UsageError(f"{path} cannot be used: {reason}. cluster/slurm.toml shows the form.")
+def _log_directive(folder: Path) -> str:
+    """sbatch reads this line, not a shell. In a log's path, % starts a pattern such as %j."""
+    escaped = str(folder).replace("%", "%%").replace('"', r"\"")
+    return f'--output="{escaped}/%j.log"'
 
 
 def make_job(site: Site, jobs: Jobs, address: str, tls: Path, name: str) -> SLURMJob:
-    """A CPU job has a worker for each core. A GPU job has one device, and one worker."""
+    """A job has a worker for each core. Those of a GPU job share its one device."""
     options = ["--interface", site.interface] if site.interface else ["--host", launch.LOOPBACK]
-    directives = [f'--output="{site.logs}/%j.log"']
-    workers = jobs.cores
+    directives = [_log_directive(site.logs)]
     if isinstance(jobs, GpuJobs):
         options += ["--resources", "GPU=1"]
         directives.append(f"--gres={jobs.gres}")
-        workers = 1
     return SLURMJob(
         address,
         name=name,
@@ -92,14 +43,15 @@ def make_job(site: Site, jobs: Jobs, address: str, tls: Path, name: str) -> SLUR
         walltime=jobs.walltime,
         memory=jobs.memory,
         job_cpu=jobs.cores,
-        cores=workers,
-        processes=workers,
+        cores=jobs.workers,
+        processes=jobs.workers,
         protocol="tls",
         # Dask's own configuration must not choose a network that the site's file did not.
         interface="",
         python=shlex.quote(sys.executable),
         job_extra_directives=directives + jobs.directives,
-        job_script_prologue=[*jobs.prologue, f"export DASK_CONFIG={shlex.quote(str(tls))}"],
+        # The empty line ends the user's last command, even if that ends in a backslash.
+        job_script_prologue=[*jobs.prologue, f"\nexport DASK_CONFIG={shlex.quote(str(tls))}"],
         worker_extra_args=[shlex.quote(word) for word in (*options, *launch.WORKER_OPTIONS)],
     )
 

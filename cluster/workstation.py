@@ -1,4 +1,4 @@
-"""One machine with several GPUs: a dask-cuda worker for each, and CPU workers on the other cores.
+"""One machine with several GPUs: dask-cuda workers share each, and other cores get CPU workers.
 
     python -m cluster.workstation run recordings/ --out study.zarr
 
@@ -16,7 +16,7 @@ from distributed.system import MEMORY_LIMIT
 
 from cluster import launch
 from gpu_eeg.errors import UsageError
-from gpu_eeg.kernels.backends import find_gpus
+from gpu_eeg.kernels.backends import find_gpus, share_workers
 
 
 class Processes:
@@ -50,14 +50,19 @@ class Processes:
 
 
 def make_pools(scheduler: Scheduler, tls: Path, gpus: int) -> list[Processes]:
-    cpus = max(1, CPU_COUNT - gpus)
+    # A dask-cuda command starts one worker for each GPU, so it is run several times.
+    rounds = min(share_workers(CPU_COUNT)) if gpus else 0
+    cpus = max(0, CPU_COUNT - rounds * gpus)
     common = ["--host", launch.LOOPBACK, "--protocol", "tls", "--nthreads", "1"]
-    common += ["--memory-limit", str(MEMORY_LIMIT // (cpus + gpus)), *launch.WORKER_OPTIONS]
-    pools = [Processes(scheduler, tls, "cpu", cpus, ["worker", "--nworkers", str(cpus), *common])]
-    if gpus:
-        command = ["cuda", "worker", "--resources", "GPU=1", *common]
-        pools.append(Processes(scheduler, tls, "gpu", gpus, command))
-    return pools
+    common += [
+        "--memory-limit",
+        str(MEMORY_LIMIT // (cpus + rounds * gpus)),
+        *launch.WORKER_OPTIONS,
+    ]
+    on_cpus = ["worker", "--nworkers", str(cpus), *common]
+    on_gpus = ["cuda", "worker", "--resources", "GPU=1", *common]
+    pools = [Processes(scheduler, tls, "cpu", cpus, on_cpus)] if cpus else []
+    return pools + [Processes(scheduler, tls, f"gpu{k:02}", gpus, on_gpus) for k in range(rounds)]
 
 
 def count_gpus() -> int:

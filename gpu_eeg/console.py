@@ -1,12 +1,46 @@
 """What a run tells its user while it works."""
 
+import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from datetime import timedelta
+from typing import IO, Any
 
-from rich import progress
-from rich.console import Console as Terminal
+from rich import console, progress
+
+from gpu_eeg.phrases import abbreviate
 
 _SHOWN = 10
+
+
+class _Stream:
+    """An output that falls silent when it fails, as after ``| head`` or a lost terminal."""
+
+    def __init__(self, file: IO[str]) -> None:
+        self._file = file
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
+
+    def write(self, text: str) -> None:
+        try:
+            self._file.write(text)
+            self._file.flush()
+        except OSError:
+            # Other code writes to it too, and Python flushes it at exit.
+            with suppress(OSError), open(os.devnull, "w") as nowhere:
+                os.dup2(nowhere.fileno(), self._file.fileno())
+
+    def flush(self) -> None:
+        self.write("")
+
+
+class Terminal(console.Console):
+    """Rich would end the program at a closed pipe, and a run must finish with nobody reading."""
+
+    @property  # type: ignore[misc]
+    def file(self) -> Any:
+        return _Stream(super().file)
 
 
 class Console:
@@ -30,16 +64,20 @@ class Console:
     def warn(self, text: str) -> None:
         self._errors.print(f"Warning: {printable(text)}", soft_wrap=True, style="yellow")
 
+    def complain(self, text: str) -> None:
+        """Write to standard error, with no label."""
+        self._errors.print(printable(text), soft_wrap=True)
+
     def warn_about(self, notes: dict[str, list[str]]) -> None:
         """Say each note once, with the recordings that it is about."""
         for note, names in list(notes.items())[:_SHOWN]:
-            self.warn(f"{some(names)}: {note}")
+            self.warn(f"{abbreviate(names)}: {note}")
         if len(notes) > _SHOWN:
             self.warn(f"{len(notes) - _SHOWN} more warnings are left out; see `gpu-eeg info`.")
 
     @contextmanager
-    def bar(self, label: str, total: int) -> Iterator[Callable[[int], None]]:
-        """Show progress; the function that is yielded advances it."""
+    def bar(self, label: str, total: float) -> Iterator[Callable[..., None]]:
+        """Show progress. The function that is yielded advances it, and may add to its total."""
         columns = (
             progress.TextColumn("{task.description:<9}"),
             progress.BarColumn(),
@@ -51,32 +89,22 @@ class Console:
             is_live = self._terminal.is_terminal or self._terminal.is_jupyter
             logged = 0.0
 
-            def advance(amount: int) -> None:
+            def advance(amount: float, more_work: float = 0) -> None:
                 nonlocal logged
-                shown.advance(task, amount)
                 state = shown.tasks[0]
+                shown.update(task, advance=amount, total=(state.total or 0) + more_work)
                 # A batch job's log cannot redraw a bar, so it gets a line a minute.
                 if not is_live and (state.elapsed or 0) > logged + 60:
                     logged = state.elapsed or 0
-                    self.say(f"{label} {state.percentage:.0f}%")
+                    left = state.time_remaining
+                    rest = "" if left is None else f", about {timedelta(seconds=left)} left"
+                    self.say(f"{label} {state.percentage:.0f}%{rest}")
 
             yield advance
+            # Estimates in floats need not add up to the total exactly.
+            shown.update(task, completed=shown.tasks[0].total)
 
 
 def printable(text: str) -> str:
     """Make a file's name or label safe for a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
-
-
-def some(names: list[str], most: int = 5) -> str:
-    """Name a few, and count the rest."""
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
-
-
-def counted(count: int, noun: str) -> str:
-    """
-    >>> counted(1, "file"), counted(2000, "file")
-    ('1 file', '2,000 files')
-    """
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -49,3 +49,9 @@ def assert_same_metrics(first, second, analyses=tuple(QUICK)):
             for study in (first, second)
         )
         xr.testing.assert_equal(a, b)
+
+
+def measures_snapshot(folder):
+    """Like `snapshot`, but without the flags and labels, which are written after the measures."""
+    flags = {"artefact", "event", "scored_stage", "flag_revision"}
+    return {key: stamp for key, stamp in snapshot(folder).items() if not flags & {*key.split("/")}}

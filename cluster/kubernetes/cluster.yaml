@@ -47,12 +47,26 @@ spec:
             - --name=$(DASK_WORKER_NAME)
             - --host=$(POD_IP)
             - --nthreads=1
+            # Left to Dask, this would be the pod's limit divided by the node's cores.
+            - --memory-limit=$(MEMORY_LIMIT)
             - --no-dashboard
             - --dashboard-address=127.0.0.1:0
           env:
             # Left to the operator, this would be a tcp:// address.
             - {name: DASK_SCHEDULER_ADDRESS, value: "tls://gpu-eeg-scheduler:8786"}
             - {name: POD_IP, valueFrom: {fieldRef: {fieldPath: status.podIP}}}
+            - name: MEMORY_LIMIT
+              valueFrom: {resourceFieldRef: {resource: limits.memory}}
+            # The same tuning as a local worker's.
+            - {name: OMP_NUM_THREADS, value: "1"}
+            - {name: MKL_NUM_THREADS, value: "1"}
+            - {name: OPENBLAS_NUM_THREADS, value: "1"}
+            - {name: NUMBA_NUM_THREADS, value: "1"}
+            - {name: MALLOC_MMAP_THRESHOLD_, value: "33554432"}
+            - {name: MALLOC_TRIM_THRESHOLD_, value: "134217728"}
+            - {name: DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL, value: "500ms"}
+            - {name: DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL, value: "1s"}
+            - {name: DASK_DISTRIBUTED__WORKER__PROFILE__INTERVAL, value: "100ms"}
           resources:
             requests: {cpu: "1"}
             limits: {memory: 2Gi}
@@ -82,16 +96,29 @@ spec:
           args:
             - --name=$(DASK_WORKER_NAME)
             - --host=$(POD_IP)
+            # The workers share the pod's GPU. Each needs a core and this memory in `resources`.
+            - --nworkers=12
             - --nthreads=1
+            - --memory-limit=3GiB
             - --resources=GPU=1
             - --no-dashboard
             - --dashboard-address=127.0.0.1:0
           env:
             - {name: DASK_SCHEDULER_ADDRESS, value: "tls://gpu-eeg-scheduler:8786"}
             - {name: POD_IP, valueFrom: {fieldRef: {fieldPath: status.podIP}}}
+            # The same tuning as a local worker's.
+            - {name: OMP_NUM_THREADS, value: "1"}
+            - {name: MKL_NUM_THREADS, value: "1"}
+            - {name: OPENBLAS_NUM_THREADS, value: "1"}
+            - {name: NUMBA_NUM_THREADS, value: "1"}
+            - {name: MALLOC_MMAP_THRESHOLD_, value: "33554432"}
+            - {name: MALLOC_TRIM_THRESHOLD_, value: "134217728"}
+            - {name: DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL, value: "500ms"}
+            - {name: DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL, value: "1s"}
+            - {name: DASK_DISTRIBUTED__WORKER__PROFILE__INTERVAL, value: "100ms"}
           resources:
-            requests: {cpu: "1"}
-            limits: {memory: 8Gi, nvidia.com/gpu: "1"}
+            requests: {cpu: "12"}
+            limits: {memory: 36Gi, nvidia.com/gpu: "1"}
           volumeMounts:
             - {name: tls, mountPath: /etc/dask, readOnly: true}
             - {name: data, mountPath: /data}

@@ -2,26 +2,33 @@
 
 import itertools
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from gpu_eeg.analyses.catalogue import choose, split_names
-from gpu_eeg.analyses.settings import gather
+from gpu_eeg.analyses.catalogue import choose, choose_thresholds, split_names
+from gpu_eeg.analyses.config_file import gather
+from gpu_eeg.console import Console
+from gpu_eeg.epochs.channels import check_call, stored_channels
+from gpu_eeg.epochs.montages import ChannelInfo
 from gpu_eeg.errors import RecordingError, UsageError
 from gpu_eeg.kernels.backends import Backend, check_backend
-from gpu_eeg.pipeline.analysis import analyze_study
-from gpu_eeg.pipeline.cluster import Cluster
-from gpu_eeg.pipeline.console import Console
-from gpu_eeg.pipeline.ingestion import Cohort, PathLike, find_cohort, ingest_cohort, plan_ingest
-from gpu_eeg.pipeline.record import recorded
-from gpu_eeg.pipeline.selection import Lead, check_call, stored_leads
-from gpu_eeg.readers.formats import open_recording
-from gpu_eeg.store.metrics import given_parameters, list_analyses
-from gpu_eeg.store.nodes import Nodes
-from gpu_eeg.store.recordings import list_recordings
+from gpu_eeg.pipeline.analyze.run import analyze_study
+from gpu_eeg.pipeline.analyze.superseding import check_names_are_free
+from gpu_eeg.pipeline.cleaning.dependants import outdated_requests
+from gpu_eeg.pipeline.cleaning.flagging import STAGE, flag_study
+from gpu_eeg.pipeline.ingest.plan import Cohort, PathLike, find_cohort, plan_ingest, read_holdings
+from gpu_eeg.pipeline.ingest.run import ingest_cohort
+from gpu_eeg.pipeline.run_record import recorded
+from gpu_eeg.pipeline.scheduling.cluster import Cluster
+from gpu_eeg.readers.open_recording import open_recording
+from gpu_eeg.store.artefacts.flags import read_thresholds
+from gpu_eeg.store.metrics import list_analyses
+from gpu_eeg.store.recordings import StoredRecording, list_recordings
 from gpu_eeg.store.root import check_destination, open_root, writing
 from gpu_eeg.store.study import Study
+from gpu_eeg.store.tree import ZarrTree
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,6 +58,7 @@ class Analyses:
     config: PathLike | None = None
     channels: str | Iterable[str] | None = None
     backend: str = "auto"
+    bands: str | None = None
 
 
 def run_job(
@@ -65,38 +73,55 @@ def run_job(
     A call with inputs describes its study in full, so parameters that it does not give are the
     defaults. A call without them changes a study, and keeps the parameters that are stored.
     """
-    nodes = check_destination(study) if inputs else open_root(study)
+    tree = check_destination(study) if inputs else open_root(study)
     if analyses:
-        stored = {} if inputs else {n: given_parameters(a) for n, a in list_analyses(nodes).items()}
-        requests = choose(analyses.names, gather(analyses.config, analyses.parameters), stored)
+        stored = {} if inputs else list_analyses(tree)
+        parameters = gather(analyses.config, analyses.parameters)
+        requests = choose(analyses.names, parameters, stored, analyses.bands)
+        thresholds = choose_thresholds(parameters, {} if inputs else read_thresholds(tree))
         channels = None if analyses.channels is None else split_names(analyses.channels, "channels")
         check_backend(analyses.backend)
-    cohort = None
+        check_names_are_free(tree, requests)
+    cohort, recordings = None, list_recordings(tree)
     if inputs:
         cohort = find_cohort(
             inputs.paths, inputs.pattern, inputs.metadata, inputs.unit, inputs.sfreq, console
         )
-    elif not list_recordings(nodes):
-        raise UsageError(f"{nodes.location} holds no recordings. Add some with `gpu-eeg ingest`.")
+    elif not recordings:
+        raise UsageError(f"{tree.location} holds no recordings. Add some with `gpu-eeg ingest`.")
     if analyses:
-        check_call(_known_leads(nodes, cohort), channels, requests)
-    plan = cohort and plan_ingest(cohort, list_recordings(nodes))
+        check_call(partial(_known_channels, recordings, cohort), channels, requests)
+    plan = cohort and plan_ingest(cohort, read_holdings(tree, recordings))
 
     failures: Failures = {}
     with cluster:
         cluster.prepare(analyses.backend if analyses else None)
-        cluster.serve(nodes)
+        cluster.serve(tree)
         names = [request.name for request in requests] if analyses else []
-        with writing(nodes), recorded(nodes, cluster, names):
-            if plan and (failed := ingest_cohort(nodes, plan, cluster, console)):
-                failures["ingest"] = failed
+        with writing(tree), recorded(tree, cluster, names):
+            # Another run may have ended between the checks and the lock.
+            recordings = list_recordings(tree)
+            if plan:
+                recordings, failed = ingest_cohort(tree, recordings, plan, cluster, console)
+                failures |= {"ingest": failed} if failed else {}
             if analyses:
-                failures |= analyze_study(nodes, requests, channels, cluster, console)
+                compute = partial(analyze_study, tree, recordings)
+                failures |= compute(requests, channels, thresholds, cluster, console)
+                for other in outdated_requests(tree, thresholds, besides=names):
+                    console.say(
+                        f"{other.name} leaves out artefacts, whose thresholds have changed."
+                    )
+                    own = other.pooled_channels
+                    failures |= compute([other], own, thresholds, cluster, console)
+                if failed := flag_study(tree, recordings, thresholds, cluster, console):
+                    failures[STAGE] = failed
     return failures
 
 
-def _known_leads(nodes: Nodes, cohort: Cohort | None) -> Iterator[list[Lead]]:
-    yield from map(stored_leads, list_recordings(nodes))
+def _known_channels(
+    recordings: Iterable[StoredRecording], cohort: Cohort | None
+) -> Iterator[Sequence[ChannelInfo]]:
+    yield from map(stored_channels, recordings)
     if cohort is None:
         return
     for path in cohort.paths:
@@ -104,7 +129,7 @@ def _known_leads(nodes: Nodes, cohort: Cohort | None) -> Iterator[list[Lead]]:
             channels = open_recording(path, **cohort.options).channels
         except RecordingError:
             continue
-        yield [Lead(channel.name, channel.kind, channel.sfreq) for channel in channels]
+        yield [ChannelInfo(channel.name, channel.kind, channel.sfreq) for channel in channels]
 
 
 def describe_failures(failures: Failures) -> Iterator[str]:
@@ -118,7 +143,7 @@ def _finish(study: PathLike, failures: Failures) -> Study:
     if lines := list(itertools.islice(describe_failures(failures), 10)):
         text = "\n".join(["Some recordings failed; `failures` of the study lists all.", *lines])
         warnings.warn(text, stacklevel=3)
-    return Study(Nodes(study).location)
+    return Study(ZarrTree(study).location)
 
 
 def ingest(
@@ -196,10 +221,13 @@ def analyze(
     study
         What `ingest` wrote.
     analyses
-        By default ``complexity``, ``rqa`` and ``word_graph``.
+        By default ``complexity``, ``rqa`` and ``word_graph``. A name such as ``complexity-alpha``
+        is a variant, which is stored beside its analysis.
     parameters, config
         A table for each analysis, as a mapping and as a TOML file; the mapping wins. What is not
-        given stays as stored. A change recomputes that analysis.
+        given stays as stored. A change recomputes that analysis, and sets its earlier results
+        aside until those parameters are asked for again. The table ``all`` holds keys for every
+        analysis, such as ``reference``, and ``artefacts`` the detectors' thresholds.
     channels
         By default every EEG channel.
     backend

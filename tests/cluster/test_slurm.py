@@ -5,13 +5,17 @@ import shlex
 import sys
 from contextlib import asynccontextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
+import dask
 import pytest
 from distributed import Client, Scheduler, Worker
 from distributed.cli import dask_worker
 
 from cluster import launch, pools, slurm, workstation
 from gpu_eeg.errors import UsageError
+from gpu_eeg.kernels import backends
+from gpu_eeg.pipeline.scheduling.placement import EITHER
 
 EXAMPLE = Path(slurm.__file__).with_suffix(".toml")
 SITE = slurm.read_site(EXAMPLE)
@@ -28,15 +32,16 @@ def script(site, jobs):
     return lines, given
 
 
-def test_a_cpu_job_has_a_worker_a_core_and_a_gpu_job_one_for_its_device():
+def test_a_job_of_either_kind_has_a_worker_for_each_core():
     lines, given = script(SITE, SITE.cpu)
     assert {"#SBATCH -p cpu", "#SBATCH --cpus-per-task=16", "#SBATCH --mem=32G"} <= set(lines)
     assert "gres" not in str(lines)
     assert (given["n_workers"], given["nthreads"], given["resources"]) == ("16", 1, None)
     assert given["memory_limit"] == "2.00GiB"
     lines, given = script(SITE, SITE.gpu)
-    assert {"#SBATCH -p gpu", "#SBATCH --gres=gpu:1", "#SBATCH --cpus-per-task=2"} <= set(lines)
-    assert (given["n_workers"], given["nthreads"], given["resources"]) == (None, 1, "GPU=1")
+    assert {"#SBATCH -p gpu", "#SBATCH --gres=gpu:1", "#SBATCH --cpus-per-task=12"} <= set(lines)
+    assert (given["n_workers"], given["nthreads"], given["resources"]) == ("12", 1, "GPU=1")
+    assert SITE.gpu.model_copy(update={"memory": "2GiB"}).workers == 2
 
 
 @pytest.mark.parametrize(("interface", "host"), [(None, "127.0.0.1"), ("ib0", None)])
@@ -47,23 +52,8 @@ def test_workers_use_tls_and_leave_loopback_only_when_asked(interface, host):
     assert lines[-1] == "export DASK_CONFIG='/my keys/dask.yaml'"
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "said"),
-    [
-        ("max_jobs = 20", "maxjobs = 20", "cpu.maxjobs: Extra"),
-        ("max_jobs = 4", "max_jobs = 0", "gpu.max_jobs: .* greater than 0"),
-        ('"32GiB"', '"32"', "cpu.memory: .* give a unit"),
-        ("[cpu]", "[cpu", "at line"),
-    ],
-)
-def test_a_wrong_site_file_is_refused_by_name(tmp_path, old, new, said):
-    (tmp_path / "site.toml").write_text(EXAMPLE.read_text().replace(old, new))
-    with pytest.raises(UsageError, match=said):
-        slurm.read_site(tmp_path / "site.toml")
-
-
 def test_gpus_are_booked_only_for_a_command_that_will_use_them():
-    assert launch.read_command(RUN, True) == launch.Command((*RUN, "--backend", "gpu"), True)
+    assert launch.read_command(RUN, True) == launch.Command(tuple(RUN), True)
     assert launch.read_command(RUN, False) == launch.Command(tuple(RUN), False)
     assert not launch.read_command([*RUN, "--backend=cpu"], True).uses_gpus
     assert not launch.read_command(["ingest", *RUN[1:]], True).uses_gpus
@@ -133,13 +123,13 @@ def test_each_pool_follows_its_own_kind_of_task(queue):
             reads = client.map(str, range(90), resources={"gpu_eeg_cpu": 1})
             await tend(90)
             assert jobs_in(queue) == {"cpu": 3, "gpu": 1}
-            kernels = client.map(float, range(50), resources={"GPU": 1})
-            await tend(140)
+            kernels = client.map(float, range(100), resources={"GPU": 1})
+            await tend(190)
             assert jobs_in(queue) == {"cpu": 3, "gpu": SITE.gpu.max_jobs}
             async with worker("cpu0-0"):
                 assert (cpu.is_ready(), gpu.is_ready()) == (True, False)
                 await client.cancel(reads)
-                await tend(50)
+                await tend(100)
                 assert jobs_in(queue) == {"cpu": 1, "gpu": 4}
                 assert cpu.is_ready()
             await client.cancel(kernels)
@@ -148,6 +138,31 @@ def test_each_pool_follows_its_own_kind_of_task(queue):
         assert jobs_in(queue) == {"cpu": 0, "gpu": 0}
 
     asyncio.run(play())
+
+
+def test_both_pools_grow_with_tasks_that_either_can_run(queue):
+    async def play():
+        async with (
+            started() as (scheduler, _, tend, _),
+            Client(scheduler.address, asynchronous=True, set_as_default=False) as client,
+        ):
+            with dask.annotate(**{EITHER: True}):
+                spans = [client.submit(str, number) for number in range(60)]
+            await tend(len(spans))
+            assert jobs_in(queue) == {"cpu": 2, "gpu": 3}
+
+    asyncio.run(play())
+
+
+def test_a_workstation_shares_each_gpu_among_dask_cuda_workers(emulated_gpu, monkeypatch):
+    emulated_gpu.device_count, emulated_gpu.memory_limit = 2, 8 * 2**30
+    monkeypatch.setattr(backends, "find_gpus", lambda: backends.Gpus(2))
+    scheduler = SimpleNamespace(address="tls://127.0.0.1:1")
+    for cores, commands in {4: ["cuda"] * 2, 64: ["worker"] + ["cuda"] * 5}.items():
+        monkeypatch.setattr(workstation, "CPU_COUNT", cores)
+        pools = workstation.make_pools(scheduler, Path("dask.yaml"), gpus=2)
+        assert [pool.command[3] for pool in pools] == commands
+    assert pools[0].command[4:6] == ["--nworkers", "54"]
 
 
 def test_ended_jobs_are_replaced_until_three_in_a_row_gave_no_worker(queue):

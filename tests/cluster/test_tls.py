@@ -5,7 +5,6 @@ import os
 import socket
 import ssl
 import subprocess
-import sys
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -16,10 +15,9 @@ import pytest
 from distributed import Client, Security
 
 from cluster.certificates import make_certificates, settings_with
+from tests.cluster.conftest import start_of
 from tests.cohorts import record
 from tests.faults.studies import NAMES, OPTIONS, assert_undisturbed, load, run
-
-BIN = Path(sys.executable).parent
 
 
 def test_only_its_owner_can_read_the_key_and_it_is_never_replaced(tmp_path):
@@ -34,15 +32,6 @@ def test_only_its_owner_can_read_the_key_and_it_is_never_replaced(tmp_path):
     with pytest.raises(FileExistsError):
         make_certificates(tmp_path / "tls")
     assert (tmp_path / "tls/key.pem").read_text() == key
-
-
-def command_of(pod, name=""):
-    (container,) = pod["containers"]
-    program, *words = container["command"] + container["args"]
-    changes = {"$(POD_IP)": "127.0.0.1", "$(DASK_WORKER_NAME)": name, "8786": "0", "8787": "0"}
-    for old, new in changes.items():
-        words = [word.replace(old, new) for word in words]
-    return [BIN / program, *words]
 
 
 def address_in(file, scheduler):
@@ -86,10 +75,11 @@ def test_a_run_over_tls_equals_a_local_run_and_strangers_are_refused(
             return process
 
         options = "--no-dashboard", "--scheduler-file", file
-        address = address_in(file, start(*command_of(pods["scheduler"]), *options))
+        address = address_in(file, start(*start_of(pods["scheduler"])[0], *options))
         assert address.startswith("tls://127.0.0.1:")
         for name in "ab":
-            start(*command_of(pods["cpu"], name), "--no-nanny", DASK_SCHEDULER_ADDRESS=address)
+            words, variables = start_of(pods["cpu"], name)
+            start(*words, "--no-nanny", **variables, DASK_SCHEDULER_ADDRESS=address)
         keys = Security(tls_ca_file=certificate, tls_client_cert=certificate, tls_client_key=key)
         with Client(address, security=keys, set_as_default=False) as member:
             member.wait_for_workers(2, timeout=120)

@@ -13,9 +13,9 @@ from pathlib import Path
 
 
 def dask_setup(worker):
-    from zarr.storage import LocalStore
+    from gpu_eeg.store.storage.disk import DiskStore
 
-    write = LocalStore.set
+    write = DiskStore.set
 
     async def troubled(store, key, value):
         for plan in sorted(Path(os.environ["MISHAPS"]).iterdir()):
@@ -25,7 +25,7 @@ def dask_setup(worker):
                 await _suffer(plan.stem)
         await write(store, key, value)
 
-    LocalStore.set = troubled
+    DiskStore.set = troubled
 
 
 async def _suffer(mishap):

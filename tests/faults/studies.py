@@ -4,7 +4,7 @@ import xarray as xr
 
 import gpu_eeg as ge
 from gpu_eeg.pipeline.verification import find_damage
-from gpu_eeg.store.nodes import Nodes
+from gpu_eeg.store.tree import ZarrTree
 
 NAMES = ["a", "b", "c"]
 PARAMETERS = {"rqa": {"epoch_seconds": 4, "filter": False}}
@@ -29,4 +29,4 @@ def assert_undisturbed(study, reference):
             found.sortby("recording") if "recording" in found else found, expected
         )
     assert ge.open_study(study).failures == {}
-    assert list(find_damage(Nodes(study))) == []
+    assert list(find_damage(ZarrTree(study))) == []

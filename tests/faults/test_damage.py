@@ -1,6 +1,7 @@
 """A study whose files are lost or spoilt after it was written."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -48,6 +49,86 @@ def test_verify_names_each_fault_and_repair_lets_a_run_redo_it(command, study, r
     assert command("info", study, "--repair").status == 0
     assert command("info", study, "--verify").status == 0
     assert command("run", reference.raw, "--out", study, *OPTIONS).status == 0
+    assert_undisturbed(study, reference)
+
+
+def without_the_roots_copy(study):
+    root = json.loads((study / "zarr.json").read_text())
+    del root["consolidated_metadata"]
+    (study / "zarr.json").write_text(json.dumps(root))
+
+
+def measures(study):
+    return {k: stamp for k, stamp in snapshot(study).items() if "/determinism/c/" in k}
+
+
+@pytest.mark.parametrize(
+    "chunks",
+    [
+        ["recording/c/0", "channel/c/0", "epoch/c/0", "finished/c/0/0", "revision/c/0"],
+        ["flag_revision/c/0", "excluded/c/0", "artefact/c/1/0/0"],
+        ["zarr.json", "radius/zarr.json"],
+    ],
+)
+def test_labels_and_flags_are_rebuilt_and_no_measure_is_lost(command, study, reference, chunks):
+    before = measures(study)
+    for chunk in chunks:
+        cut(study / "metrics/rqa" / chunk)
+    run_again = ["run", reference.raw, "--out", study, *OPTIONS]
+    if "zarr.json" not in chunks:
+        stopped = command(*run_again)
+        assert (stopped.status, "info --verify" in stopped.text) == (1, True)
+    repaired = command("info", study, "--repair")
+    assert (repaired.status, "Cleared the results" in repaired.text) == (0, False), repaired.text
+    assert "rqa: 3 up to date" in command(*run_again).text
+    assert measures(study) == before
+    assert_undisturbed(study, reference)
+
+
+def test_labels_with_no_second_copy(command, study, reference):
+    """Release 0.1.0 kept none. Its digests name the rows, and nothing names the columns."""
+    for name, outcome in {"recording": "Rebuilt", "channel": "is kept as superseded/"}.items():
+        before = measures(study)
+        lose(study / f"metrics/rqa/{name}/labels.json")
+        spoil(study / f"metrics/rqa/{name}/c/0")
+        assert outcome in command("info", study, "--repair").text
+        assert sorted(measures(study).values()) == sorted(before.values())
+        assert command("run", reference.raw, "--out", study, *OPTIONS).status == 0
+        assert_undisturbed(study, reference)
+    assert ", damaged" in command("info", study).text
+
+
+def test_nothing_is_removed_while_its_file_is_away(command, tmp_path, client):
+    for seed, name in enumerate("ab"):
+        record(tmp_path / f"raw/{name}.edf", ["O1"], seconds=4, seed=seed)
+    study = tmp_path / "s.zarr"
+    groups = ["recordings/a", "recordings/b", "metrics/rqa"]
+    run(tmp_path / "raw", study, client)
+    before = [load(study, group) for group in groups]
+    (tmp_path / "raw").rename(tmp_path / "away")
+    for key in ("a/time/c/0", "a/kind/c/0", "b/label/c/0"):
+        spoil(study / "recordings" / key)
+    repaired = command("info", study, "--repair")
+    assert (repaired.status, "Left as it is: recordings/b." in repaired.text) == (1, True)
+    assert load(study, groups[0]).equals(before[0])
+    assert (study / SAMPLES).exists()
+
+    (tmp_path / "away").rename(tmp_path / "raw")
+    assert "Read b again" in command("info", study, "--repair").text
+    assert all(load(study, g).equals(old) for g, old in zip(groups, before, strict=True))
+
+
+@pytest.mark.parametrize("harm", [shutil.rmtree, lambda folder: cut(folder / "zarr.json")])
+def test_a_lost_recording_is_noticed_and_its_results_wait_for_it(command, study, reference, harm):
+    before = measures(study)
+    without_the_roots_copy(study)
+    harm(study / "recordings/b")
+    assert command("info", study, "--repair").status == 1
+    assert command("analyze", study, *OPTIONS).status == 0
+    assert "missing: recordings/b/zarr.json" in command("info", study, "--verify").text
+    assert load(study, "metrics/rqa").excluded.values.tolist() == [False, True, False]
+    assert "rqa: 3 up to date" in command("run", reference.raw, "--out", study, *OPTIONS).text
+    assert measures(study) == before
     assert_undisturbed(study, reference)
 
 

@@ -9,13 +9,15 @@ from types import SimpleNamespace
 import pytest
 import xarray as xr
 from zarr.core.buffer import cpu
-from zarr.storage import LocalStore, MemoryStore
+from zarr.storage import MemoryStore
 
 import gpu_eeg as ge
 from gpu_eeg.pipeline.verification import find_damage
-from gpu_eeg.store.nodes import Nodes
+from gpu_eeg.store.artefacts.flags import LABELS
+from gpu_eeg.store.storage.disk import DiskStore
+from gpu_eeg.store.tree import ZarrTree
 from tests.faults.studies import PARAMETERS, load
-from tests.pipeline.test_trials import record_run
+from tests.pipeline.analyze.test_trials import record_run
 
 SETTINGS = PARAMETERS | {"trials": {"background": 0, "permutations": 19, "filter": False}}
 RESUMED = int(os.environ.get("GPU_EEG_MOMENTS", 4))
@@ -37,7 +39,7 @@ def film(patch, study, frames):
     turn = asyncio.Lock()
 
     def filmed(name):
-        change = getattr(LocalStore, name)
+        change = getattr(DiskStore, name)
 
         async def and_look(store, key, *value):
             async with turn:
@@ -53,7 +55,7 @@ def film(patch, study, frames):
         return and_look
 
     for name in ("set", "set_if_not_exists", "delete", "delete_dir"):
-        patch.setattr(LocalStore, name, filmed(name))
+        patch.setattr(DiskStore, name, filmed(name))
 
 
 @pytest.fixture(scope="module")
@@ -102,10 +104,17 @@ def trusted_rows(group):
 
 
 def is_same_row(found, expected):
+    """Flags are written after the measures, and `flag_revision` says when they are whole."""
+    flags = [variable.name for variable in LABELS]
+    if not found.get("flag_revision", xr.DataArray("")).item():
+        flags += ["artefact", "flag_revision"]
+    found, expected = (row.drop_vars(flags, errors="ignore") for row in (found, expected))
     found, expected = xr.align(found, expected, join="right")
     return all(found[v].variable.equals(expected[v].variable) for v in {*expected} - {"finished"})
 
 
+# An array's chunks are written before its metadata, and Zarr warns of them meanwhile.
+@pytest.mark.filterwarnings("ignore:Object at .* is not recognized")
 def test_what_looks_finished_is_whole_and_of_the_stored_samples(history):
     versions = {"old": history.old, "new": history.new}
 
@@ -149,7 +158,7 @@ def restore(files, study):
 def test_the_same_call_finishes_the_job(history, client, tmp_path, place):
     files = history.frames[(2 * place + 1) * len(history.frames) // (2 * RESUMED)]
     study = restore(files, tmp_path / "s.zarr")
-    assert list(find_damage(Nodes(study))) == []
+    assert list(find_damage(ZarrTree(study))) == []
     for group, found in groups_of(run(history.raw, study, client)).items():
         xr.testing.assert_equal(found, history.new[group])
-    assert list(find_damage(Nodes(study))) == []
+    assert list(find_damage(ZarrTree(study))) == []

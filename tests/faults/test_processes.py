@@ -14,7 +14,7 @@ import xarray as xr
 
 import gpu_eeg as ge
 from gpu_eeg.errors import UsageError
-from gpu_eeg.pipeline.window import KILLED
+from gpu_eeg.pipeline.scheduling.task_window import KILLED
 from tests.faults.studies import OPTIONS, assert_undisturbed, load, run
 
 

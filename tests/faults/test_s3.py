@@ -9,8 +9,10 @@ import xarray as xr
 import gpu_eeg as ge
 from gpu_eeg.errors import UsageError
 from gpu_eeg.store import lock
-from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.root import writing
+from gpu_eeg.store.storage.bucket import BucketStore
+from gpu_eeg.store.tree import ZarrTree
+from tests.cohorts import eeg, record
 from tests.faults.studies import OPTIONS
 
 STUDY = "s3://lab/cohorts/s.zarr"
@@ -59,7 +61,7 @@ def test_a_whole_study_lives_on_s3(s3, command, reference, tmp_path):
     xr.testing.assert_equal(study.recording("b").load(), reference.groups["recordings/b"])
     assert xr.open_zarr(STUDY, group="metrics/rqa").equals(reference.groups["metrics/rqa"])
 
-    with writing(Nodes(STUDY)), pytest.raises(UsageError, match="Another run"):
+    with writing(ZarrTree(STUDY)), pytest.raises(UsageError, match="Another run"):
         ge.analyze(STUDY, workers=1)
     s3.rm_file(f"{STUDY}/metrics/rqa/radius/c/1/0/0")
     assert "missing: metrics/rqa/radius/c/1/0/0 (of b)" in command("info", STUDY, "--repair").text
@@ -69,12 +71,58 @@ def test_a_whole_study_lives_on_s3(s3, command, reference, tmp_path):
 
 
 def test_clearing_a_row_spares_those_whose_number_starts_alike(s3):
-    nodes = Nodes("s3://lab/rows")
+    tree = ZarrTree("s3://lab/rows")
     for key in ("c/1/0", "c/10/0", "d/1", "d/10"):
-        nodes.put(key, b"1")
-    nodes.remove_chunks("c/1")
-    nodes.remove_chunks("d/1")
+        tree.put(key, b"1")
+    tree.remove_chunks("c/1")
+    tree.remove_chunks("d/1")
     assert s3.find("lab/rows") == ["lab/rows/c/10/0", "lab/rows/d/10"]
+
+
+def test_a_name_is_never_taken_for_a_pattern(s3, command, tmp_path):
+    study = "s3://lab/odd[1].zarr"
+    record(tmp_path / "raw/rest1.edf", ["O1"], seconds=4)
+    assert command("ingest", "raw", "--out", study).status == 0
+    record(tmp_path / "raw/rest[1].edf", ["O1"], seconds=4, seed=1)
+    assert command("ingest", "raw", "--out", study).status == 0
+    opened = ge.open_study(study)
+    assert opened.recordings.index.tolist() == ["rest1", "rest[1]"]
+    for seed, name in enumerate(opened.recordings.index):
+        expected = eeg(4, seed=100 * seed).ravel() / 10
+        assert opened.recording(name).signal.values[0] == pytest.approx(expected)
+
+
+def test_a_move_that_breaks_off_is_finished_by_the_same_call(s3, monkeypatch):
+    tree, keys = ZarrTree("s3://lab/moves"), ["x/c/0", "x/zarr.json", "zarr.json"]
+    for key in keys:
+        tree.put(f"a[1]/{key}", b"{}")
+    tree.put("a1/zarr.json", b"{}")
+
+    async def refuse(store, prefix):
+        if prefix == "a[1]":
+            raise PermissionError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(BucketStore, "delete_dir", refuse)
+        with pytest.raises(PermissionError):
+            tree.move("a[1]", "b")
+    tree.move("a[1]", "b")
+    assert list(tree.sizes("")) == ["a1/zarr.json", *(f"b/{key}" for key in keys)]
+
+
+def test_a_bucket_that_refuses_deletes_is_found_before_any_work(
+    s3, command, reference, monkeypatch
+):
+    from moto.s3.exceptions import AccessDeniedByLock
+    from moto.s3.models import S3Backend
+
+    def refuse(*arguments, **options):
+        raise AccessDeniedByLock
+
+    monkeypatch.setattr(S3Backend, "delete_object", refuse)
+    refused = command("run", reference.raw, "--out", "s3://lab/kept.zarr", *OPTIONS)
+    assert (refused.status, "s3:DeleteObject" in refused.text) == (2, True), refused.text
+    assert s3.find("lab/kept.zarr") == ["lab/kept.zarr/.probe"]
 
 
 def test_wrong_calls_are_refused(s3, command, reference):

@@ -12,11 +12,13 @@ from distributed import KilledWorker
 import gpu_eeg as ge
 from gpu_eeg import version
 from gpu_eeg.errors import BackendError, UsageError
-from gpu_eeg.pipeline import cluster, ingestion, trials, window
-from gpu_eeg.pipeline.window import KILLED
-from gpu_eeg.store.nodes import Nodes
+from gpu_eeg.pipeline.analyze import by_subject_tasks
+from gpu_eeg.pipeline.ingest import run as ingestion
+from gpu_eeg.pipeline.scheduling import cluster, task_window
+from gpu_eeg.pipeline.scheduling.task_window import KILLED
+from gpu_eeg.store.tree import ZarrTree
 from tests.faults.studies import OPTIONS, run
-from tests.pipeline.test_trials import record_run
+from tests.pipeline.analyze.test_trials import record_run
 
 TRIES = Counter()
 
@@ -32,11 +34,13 @@ def test_another_version_is_reported_before_work(command, reference, tmp_path, m
 
 def test_a_late_worker_of_another_version_runs_no_task():
     with pytest.raises(BackendError, match=r"and the client 0\.0\.1"):
-        window._run("0.0.1", pytest.fail)
+        task_window._run("0.0.1", pytest.fail)
 
 
 def test_a_worker_without_the_study_is_reported_before_work(command, reference, monkeypatch):
-    monkeypatch.setattr(Nodes, "__reduce__", lambda nodes: (Nodes, (f"{nodes.location}.other",)))
+    monkeypatch.setattr(
+        ZarrTree, "__reduce__", lambda tree: (ZarrTree, (f"{tree.location}.other",))
+    )
     refused = command("ingest", reference.raw, "--out", "s.zarr")
     assert refused.status == 2
     assert "sees another place under that name, or none" in refused.text
@@ -44,8 +48,10 @@ def test_a_worker_without_the_study_is_reported_before_work(command, reference, 
 
 
 def test_one_that_joins_after_the_check_writes_nothing(reference, client, tmp_path, monkeypatch):
-    monkeypatch.setattr(Nodes, "__reduce__", lambda nodes: (Nodes, (f"{nodes.location}.other",)))
-    monkeypatch.setattr(cluster, "check_access", lambda client, nodes: None)
+    monkeypatch.setattr(
+        ZarrTree, "__reduce__", lambda tree: (ZarrTree, (f"{tree.location}.other",))
+    )
+    monkeypatch.setattr(cluster, "check_access", lambda client, tree: None)
     with pytest.raises(BackendError, match="A worker does not see the study"):
         ge.ingest(reference.raw, tmp_path / "s.zarr", client=client)
     assert os.listdir(tmp_path) == ["s.zarr"]
@@ -73,9 +79,11 @@ def blame(name):
 
 def test_a_file_is_tried_alone_before_it_is_set_aside(reference, client, tmp_path, monkeypatch):
     TRIES.clear()
-    digest = ingestion.digest
+    digest = ingestion.with_digests
     with monkeypatch.context() as patch:
-        patch.setattr(ingestion, "digest", lambda path: blame(Path(path).stem) or digest(path))
+        patch.setattr(
+            ingestion, "with_digests", lambda s, k: blame(Path(s.path).stem) or digest(s, k)
+        )
         with pytest.warns(UserWarning, match="a.edf: It killed its worker"):
             study = ge.ingest(reference.raw, tmp_path / "s.zarr", client=client)
     assert Counter(a=2, b=2, c=1) == TRIES
@@ -83,9 +91,9 @@ def test_a_file_is_tried_alone_before_it_is_set_aside(reference, client, tmp_pat
     assert study.recordings.index.tolist() == ["b", "c"]
 
 
-def read_or_die(nodes, recordings, *others, read=trials.read_trials):
+def read_or_die(tree, recordings, *others, read=by_subject_tasks.read_trials):
     blame(recordings[0].name)
-    return read(nodes, recordings, *others)
+    return read(tree, recordings, *others)
 
 
 def test_so_is_a_subject(client, tmp_path, monkeypatch):
@@ -93,7 +101,7 @@ def test_so_is_a_subject(client, tmp_path, monkeypatch):
     for seed, name in enumerate("ab"):
         record_run(tmp_path / f"raw/{name}.edf", seed, seconds=8)
     study = ge.ingest(tmp_path / "raw", tmp_path / "s.zarr", client=client)
-    monkeypatch.setattr(trials, "read_trials", read_or_die)
+    monkeypatch.setattr(by_subject_tasks, "read_trials", read_or_die)
     with pytest.warns(UserWarning, match="trials of a: It killed its worker"):
         ge.analyze(study, "trials", parameters={"trials": {"background": 0}}, client=client)
     assert study.failures == {"trials": {"a": KILLED}}
@@ -123,4 +131,4 @@ def test_the_performance_report_shows_the_stages(reference, client, tmp_path):
     run(reference.raw, tmp_path / "s.zarr", client, dask_report=tmp_path / "dask.html")
     page = (tmp_path / "dask.html").read_text()
     assert "Dask Performance Report" in page
-    assert all(f'"{stage}"' in page for stage in ("read", "rqa", "store"))
+    assert all(f'"{stage}"' in page for stage in ("rqa", "store"))

@@ -1,7 +1,7 @@
 import pytest
 
 import gpu_eeg as ge
-from gpu_eeg.analyses.parameters import merge
+from gpu_eeg.analyses.common.parameters import merge
 from tests.cohorts import QUICK
 
 

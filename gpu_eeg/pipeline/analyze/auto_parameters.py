@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gpu_eeg.analyses.analysis import Request
-from gpu_eeg.analyses.parameters import flatten
-from gpu_eeg.errors import UsageError
-from gpu_eeg.pipeline import tasks
-from gpu_eeg.pipeline.console import Console, some
-from gpu_eeg.pipeline.epochs import Block, count_epochs, cut_blocks
-from gpu_eeg.store.metrics import Layout
-from gpu_eeg.store.nodes import Metadata, Nodes
+from gpu_eeg.analyses.common.request import Request
+from gpu_eeg.console import Console
+from gpu_eeg.epochs.blocks import Block, whole_blocks
+from gpu_eeg.epochs.reading import read_epochs
+from gpu_eeg.epochs.timing import count_epochs, windows
+from gpu_eeg.errors import RecordingError, UsageError
+from gpu_eeg.pipeline.analyze.superseding import stored_versions
 from gpu_eeg.store.recordings import StoredRecording
+from gpu_eeg.store.tree import Metadata, ZarrTree
 
 SAMPLE_SERIES = 72
 SAMPLE_CHANNELS = 6
@@ -24,10 +24,9 @@ SAMPLE_CHANNELS = 6
 SAMPLE_POOLS = 12
 
 
-def settle(nodes: Nodes, request: Request) -> Request:
+def settle(tree: ZarrTree, request: Request) -> Request:
     """Give "auto" parameters the values that the study has frozen, if it has."""
-    stored = nodes.attributes(f"metrics/{request.name}")
-    frozen = request.undecided and frozen_choice(request, stored)
+    frozen = request.undecided and frozen_choice(tree, request)
     return request.decided(frozen) if frozen else request
 
 
@@ -39,12 +38,19 @@ class Tuning:
     usable: Mapping[str, Sequence[str]]
     """The channels, by recording."""
 
+    @property
+    def example(self) -> Request:
+        """The request with stand-in values, to compile its kernels and to estimate its cost."""
+        assert self.request.analysis.tuner
+        values = self.request.analysis.tuner.example
+        return self.request.decided({key: values[key] for key in self.request.undecided})
+
     def task(
-        self, nodes: Nodes, recordings: Sequence[StoredRecording], backend: str
+        self, tree: ZarrTree, recordings: Mapping[str, StoredRecording]
     ) -> Callable[[], dict[str, Any]]:
-        usable = [recording for recording in recordings if recording.name in self.usable]
+        usable = [recordings[name] for name in self.usable]
         blocks = list(_sample(usable, self.usable, self.request))
-        return partial(tasks.tune, nodes, self.request, blocks, backend)
+        return partial(tune, tree, self.request, blocks)
 
     def announce(self, console: Console) -> None:
         keys = " and ".join(self.request.undecided)
@@ -62,15 +68,17 @@ class Tuning:
 
 
 def settle_duration(
-    nodes: Nodes, request: Request, recordings: Sequence[StoredRecording], console: Console
+    tree: ZarrTree, request: Request, recordings: Sequence[StoredRecording], console: Console
 ) -> Request:
     """Give an "auto" `epoch_seconds` a length that every recording has."""
     most = request.analysis.auto_seconds
     if most is None or "epoch_seconds" not in request.undecided:
         return request
-    if frozen := frozen_choice(request, nodes.attributes(f"metrics/{request.name}")):
+    if frozen := frozen_choice(tree, request):
         return request.decided(frozen)
-    longest = [max(segment.duration for segment in r.segments) for r in recordings]
+    longest = [seconds for r in recordings if (seconds := _longest_window(r, request, most))] or [
+        most
+    ]
     # One aborted recording must not cut the whole cohort short.
     usual = [seconds for seconds in longest if seconds >= min(np.median(longest), most) / 2]
     shortest = min(most, *usual)
@@ -79,40 +87,40 @@ def settle_duration(
     return request.decided({"epoch_seconds": seconds})
 
 
-def announce_change(layout: Layout, stored: Metadata | None, console: Console) -> None:
-    """Say why stored results are about to be replaced."""
-    if stored is not None:
-        old, new = (
-            flatten(identity["parameters"]) | {"channels": identity["pooled_channels"]}
-            for identity in (stored, layout.identity)
-        )
-        changes = [
-            f"{k} {old.get(k)} -> {new.get(k)}" for k in old | new if old.get(k) != new.get(k)
-        ]
-        why = some(changes) or "this version defines it differently"
-        console.say(f"{layout.name} is computed anew: {why}.")
+def _longest_window(recording: StoredRecording, request: Request, most: float) -> float:
+    # An event without a duration gets an epoch's, so this needs some length in place of "auto".
+    parameters = request.parameters.model_copy(update={"epoch_seconds": most})
+    try:
+        return max((window.duration for window in windows(recording, parameters)), default=0)
+    except RecordingError:
+        # It comes again when the recording's epochs are counted, and is reported then.
+        return 0
 
 
-def frozen_choice(request: Request, stored: Metadata | None) -> dict[str, Any] | None:
-    """The stored choice, if it was made under the parameters that bear on it now."""
-    if not (stored and set(request.undecided) <= set(stored["automatic"])):
+def frozen_choice(tree: ZarrTree, request: Request) -> dict[str, Any] | None:
+    """Return an earlier choice for the same parameters, even if its results are set aside."""
+    choices = (_choice_in(attributes, request) for _, attributes in stored_versions(tree, request))
+    return next(filter(None, choices), None)
+
+
+def _choice_in(attributes: Metadata, request: Request) -> dict[str, Any] | None:
+    if not set(request.undecided) <= set(attributes["automatic"]):
         return None
-    if stored["pooled_channels"] != request.pooled_channels:
+    stored = Request.from_stored(request.analysis, attributes)
+    old, new, tuner = stored.values, request.values, request.analysis.tuner
+    relevant = set(new) - {*request.undecided, *(tuner.ignores if tuner else ())}
+    is_same = all(old.get(key) == new[key] for key in relevant)
+    if not is_same or stored.pooled_channels != request.pooled_channels:
         return None
-    wanted = request.parameters.model_dump(mode="json")
-    tuner = request.analysis.tuner
-    bearing = set(wanted) - {*request.undecided, *(tuner.ignores if tuner else ())}
-    if any(stored["parameters"].get(key) != wanted[key] for key in bearing):
-        return None
-    return {key: stored["parameters"][key] for key in request.undecided}
+    return {key: old[key] for key in request.undecided}
 
 
 def _sample(
     recordings: Sequence[StoredRecording], usable: Mapping[str, Sequence[str]], request: Request
 ) -> Iterator[Block]:
     """Single epochs at even intervals through the cohort, each with other channels."""
-    cutting, pool = request.parameters, request.parameters.pool
-    ends = np.cumsum([count_epochs(recording, cutting) for recording in recordings])
+    epoching, pool = request.parameters, request.parameters.pool
+    ends = np.cumsum([count_epochs(recording, epoching) for recording in recordings])
     width = min(SAMPLE_CHANNELS, max(map(len, usable.values())))
     count = min(SAMPLE_POOLS if pool else SAMPLE_SERIES // width, ends[-1])
     for turn in range(count):
@@ -122,8 +130,13 @@ def _sample(
         names = usable[recording.name]
         if not pool:
             names = [names[(turn + k * len(names) // width) % len(names)] for k in range(width)]
-        # As a pool, so that the channels come as one block whichever chunks they are in.
-        for block in cut_blocks(recording, names, cutting, pool="sample"):
-            if 0 <= (offset := epoch - block.first_epoch) < len(block.starts):
-                yield replace(block, starts=block.starts[offset : offset + 1], pool=pool)
-                break
+        block = whole_blocks(recording, names, epoching)[0]
+        yield block.take_epochs(epoch, epoch + 1)
+
+
+def tune(tree: ZarrTree, request: Request, blocks: Sequence[Block]) -> dict[str, Any]:
+    """Choose the parameters that are "auto", on the valid epochs of `blocks`."""
+    assert request.analysis.tuner
+    found = [read_epochs(tree, block, request.parameters, "cpu") for block in blocks]
+    sample = [epochs.series for epochs in found if epochs.measured.any()]
+    return request.analysis.tuner.choose(sample, request.parameters)

@@ -1,22 +1,20 @@
 """Compile each kernel on one worker before all need it, and say so only if that happens."""
 
 import threading
-import uuid
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from gpu_eeg.analyses.analysis import Request
-from gpu_eeg.kernels.self_check import require_sound_gpu
-from gpu_eeg.pipeline import tasks
-from gpu_eeg.pipeline.console import Console
-from gpu_eeg.pipeline.window import Window, failure
+import numpy as np
+
+from gpu_eeg.analyses.common.request import Request
+from gpu_eeg.console import Console
+from gpu_eeg.kernels.backends import get_kernels
+from gpu_eeg.measures.series import Series
+from gpu_eeg.pipeline.scheduling.task_window import TaskWindow, failure, listening
 
 if TYPE_CHECKING:
-    from distributed import Client
-
-    from gpu_eeg.pipeline.placement import Placement
+    from gpu_eeg.pipeline.scheduling.placement import Placement
 
 NOTICE = "Compiling the kernels. They are kept, so later runs start at once."
 
@@ -24,39 +22,47 @@ NOTICE = "Compiling the kernels. They are kept, so later runs start at once."
 def prepare_kernels(
     requests: Sequence[tuple[Request, float]], placement: "Placement", console: Console
 ) -> None:
-    """Check each GPU, and rehearse each analysis at a rate. Other workers then find it on disk."""
-    window = Window(placement.client, placement.tend)
-    with _announcing(placement.client, console) as topic, window:
+    """Check each GPU, and compile each analysis once. Other workers then find it on disk."""
+    window = TaskWindow(placement.client, placement.tend)
+    with listening(placement.client, lambda event: console.say_once(NOTICE)) as topic, window:
         for address in placement.gpu_workers:
-            # If that worker has left, another takes the task and there is nothing to wait for.
-            pinned: dict[str, Any] = {"workers": [address], "allow_other_workers": True}
-            pinned |= placement.arrays
-            check = partial(_reporting, topic, require_sound_gpu)
-            window.watch(window.submit("check", address, check, **pinned), failure)
+            window.watch(placement.submit(window, "check", address, _check, address), failure)
         window.drain()
-        for request, sfreq in requests:
-            rehearsal = partial(tasks.rehearse, request, sfreq, placement.backend)
-            task = partial(_reporting, topic, rehearsal)
-            # Any other error comes again in a recording's task, and is reported with its name.
-            window.watch(window.submit("compile", request.name, task, **placement.arrays), failure)
+        # A GPU worker compiles none of the kernels that only the CPU back end uses.
+        kinds = (placement.gpu_workers, placement.cpu_workers) if placement.is_mixed else ()
+        for number, (request, sfreq) in enumerate(requests):
+            task = partial(_reporting, topic, partial(warm_up, request, sfreq))
+            chosen: list[str | None] = [kind[number % len(kind)] for kind in kinds if kind]
+            for worker in chosen or [None]:
+                # Any other error comes again in a recording's task, and is reported with its name.
+                window.watch(
+                    placement.submit(window, "compile", request.name, task, worker), failure
+                )
 
 
-@contextmanager
-def _announcing(client: "Client", console: Console) -> Iterator[str]:
-    topic = f"gpu_eeg-compiling-{uuid.uuid4().hex}"
-    client.subscribe_topic(topic, lambda event: console.say_once(NOTICE))
-    try:
-        yield topic
-    finally:
-        if client.status == "running":
-            client.unsubscribe_topic(topic)
+def _check(backend: str) -> None:
+    if backend == "gpu":
+        get_kernels(backend)
 
 
-def _reporting(topic: str, task: Callable[[], object]) -> None:
+def warm_up(request: Request, sfreq: float, backend: str) -> None:
+    """Take one made-up epoch through every step, which compiles their kernels."""
+    sfreq = request.parameters.rate(sfreq)
+    ramp = np.linspace(-50, 50, request.epoch_samples(sfreq))
+    if by_subject := request.analysis.by_subject:
+        by_subject.warm_up(Series(np.stack([ramp, -ramp]), backend), sfreq, request.parameters)
+        return
+    content: Any = Series(ramp[None, None] if request.parameters.pool else ramp[None], backend)
+    known = {"digital_range": ramp[None, [0, -1]]} if request.analysis.reads_calibration else {}
+    for step in request.analysis.steps:
+        content, known = step.function(content, sfreq, request.parameters, **known), {}
+
+
+def _reporting(topic: str, task: Callable[[str], object], backend: str) -> None:
     """Run `task` on a worker, and tell the client as soon as Numba misses its cache."""
-    tasks.import_numba()
     from distributed import get_worker
-    from numba.core import event
+
+    from gpu_eeg.kernels.cpu import event
 
     worker, thread, told = get_worker(), threading.current_thread(), threading.Event()
 
@@ -71,4 +77,4 @@ def _reporting(topic: str, task: Callable[[], object]) -> None:
             pass
 
     with event.install_listener("numba:compile", Reporter()):
-        task()
+        task(backend)

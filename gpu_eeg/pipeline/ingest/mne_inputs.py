@@ -1,4 +1,4 @@
-"""A call's inputs, parted into paths and MNE objects that are held in memory."""
+"""Split a call's inputs into paths, and MNE objects in memory."""
 
 import hashlib
 import os
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpu_eeg.errors import RecordingError, UsageError
-from gpu_eeg.pipeline.naming import safe_name
+from gpu_eeg.pipeline.ingest.naming import safe_name
 from gpu_eeg.readers.recording import Recording
 from gpu_eeg.store.recordings import CHUNK_SAMPLES, Source
 
@@ -18,16 +18,26 @@ _PREFIX = "memory:"
 
 
 @dataclass(frozen=True)
-class Held:
-    """An object as a recording. It stays in the client, and its content alone tells a change."""
+class MemoryInput:
+    """An MNE object as a recording. It is never sent to a worker; a digest detects changes."""
 
     path: Path
-    """Its file, or one made of its key: what names, patterns and tables go by."""
+    """Its file, or a path made up from its key. Names, patterns and tables use this."""
     source: Source
     recording: Recording
+    key: str
+    value: Any
+
+    def read_with(self, options: dict[str, Any]) -> "MemoryInput":
+        is_same = options == self.source.options
+        return self if is_same else _memory_input(self.key, self.value, options)
 
 
-def split_inputs(inputs: Any, options: dict[str, Any]) -> tuple[list[Path], list[Held]]:
+def is_in_memory(path: str) -> bool:
+    return path.startswith(_PREFIX)
+
+
+def split_inputs(inputs: Any, options: dict[str, Any]) -> tuple[list[Path], list[MemoryInput]]:
     """Take a path, an object, a list of either, or objects by name."""
     if isinstance(inputs, Mapping):
         keyed = [(str(key), value) for key, value in inputs.items()]
@@ -38,24 +48,24 @@ def split_inputs(inputs: Any, options: dict[str, Any]) -> tuple[list[Path], list
         is_one = is_one or hasattr(inputs, "ch_names") or not isinstance(inputs, Iterable)
         keyed = [("", value) for value in ([inputs] if is_one else inputs)]
     paths: list[Path] = []
-    held: dict[str, Held] = {}
+    objects: dict[str, MemoryInput] = {}
     for key, value in keyed:
         if isinstance(value, str | os.PathLike) and not key:
             paths.append(Path(value))
             continue
-        one = _hold(key, value, options)
-        if held.setdefault(one.source.path, one).source != one.source:
+        one = _memory_input(key, value, options)
+        if objects.setdefault(one.source.path, one).source != one.source:
             raise UsageError(
                 f"Two different objects would both be {one.source.path.removeprefix(_PREFIX)}. "
                 'Name them, as in ge.ingest({"first": raw_1, "second": raw_2}, ...).'
             )
-    return paths, list(held.values())
+    return paths, list(objects.values())
 
 
-def _hold(key: str, value: Any, options: dict[str, Any]) -> Held:
+def _memory_input(key: str, value: Any, options: dict[str, Any]) -> MemoryInput:
     import mne
 
-    from gpu_eeg.readers.mne_objects import from_mne
+    from gpu_eeg.readers.binary.mne_objects import from_mne
 
     if not isinstance(value, mne.io.BaseRaw | mne.BaseEpochs):
         raise UsageError(
@@ -71,13 +81,17 @@ def _hold(key: str, value: Any, options: dict[str, Any]) -> Held:
         raise UsageError(f"{key or file or 'The MNE object'}: {error}") from error
     if file and not key:
         path = Path(file).absolute()
-        key = str(path)
+        name = str(path)
     else:
         # With nothing to name it by, one object must not replace another.
-        key = key or f"{'raw' if isinstance(value, mne.io.BaseRaw) else 'epochs'}_{digest[:8]}"
+        name = key = (
+            key or f"{'raw' if isinstance(value, mne.io.BaseRaw) else 'epochs'}_{digest[:8]}"
+        )
         path = Path("/memory", f"{safe_name(key)}.mne")
     size = 8 * sum(channel.sample_count for channel in recording.channels)
-    return Held(path, Source(_PREFIX + key, size, 0, options, digest), recording)
+    return MemoryInput(
+        path, Source(_PREFIX + name, size, 0, options, digest), recording, key, value
+    )
 
 
 def _digest(recording: Recording) -> str:

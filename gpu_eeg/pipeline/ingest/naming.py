@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
-from gpu_eeg.readers.patterns import recording_stem
+from gpu_eeg.readers.metadata.name_patterns import recording_stem
 
 _LONGEST = 200
 
@@ -41,6 +41,16 @@ def name_recordings(paths: Sequence[Path], taken: Collection[str]) -> list[str]:
     return names
 
 
+def suits(name: str, path: Path) -> bool:
+    """Whether a file at this path could have been given this name.
+
+    >>> suits("s1_rest", Path("/moved/s1/rest.edf")), suits("S4_a", Path("/raw/S04_a.edf"))
+    (True, False)
+    """
+    choices = (_choices(path, keep_extension) for keep_extension in (False, True))
+    return any(name in itertools.islice(some, len(path.parts) - 1) for some in choices)
+
+
 def _choices(path: Path, keep_extension: bool) -> Iterator[str]:
     stem = path.name.replace(".", "_") if keep_extension else recording_stem(path)
     parts = [*path.parts[1:-1], stem]
@@ -56,6 +66,6 @@ def safe_name(name: str) -> str:
     name = name.encode()[-_LONGEST:].decode(errors="ignore")
     # A study's listing passes over what is named like the temporary file of a write.
     name = re.sub(r"\.(?=partial$)", "_", name)
-    reserved = r"[. ]*|__.*|\.z.*|\.lease|\.probe|zarr\.json"
+    reserved = r"[. ]*|__.*|\.(z.*|lease|probe|DS_Store)|zarr\.json|Thumbs\.db|desktop\.ini"
     is_reserved = re.fullmatch(reserved, name, re.IGNORECASE)
     return f"recording_{name}".rstrip(". ") if is_reserved else name

@@ -1,6 +1,7 @@
 """Where tasks run: a user's cluster, or a local one that is started when first needed."""
 
 import logging
+import multiprocessing
 import os
 import socket
 import sys
@@ -12,28 +13,24 @@ from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gpu_eeg.console import Console
 from gpu_eeg.errors import UsageError
-from gpu_eeg.kernels.backends import find_gpus, resolve_backend
-from gpu_eeg.pipeline import nursery
-from gpu_eeg.pipeline.admission import check_access, check_inputs, check_versions
-from gpu_eeg.pipeline.console import Console, counted
-from gpu_eeg.store.nodes import Nodes
+from gpu_eeg.kernels.backends import find_gpus, resolve_backend, share_workers
+from gpu_eeg.phrases import pluralise
+from gpu_eeg.pipeline.scheduling import fork_server
+from gpu_eeg.pipeline.scheduling.worker_checks import check_access, check_inputs, check_versions
+from gpu_eeg.pipeline.scheduling.worker_tuning import KEEP_PAGES, ONE_THREAD, dask_settings
+from gpu_eeg.store.tree import ZarrTree
 
 if TYPE_CHECKING:
     from distributed import Client
 
-    from gpu_eeg.pipeline.placement import Placement
+    from gpu_eeg.pipeline.scheduling.placement import Placement
 
 _CONNECT_SECONDS = 10
 _START_SECONDS = 300
 # A worker that is being restarted is back by the second look.
 _LOOKS = 2
-# Dask's own rate of polling costs each process a few percent of a core.
-_CALMER = {
-    "distributed.admin.tick.interval": "500ms",
-    "distributed.admin.system-monitor.interval": "1s",
-    "distributed.worker.profile.interval": "100ms",
-}
 
 
 class Cluster(ExitStack):
@@ -81,6 +78,10 @@ class Cluster(ExitStack):
         """The back end that has been settled, if kernels were needed."""
         return self._placement.backend if self._placement else None
 
+    @property
+    def seconds_by_step(self) -> dict[str, float]:
+        return dict(self._placement.seconds_by_step) if self._placement else {}
+
     def _begin(self) -> "Client":
         client = self._reach()
         while self.before_work:
@@ -100,10 +101,10 @@ class Cluster(ExitStack):
                 self.enter_context(_performance_report(self._client, self._report))
         return self._client
 
-    def serve(self, nodes: Nodes) -> None:
+    def serve(self, tree: ZarrTree) -> None:
         """Name the study, so that a user's workers are checked for access before work starts."""
         if not self.is_local:
-            self.before_work.append(partial(check_access, nodes=nodes))
+            self.before_work.append(partial(check_access, tree=tree))
 
     def share(self, paths: Sequence[str]) -> None:
         """Get ready to read these files, which a user's workers must see as the client does."""
@@ -121,7 +122,7 @@ class Cluster(ExitStack):
             if backend == "gpu":
                 resolve_backend(backend)
         elif backend == "gpu" or self._scheduler:
-            from gpu_eeg.pipeline.placement import require_gpu_workers
+            from gpu_eeg.pipeline.scheduling.placement import require_gpu_workers
 
             client = self._reach()
             if backend == "gpu":
@@ -129,15 +130,17 @@ class Cluster(ExitStack):
 
     def placement(self) -> "Placement":
         """Settle the back end, and say which it is."""
-        from gpu_eeg.pipeline.placement import Placement
+        from gpu_eeg.pipeline.scheduling.placement import Placement
 
         if self._placement:
             return self._placement
-        placement = Placement(self.client, self._backend, self.watch)
+        placement = Placement(self.client, self._backend, self.watch, self._console.warn)
         self._placement = self.enter_context(placement)
         why = ""
         if placement.backend == "gpu":
-            why = f", on {counted(len(placement.gpu_workers), 'worker')}"
+            why = f", on {pluralise(len(placement.gpu_workers), 'worker')}"
+            if placement.is_mixed and placement.cpu_workers:
+                why += ". The CPU workers measure too, when they are free"
         elif self._backend == "auto":
             why = f" ({find_gpus().missing if self.is_local else 'no worker has a GPU'})"
         self._console.say(f"Back end: {placement.backend}{why}.")
@@ -162,8 +165,8 @@ class Cluster(ExitStack):
     def _announce(self, client: "Client") -> None:
         threads = client.nthreads()
         self._console.say(
-            f"Dask: {counted(len(threads), 'worker')}, {counted(sum(threads.values()), 'thread')}. "
-            f"Dashboard: {client.dashboard_link}"
+            f"Dask: {pluralise(len(threads), 'worker')}, "
+            f"{pluralise(sum(threads.values()), 'thread')}. Dashboard: {client.dashboard_link}"
         )
         if not threads:
             self._console.say("The cluster has no workers yet. Work starts when one joins.")
@@ -186,18 +189,24 @@ class Cluster(ExitStack):
         return self.enter_context(client)
 
     def _start(self) -> "Client":
+        if multiprocessing.current_process().daemon:
+            return self._start_threads()
         devices = [] if self._backend == "cpu" else _visible_devices()
         # CUDA does not survive a fork, and importing CuPy may have touched it.
-        forks = not devices and nursery.start(self._analyses)
+        forks = not devices and fork_server.start(self._analyses)
 
         import dask
         from dask.system import CPU_COUNT
         from distributed import Client, LocalCluster
 
-        cpu_workers = self._workers or max(1, CPU_COUNT - len(devices))
+        total = self._workers + len(devices) if self._workers else CPU_COUNT
+        shares = share_workers(total) if devices else []
+        # One entry for each GPU worker.
+        devices = [name for name, share in zip(devices, shares, strict=True) for _ in range(share)]
+        cpu_workers = max(0, total - len(devices))
         self.enter_context(_workers_skip_main())
         self.enter_context(dask.config.set(_settings(forks)))
-        with nursery.children_ignore_ctrl_c(), warnings.catch_warnings():
+        with fork_server.children_ignore_ctrl_c(), warnings.catch_warnings():
             # If the port was taken this instant Dask finds another, and that one is printed.
             warnings.filterwarnings("ignore", "Port 8787 is already in use")
             cluster = LocalCluster(
@@ -211,14 +220,14 @@ class Cluster(ExitStack):
                 silence_logs=logging.CRITICAL,
                 processes=True,
                 worker_class=_nanny,
-                env=nursery.ONE_THREAD,
+                env=ONE_THREAD,
                 # Nothing pre-empts a local worker, so a second death is the task's doing.
                 scheduler_kwargs={"allowed_failures": 1},
             )
             self.enter_context(cluster)
             client = self.enter_context(Client(cluster, set_as_default=False))
         for number, device in enumerate(devices):
-            environment = nursery.ONE_THREAD | {"CUDA_VISIBLE_DEVICES": device}
+            environment = ONE_THREAD | {"CUDA_VISIBLE_DEVICES": device}
             own = {"env": environment, "resources": {"GPU": 1}}
             options = cluster.new_spec["options"] | own
             cluster.worker_spec[f"gpu-{number}"] = cluster.new_spec | {"options": options}
@@ -227,19 +236,36 @@ class Cluster(ExitStack):
             client.wait_for_workers(len(cluster.worker_spec), timeout=_START_SECONDS)
         return client
 
+    def _start_threads(self) -> "Client":
+        """A worker of a `multiprocessing.Pool` may start no process, so it does the work itself."""
+        from distributed import Client
+
+        if self._backend == "gpu":
+            raise UsageError(
+                "A GPU needs a worker process, and a multiprocessing.Pool may start none. Give "
+                "scheduler=, or use concurrent.futures.ProcessPoolExecutor."
+            )
+        self._console.say("This process may start no others, so its own threads do the work.")
+        client = Client(
+            processes=False,
+            n_workers=1,
+            threads_per_worker=self._workers or 1,
+            memory_limit=0,
+            protocol="tcp",
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+            silence_logs=logging.CRITICAL,
+            set_as_default=False,
+        )
+        return self.enter_context(client)
+
 
 def _settings(forks: bool) -> dict[str, Any]:
-    """Dask's configuration for a local cluster. What the user has set of `_CALMER` stays."""
-    import dask
-
-    environment = "distributed.nanny.pre-spawn-environ"
-    defaults = dask.config.merge(*dask.config.defaults)
-    settings: dict[str, Any] = {
-        key: value
-        for key, value in _CALMER.items()
-        if dask.config.get(key) == dask.config.get(key, config=defaults)
-    }
-    settings[environment] = dask.config.get(environment) | nursery.worker_memory()
+    """Dask's configuration for a local cluster."""
+    # The nannies run in the user's process, whose Numba must keep its threads. So workers get
+    # ONE_THREAD through `env`.
+    settings = dask_settings(KEEP_PAGES)
     # Dask gives up for good on a worker that is away 15 s after a death, as in a second one.
     settings["distributed.deploy.lost-worker-timeout"] = "52 weeks"
     if forks:

@@ -13,17 +13,17 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
-from typing import Any
 
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
-)
-# With Dask's threshold of 64 kB, glibc maps fresh pages for every array, at great cost.
-KEEP_PAGES = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
+from gpu_eeg.pipeline.scheduling.worker_tuning import ONE_THREAD, worker_memory
 
-_TO_INGEST = ("distributed", "gpu_eeg.pipeline.ingestion")
+_TO_INGEST = ("distributed", "gpu_eeg.pipeline.ingest.run")
 # Numba imports the last when it first loads a kernel.
-_TO_ANALYSE = ("gpu_eeg.pipeline.tasks", "scipy.fft", "gpu_eeg.kernels.cpu", "numba.np.arraymath")
+_TO_ANALYSE = (
+    "gpu_eeg.pipeline.analyze.storing",
+    "scipy.fft",
+    "gpu_eeg.kernels.cpu",
+    "numba.np.arraymath",
+)
 _PRELOAD = "GPU_EEG_PRELOAD"
 
 _is_ours = False
@@ -75,23 +75,18 @@ def start_for_new(study: str, scheduler: str | None, analyses: bool) -> None:
         start(analyses)
 
 
-def worker_memory() -> dict[str, str]:
-    """The allocator's settings, of which the user's come first."""
-    return {name: os.environ.get(name, value) for name, value in KEEP_PAGES.items()}
-
-
 def _stop() -> None:
     """Left to itself, the server would outlive a refused call by the rest of its imports."""
     global _is_running
     if _is_running:
-        from multiprocessing import forkserver
+        import psutil
 
         _is_running = False
-        # There is no public way. Without this one, the server ends when it finds itself alone.
-        internals: Any = forkserver
-        with suppress(AttributeError, OSError, TypeError):
-            os.kill(internals._forkserver._forkserver_pid, signal.SIGKILL)
-            internals._forkserver._stop()
+        for child in psutil.Process().children():
+            with suppress(psutil.Error):
+                if "multiprocessing.forkserver" in " ".join(child.cmdline()):
+                    child.kill()
+                    child.wait()
 
 
 @contextmanager

@@ -1,23 +1,29 @@
 """Submit work in a sliding window, so that the scheduler never holds a whole cohort."""
 
 import itertools
+import math
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from queue import Empty, SimpleQueue
 from types import TracebackType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from gpu_eeg.errors import BackendError, RecordingError, UsageError
+from gpu_eeg.pipeline.scheduling.scheduler_internals import trim_spans
 from gpu_eeg.store.storage import FULL
 from gpu_eeg.version import __version__
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-_WATCHED_PER_THREAD = 8
+T = TypeVar("T")
+
+_WATCHED_PER_THREAD = 4
 _FEWEST_WATCHED = 32
+_BYTES_PER_THREAD = 2**26
 _TEND_SECONDS = 3
 _TASKS_BETWEEN_TRIMS = 1000
 _SPAN = "gpu_eeg"
@@ -29,7 +35,7 @@ KILLED = (
 )
 
 
-class Window:
+class TaskWindow:
     """Earlier tasks run first. Leaving the context waits for them, or cancels them on an error."""
 
     def __init__(self, client: "Client", tend: Callable[[], None] = lambda: None) -> None:
@@ -40,7 +46,17 @@ class Window:
         self._callbacks: dict[Future, Callable[[Future], object]] = {}
         self._numbers = itertools.count()
         self._run = uuid.uuid4().hex[:8]
-        self._size = _FEWEST_WATCHED
+        self._bytes: dict[Future, int] = {}
+        self._held = 0
+        self._threads, self._counted = 1, -math.inf
+
+    @property
+    def threads(self) -> int:
+        """The cluster's threads, and at least one. Workers come and go, so it is asked anew."""
+        if time.monotonic() > self._counted + _TEND_SECONDS:
+            self._threads = max(1, sum(self._client.nthreads().values()))
+            self._counted = time.monotonic()
+        return self._threads
 
     def submit(
         self,
@@ -48,35 +64,79 @@ class Window:
         about: str,
         function: Callable[..., Any],
         *arguments: Any,
-        analysis: str = "",
         **options: Any,
     ) -> "Future":
-        """Start a task. The dashboard shows it under `stage`, in the span of `analysis`."""
+        """Start a task. The dashboard shows it under `stage`."""
         from distributed import span
 
         number = next(self._numbers)
         key: Any = (f"{stage}-{self._run}", about, number)
         task = partial(_run, __version__, function)
         if (number + 1) % _TASKS_BETWEEN_TRIMS == 0:
-            self._client.run_on_scheduler(_trim_spans)
-        with span(_SPAN, analysis or stage):
+            trim_spans(self._client, _SPAN)
+        with span(_SPAN, stage):
             return self._client.submit(task, *arguments, key=key, priority=-number, **options)
 
-    def watch(self, future: "Future", callback: Callable[["Future"], object]) -> None:
-        """Call `callback` in this thread once `future` has ended, well or not."""
-        self._callbacks[future] = callback
+    def watch(
+        self, future: "Future", callback: Callable[["Future"], object], size: int = 0
+    ) -> None:
+        """Call `callback` in this thread once `future` has ended, well or not.
+
+        `size` is the bytes of results that the workers hold until then.
+        """
+        self._callbacks[future], self._bytes[future] = callback, size
+        self._held += size
         future.add_done_callback(self._ended.put)
 
     def make_room(self) -> None:
-        """Wait until more may be submitted."""
-        if len(self._callbacks) >= self._size:
-            # Workers come and go, so the size is asked anew for each wave.
-            threads = sum(self._client.nthreads().values())
-            self._size = max(_FEWEST_WATCHED, _WATCHED_PER_THREAD * threads)
-            self._wait_until(3 * self._size // 4)
+        """Wait until fewer tasks, and fewer bytes, are in flight than the cluster's size allows."""
+        self._wait_while(
+            lambda: (
+                len(self._callbacks) >= max(_FEWEST_WATCHED, _WATCHED_PER_THREAD * self.threads)
+                or self._held > _BYTES_PER_THREAD * self.threads
+            )
+        )
 
-    def _wait_until(self, watched: int) -> None:
-        while len(self._callbacks) > watched:
+    def wait_for_idle_thread(self, unless_ended: "Future") -> bool:
+        """Return True once a thread has no task, or False once `unless_ended` has ended."""
+        watched = self._callbacks
+        self._wait_while(lambda: unless_ended in watched and len(watched) >= self.threads)
+        return unless_ended in watched
+
+    def wait_for(self, future: "Future") -> None:
+        """Wait until a watched `future` has ended."""
+        self._wait_while(lambda: future in self._callbacks)
+
+    def drain(self) -> None:
+        """Wait for all that is watched."""
+        self._wait_while(lambda: bool(self._callbacks))
+
+    def run_each(
+        self,
+        items: Iterable[T],
+        submit: Callable[[T], "Future"],
+        finish: Callable[[T, str | None, Any], object],
+    ) -> None:
+        """Give `finish` each item's `outcome`. One whose worker died is first tried again alone."""
+        suspects: list[T] = []
+
+        def ended(item: T, is_alone: bool, future: "Future") -> None:
+            why, result = outcome(future)
+            if why == KILLED and not is_alone:
+                suspects.append(item)
+            else:
+                finish(item, why, result)
+
+        for item in items:
+            self.make_room()
+            self.watch(submit(item), partial(ended, item, False))
+        self.drain()
+        for item in suspects:
+            self.watch(submit(item), partial(ended, item, True))
+            self.drain()
+
+    def _wait_while(self, condition: Callable[[], bool]) -> None:
+        while condition() or not self._ended.empty():
             if time.monotonic() > self._tended + _TEND_SECONDS:
                 self._tend()
                 self._tended = time.monotonic()
@@ -84,18 +144,10 @@ class Window:
                 future = self._ended.get(timeout=_TEND_SECONDS)
             except Empty:
                 continue
+            self._held -= self._bytes.pop(future)
             self._callbacks.pop(future)(future)
 
-    def wait_for(self, future: "Future") -> None:
-        """Wait until a watched `future` has ended."""
-        while future in self._callbacks:
-            self._wait_until(len(self._callbacks) - 1)
-
-    def drain(self) -> None:
-        """Wait for all that is watched."""
-        self._wait_until(0)
-
-    def __enter__(self) -> "Window":
+    def __enter__(self) -> "TaskWindow":
         return self
 
     def __exit__(
@@ -109,12 +161,16 @@ class Window:
                 self._client.cancel(list(self._callbacks))
 
 
-def _trim_spans(dask_scheduler: Any) -> None:
-    """A span keeps a note of every submission for ever, which is gigabytes for a large cohort."""
-    for top in dask_scheduler.extensions["spans"].spans_search_by_tag.get(_SPAN, ()):
-        for span in top.traverse_spans():
-            if span.metadata:
-                span.metadata["collections"].clear()
+@contextmanager
+def listening(client: "Client", handler: Callable[[Any], object]) -> Iterator[str]:
+    """Yield a new topic. `handler` gets each event that a worker logs under it."""
+    topic = f"gpu_eeg-{uuid.uuid4().hex}"
+    client.subscribe_topic(topic, handler)
+    try:
+        yield topic
+    finally:
+        if client.status == "running":
+            client.unsubscribe_topic(topic)
 
 
 def _run(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -134,7 +190,7 @@ def failure(future: "Future") -> str | None:
     if future.status == "cancelled":
         raise ConnectionError("The Dask cluster was shut down, or the run's tasks were cancelled")
     error = future.exception()
-    return None if error is None else _explain(error)
+    return None if error is None else explain(error)
 
 
 def outcome(future: "Future") -> tuple[str | None, Any]:
@@ -150,7 +206,8 @@ def outcome(future: "Future") -> tuple[str | None, Any]:
         raise
 
 
-def _explain(error: BaseException) -> str:
+def explain(error: BaseException) -> str:
+    """Put a recording's error into a sentence. Raise one that would fail every recording."""
     from distributed import KilledWorker
 
     if isinstance(error, BackendError) or (isinstance(error, OSError) and error.errno in FULL):

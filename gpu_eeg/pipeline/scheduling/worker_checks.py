@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.pipeline.console import some
-from gpu_eeg.store.nodes import Nodes
+from gpu_eeg.phrases import abbreviate
+from gpu_eeg.store.tree import ZarrTree
 from gpu_eeg.version import __version__
 
 if TYPE_CHECKING:
@@ -34,31 +34,33 @@ def check_versions(client: "Client") -> None:
         "the scheduler": client.run_on_scheduler(_version_probe())
     }
     if odd := [f"{who} has {has}" for who, has in found.items() if has != f"gpu_eeg {__version__}"]:
-        raise UsageError(f"The client has gpu_eeg {__version__}, but {some(odd)}. {_REMEDY}")
+        raise UsageError(f"The client has gpu_eeg {__version__}, but {abbreviate(odd)}. {_REMEDY}")
 
 
-def _obstacle(nodes: Nodes, key: str) -> str | None:
+def _obstacle(tree: ZarrTree, key: str) -> str | None:
     try:
-        if nodes.get(f"{key}/client") is None:
+        if tree.get(f"{key}/client") is None:
             return "sees another place under that name, or none"
-        nodes.put(f"{key}/{uuid.uuid4().hex}", b"")
+        own = f"{key}/{uuid.uuid4().hex}"
+        tree.put(own, b"")
+        tree.remove_chunks(own)
     except Exception as error:
         return f"cannot use it ({error})"
     return None
 
 
-def check_access(client: "Client", nodes: Nodes) -> None:
-    """Have each worker read what the client has just written, and write beside it."""
+def check_access(client: "Client", tree: ZarrTree) -> None:
+    """Have each worker read what the client has just written, and write and delete beside it."""
     key = f"recordings/.probe/{uuid.uuid4().hex}"
-    nodes.put(f"{key}/client", b"1")
+    tree.put(f"{key}/client", b"1")
     try:
-        found = client.run(_obstacle, nodes, key)
+        found = client.run(_obstacle, tree, key)
     finally:
-        nodes.remove_chunks("recordings/.probe")
+        tree.remove_chunks("recordings/.probe")
     if odd := [f"{address} {why}" for address, why in found.items() if why]:
         raise UsageError(
-            f"Every worker must read and write {nodes.location}, but {some(odd)}. Use a shared "
-            "file system with the same path on each, or give each the store's credentials."
+            f"Every worker must read and write {tree.location}, but {abbreviate(odd)}. Use a "
+            "shared file system with the same path on each, or give each the store's credentials."
         )
 
 
@@ -76,6 +78,7 @@ def check_inputs(client: "Client", paths: Iterable[str]) -> None:
     found = client.run(_unreadable, sample)
     if odd := [f"{address} cannot read {unseen[0]}" for address, unseen in found.items() if unseen]:
         raise UsageError(
-            f"Every worker must read the input files, but {some(odd)}. Put them on a shared file "
-            "system. Or `gpu-eeg ingest` them on this machine, and then `analyze` on the cluster."
+            f"Every worker must read the input files, but {abbreviate(odd)}. Put them on a shared "
+            "file system. Or `gpu-eeg ingest` them on this machine, and then `analyze` on the "
+            "cluster."
         )

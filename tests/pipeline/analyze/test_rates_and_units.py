@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import gpu_eeg as ge
-from gpu_eeg.measures.filtering import resample
-from gpu_eeg.measures.quality import Quality
+from gpu_eeg.measures.preprocessing.filtering import resample
+from gpu_eeg.measures.preprocessing.quality_flags import Quality
 from tests.cohorts import eeg, metrics, record
 from tests.readers.files import Signal, write
 
@@ -52,5 +52,5 @@ def test_a_recording_too_short_to_measure_has_no_say_in_the_rate(run, tmp_path, 
     record(tmp_path / "raw/short.edf", ["Cz"], seconds=1, sfreq=100)
     run(analyses="rqa")
     said = capsys.readouterr().err
-    assert "short (1 s)" in said
+    assert "short: left out of rqa. It lasts 1 s" in said
     assert "--resample" not in said

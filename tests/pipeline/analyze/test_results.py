@@ -3,9 +3,8 @@ import pytest
 import xarray as xr
 
 import gpu_eeg as ge
-from gpu_eeg.measures.quality import Quality
-from gpu_eeg.pipeline import epochs
-from tests.cohorts import assert_same_metrics, eeg, metrics, record
+from gpu_eeg.measures.preprocessing.quality_flags import Quality
+from tests.cohorts import eeg, metrics, record
 from tests.readers.files import Signal, stamp, write
 
 
@@ -125,13 +124,6 @@ def test_each_channel_is_analysed_at_its_own_rate(run, tmp_path):
         np.testing.assert_allclose(m.sample_entropy.sel(channel=channel), expected)
 
 
-def test_results_do_not_depend_on_blocks(run, tmp_path, monkeypatch):
-    record(tmp_path / "raw/a.edf", [f"EEG {n}" for n in range(18)], seconds=9)
-    whole = run("whole.zarr")
-    monkeypatch.setattr(epochs, "BLOCK_SAMPLES", 1300)
-    assert_same_metrics(whole, run("pieces.zarr"))
-
-
 @pytest.mark.parametrize("threshold", [{"radius": 9}, {"recurrence_rate": 0.1}])
 def test_other_thresholds(run, tmp_path, threshold):
     record(tmp_path / "raw/a.edf", ["Cz"])
@@ -144,14 +136,3 @@ def test_other_thresholds(run, tmp_path, threshold):
     sums = metrics(study, "complexity").correlation_sum.squeeze()
     assert sums.dims == ("epoch", "dimension", "radius")
     np.testing.assert_array_equal(sums, expected)
-
-
-def test_tasks_are_named_by_stage(run, client, tmp_path):
-    from dask.utils import key_split
-    from distributed import get_task_stream
-
-    record(tmp_path / "raw/a.edf")
-    with get_task_stream(client) as stream:
-        run()
-    stages = {key_split(task["key"]) for task in stream.data}
-    assert stages >= {"ingest", "read", "complexity", "rqa", "word_graph", "cycles", "store"}

@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 import gpu_eeg as ge
-from gpu_eeg.pipeline import tasks
+from gpu_eeg.pipeline.analyze import storing
 from tests.cohorts import assert_same_metrics, metrics, record, snapshot
 
 
@@ -43,7 +43,8 @@ def test_a_changed_parameter_recomputes_that_analysis_alone(run):
     before = snapshot(run())
     change = {"rqa": {"epoch_seconds": 6}}
     study = run(parameters=change)
-    assert all(n.startswith(("metrics/rqa/", "zarr.json")) for n in written_since(before, study))
+    own = "metrics/rqa/", "superseded/rqa_", "superseded/zarr.json", "zarr.json"
+    assert all(name.startswith(own) for name in written_since(before, study))
     assert_same_metrics(study, run("fresh.zarr", change))
 
 
@@ -110,14 +111,14 @@ def test_a_new_pattern_relabels_without_computing(run):
 
 
 def test_a_half_written_row_is_not_finished(run, monkeypatch):
-    write_row = tasks.write_row
+    write_row = storing.write_row
 
-    def breaks_off(nodes, layout, row, columns, results):
-        is_hit = layout.name == "rqa" and row == 0
+    def breaks_off(tree, layout, place, results):
+        is_hit = layout.name == "rqa" and place.row == 0
         kept = {k: v for k, v in results.items() if not (is_hit and k == "laminarity")}
-        write_row(nodes, layout, row, columns, kept)
+        write_row(tree, layout, place, kept)
 
-    monkeypatch.setattr(tasks, "write_row", breaks_off)
+    monkeypatch.setattr(storing, "write_row", breaks_off)
     with pytest.warns(UserWarning, match="rqa of m"):
         study = run()
     monkeypatch.undo()

@@ -4,8 +4,9 @@ import xarray as xr
 
 import gpu_eeg as ge
 from gpu_eeg.analyses.sleep import ANALYSIS
-from gpu_eeg.store.nodes import Nodes
-from tests.cohorts import metrics, record, snapshot
+from gpu_eeg.store.tree import ZarrTree
+from tests.cohorts import eeg, measures_snapshot, metrics, record, snapshot
+from tests.readers.files import Signal, write
 
 
 @pytest.fixture
@@ -30,7 +31,7 @@ def stage(client, tmp_path):
     ],
 )
 def test_a_central_or_parietal_channel_is_preferred(names, taken):
-    assert ANALYSIS.prefer(names) == [taken]
+    assert ANALYSIS.default_channels(names) == [taken]
 
 
 def test_a_night_is_staged_without_labels(stage, capsys):
@@ -45,11 +46,11 @@ def test_a_night_is_staged_without_labels(stage, capsys):
 
 def test_labels_are_compared_and_never_change_a_stage(stage, tmp_path, capsys):
     blind = metrics(stage(analyses="sleep,word_graph"), "sleep")
-    before = snapshot(tmp_path / "s.zarr/metrics/word_graph")
+    before = measures_snapshot(tmp_path / "s.zarr/metrics/word_graph")
     (tmp_path / "raw/night.hypnogram.txt").write_text("W\nN1\nN2\nN2\nN3\nREM\n")
     m = metrics(stage(analyses="sleep,word_graph"), "sleep")
     assert "unscored" in capsys.readouterr().err
-    assert snapshot(tmp_path / "s.zarr/metrics/word_graph") == before
+    assert measures_snapshot(tmp_path / "s.zarr/metrics/word_graph") == before
     np.testing.assert_array_equal(m.stage, blind.stage)
     assert m.expert_stage.values.tolist() == [[0, 1, 2, 2, 3, 4, -2, -2]]
     agrees = (m.stage == m.expert_stage).isel(epoch=slice(6)).mean("epoch")
@@ -90,8 +91,39 @@ def test_only_matching_complexity_is_read(stage, client, tmp_path, tolerance, is
     study = ge.ingest(tmp_path / "raw", tmp_path / "s.zarr", client=client)
     settings = {"complexity.approximate_entropy.tolerance": tolerance}
     ge.analyze(study, "complexity", parameters=settings, channels="C3-A2", client=client)
-    Nodes(study).array("metrics/complexity/approximate_entropy")[0, 0, 3] = 1.25
+    ZarrTree(study).array("metrics/complexity/approximate_entropy")[0, 0, 3] = 1.25
     assert (metrics(stage(), "sleep").approximate_entropy[0, 0, 3] == 1.25) == is_reused
+
+
+@pytest.mark.parametrize(
+    ("unit", "parameters", "said"),
+    [("uV", {}, "75 uV"), ("", {}, "theta"), ("uV", {"use_calibration": False}, "theta")],
+)
+def test_the_rule_for_slow_waves_is_stored_and_said(
+    stage, tmp_path, capsys, unit, parameters, said
+):
+    # A step of the file is 0.1 uV: the last two epochs have waves of 120 uV, trough to peak.
+    waves = 600 * np.sin(2 * np.pi * np.arange(100) / 100) * (np.arange(240) >= 180)[:, None]
+    theta = 85 * np.sin(12 * np.pi * np.arange(100) / 100)
+    samples = (eeg(240) / 10 + theta + waves).astype(int)
+    write(tmp_path / "raw/night.edf", [Signal("C3", samples, unit=unit)])
+    m = metrics(stage(**parameters), "sleep").squeeze()
+    assert said in " ".join(capsys.readouterr().out.split())
+    np.testing.assert_allclose(m.slow_wave_height[6:], 120, rtol=0.1)
+    assert not (m.quality & 16).any()
+    if said == "theta":
+        assert m.slow_wave_threshold.isnull() & m.slow_wave_share.isnull().all()
+    else:
+        assert m.slow_wave_threshold == 75
+        np.testing.assert_allclose(m.slow_wave_share, [0] * 6 + [1] * 2, atol=0.06)
+
+
+def test_a_study_keeps_its_version_of_the_stager_until_it_is_set(stage, capsys):
+    stage(stager_version=1)
+    capsys.readouterr()
+    assert "slow_wave_share" not in metrics(stage(scheme="rk"), "sleep")
+    assert "sleep.stager_version=2" in capsys.readouterr().out
+    assert metrics(stage(stager_version=2), "sleep").slow_wave_height.notnull().all()
 
 
 def test_the_public_night_meets_its_floors(data, client, tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpu_eeg as ge
-from gpu_eeg.analyses.parameters import merge
+from gpu_eeg.analyses.common.parameters import merge
 from tests.cohorts import eeg, metrics, snapshot
 from tests.readers.files import Signal, stamp, write
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpu_eeg as ge
 from gpu_eeg.analyses import walsh
 from gpu_eeg.analyses.catalogue import choose
-from gpu_eeg.measures.quality import Quality
+from gpu_eeg.measures.preprocessing.quality_flags import Quality
 from gpu_eeg.measures.series import Series
 from tests.cohorts import metrics, record
 
@@ -60,7 +60,7 @@ def test_a_file_with_no_digital_range_gives_nan_and_a_warning():
     series, ranges = Series(np.ones((2, 50)), "cpu"), np.array([[0, 2], [np.nan, np.nan]])
     results = walsh.ANALYSIS.steps[0].function(series, 100, parameters, digital_range=ranges)
     assert_array_equal(results["cluster_count"], [1, np.nan])
-    (note,) = walsh.ANALYSIS.review(walsh.ANALYSIS.tally(results), parameters)
+    (note,) = walsh.ANALYSIS.warnings(walsh.ANALYSIS.count_results(results), parameters)
     assert "no digital range" in note
 
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import gpu_eeg as ge
-from gpu_eeg.measures.quality import Quality
+from gpu_eeg.measures.preprocessing.quality_flags import Quality
 from tests.cohorts import eeg, metrics, record, snapshot
 from tests.readers.files import Signal, write
 
@@ -12,15 +12,15 @@ AUTO = {"word_graph": {"decimals": "auto", "word_length": "auto", "budget": 2_50
 
 def scale(study):
     parameters = metrics(study, "word_graph").attrs["parameters"]
-    return parameters["decimals"], parameters["word_length"]
+    return parameters["decimals"], parameters["word_length"], parameters["multiple"]
 
 
 def assert_informative(study):
     m = metrics(study, "word_graph")
-    sound = m.quality.values == 0
-    assert (m.cycle_count.values[sound] > 0).mean() > 0.6
-    assert (m.node_count.values[sound] > 1).mean() > 0.9
-    assert m.cycle_count_exact.values[sound].mean() > 0.9
+    valid = m.quality.values == 0
+    assert (m.cycle_count.values[valid] > 0).mean() > 0.6
+    assert (m.node_count.values[valid] > 1).mean() > 0.9
+    assert m.cycle_count_exact.values[valid].mean() > 0.9
 
 
 @pytest.mark.parametrize("name", ["eegmat/Subject01_2.edf", "eegmmidb/S001R02.edf"])
@@ -43,7 +43,9 @@ def test_the_choice_is_printed_and_frozen(run, client, tmp_path, capsys):
     record(tmp_path / "raw/a.edf")
     study = run(parameters=AUTO, analyses="word_graph")
     first = scale(study)
-    assert "chose decimals={}, word_length={}".format(*first) in capsys.readouterr().out
+    assert (
+        "chose decimals={}, word_length={}, multiple={}".format(*first) in capsys.readouterr().out
+    )
 
     loud = [Signal(label, 40 * eeg(60, seed=i)) for i, label in enumerate(["Fp1", "O1"])]
     write(tmp_path / "raw/loud.edf", loud)
@@ -98,3 +100,89 @@ def test_paths_and_enumeration_equal_networkx(run, tmp_path):
     cell = metrics(study, "word_graph").squeeze()
     assert cell.cycle_count == len(list(nx.simple_cycles(graph))) > 0
     assert cell.path_count == paths
+
+
+def test_a_step_between_the_powers_of_ten_is_chosen_where_neither_suits(data, client, tmp_path):
+    paths = [*data.glob("eegmmidb/**/S00[12]R0[12].edf")]
+    study = ge.ingest(paths, tmp_path / "s.zarr", client=client)
+    settings = {"word_graph.max_epochs": 1}
+    m = metrics(ge.analyze(study, "word_graph", parameters=settings, client=client), "word_graph")
+    assert m.attrs["parameters"]["multiple"] > 1
+    assert (m.node_count == 1).mean() < 0.05
+    assert (m.euler_number >= 0).mean() > 0.8
+
+
+def test_a_multiple_is_a_step_between_the_powers_of_ten(run, tmp_path):
+    record(tmp_path / "raw/a.edf", ["Cz"], seconds=4)
+    study = run(parameters={"word_graph": {"multiple": 3}}, analyses="word_graph")
+    tenths = np.rint(10 * study.recording("a").signal.values[0])
+    graph = ge.word_graph(np.trunc(tenths / 300), 0, 10)
+    assert metrics(study, "word_graph").node_count.squeeze() == graph.node_count
+
+
+def test_a_small_budget_does_not_choose_chains(run, tmp_path):
+    record(tmp_path / "raw/a.edf")
+    settings = {"word_graph": AUTO["word_graph"] | {"budget": 500}}
+    study = run(parameters=settings, analyses="word_graph")
+    assert (metrics(study, "word_graph").euler_number >= 0).mean() > 0.6
+
+
+def test_a_minority_of_single_words_is_warned_of(run, tmp_path, capsys):
+    (tmp_path / "raw").mkdir()
+    signals = [Signal(f"EEG {n}", eeg(8, seed=n) // (2 if n else 30)) for n in range(5)]
+    write(tmp_path / "raw/a.edf", signals)
+    run(parameters={"word_graph": {"word_length": 6}}, analyses="word_graph")
+    assert "2 of 10 graphs are a single word" in " ".join(capsys.readouterr().err.split())
+
+
+@pytest.fixture
+def uneven(client, tmp_path):
+    """Twelve channels that differ only in gain and noise."""
+    (tmp_path / "raw").mkdir()
+    signals = [Signal(f"EEG {n}", eeg(8, seed=n) * (2 + n) // 12) for n in range(12)]
+    write(tmp_path / "raw/a.edf", signals)
+    study = ge.ingest(tmp_path / "raw", tmp_path / "s.zarr", client=client)
+
+    def analyze(**given):
+        given = {"word_graph": given | {"epoch_seconds": 4, "budget": 10**5}}
+        return ge.analyze(study, "word_graph", parameters=given, client=client)
+
+    return analyze
+
+
+def test_the_two_kinds_of_step_replace_each_other(uneven):
+    uneven(decimals=5, multiple=2, word_length=8)
+    study = uneven(resolution="auto")
+    m = metrics(study, "word_graph")
+    used = m.attrs["parameters"]
+    assert (used["decimals"], used["multiple"]) == (None, 1)
+    x = study.recording("a").signal.values[:, :400]
+    graphs = ge.word_graph(x, resolution=used["resolution"], word_length=8)
+    np.testing.assert_array_equal(m.node_count[0, :, 0], graphs.node_count)
+    assert metrics(uneven(decimals=5), "word_graph").attrs["parameters"]["resolution"] is None
+    with pytest.raises(ge.UsageError, match="give one step"):
+        uneven(decimals=5, resolution=1)
+
+
+def test_the_report_advises_a_relative_step_where_graphs_follow_amplitude(uneven):
+    fixed = ge.write_report(uneven(decimals=5, word_length=8)).read_text()
+    assert "Correlation with amplitude" in fixed
+    assert "word_graph.resolution=auto" in fixed
+    assert "weighted_euler_number is not shown" in fixed
+    relative = ge.write_report(uneven(resolution=1)).read_text()
+    assert "Correlation with amplitude" in relative
+    assert "word_graph.resolution=auto" not in relative
+    assert "standard deviations of the centred epoch" in relative
+
+
+def test_the_weighted_euler_number_is_compared_only_if_named(run, tmp_path):
+    for seed in range(6):
+        record(tmp_path / f"raw/S{seed // 2}_{seed % 2}.edf", ["Cz"], seconds=4, seed=seed)
+    study = run(pattern="S{subject}_{condition}", analyses="word_graph")
+    usual = ge.compare(study, "condition", paired="subject")
+    assert set(usual.metric) == {"node_count", "edge_count", "euler_number", "cycle_count"}
+    assert "constant minus node_count" in " ".join(usual.attrs["notes"])
+    named = ge.compare(study, "condition", paired="subject", metrics="weighted_euler_number")
+    assert named.difference.item() == pytest.approx(
+        -usual.difference[usual.metric == "node_count"].item()
+    )

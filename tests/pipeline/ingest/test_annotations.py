@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import gpu_eeg as ge
-from gpu_eeg.readers.stage_labels import expert_stages
+from gpu_eeg.readers.hypnograms.labels import expert_stages
 from gpu_eeg.store import recordings
-from gpu_eeg.store.metrics import Layout, Ledger, create_metrics
-from gpu_eeg.store.nodes import Nodes
+from gpu_eeg.store.metrics import QUALITY, Ledger, MetricsLayout, create_metrics
+from gpu_eeg.store.tree import ZarrTree
 from tests.cohorts import record, snapshot
 from tests.readers.files import stamp
 
@@ -21,29 +21,34 @@ def ingest(client, tmp_path):
 
 
 def stages(study, name="a_eeg"):
-    scoring = recordings.read_scoring(Nodes(study), name)
+    scoring = recordings.read_scoring(ZarrTree(study), name)
     return expert_stages(scoring, np.array([0.0, 30]), 30, None)[0].tolist()
 
 
 def test_a_hypnogram_may_be_added_changed_and_removed(ingest, tmp_path):
     study = ingest()
     assert (stages(study), stages(study, "b")) == ([2, 2], [-2, -2])
-    nodes, path = Nodes(study), tmp_path / "raw/a.hyp"
+    tree, path = ZarrTree(study), tmp_path / "raw/a.hyp"
     for name in ("blind", "reading"):
-        create_metrics(nodes, Layout(name, 1, {}, (), {}, reads_annotations=name != "blind"), 1, 1)
+        create_metrics(
+            tree,
+            MetricsLayout(name, 1, {}, (QUALITY,), {}, reads_annotations=name != "blind"),
+            1,
+            1,
+        )
     samples = snapshot(tmp_path / "s.zarr/recordings/a_eeg/signal")
 
     for text, expected in (("W\nR\n", [0, 4]), ("R\nW\n", [4, 0]), (None, [2, 2])):
         for name in ("blind", "reading"):
-            ledger = Ledger(nodes, name)
-            ledger.align(recordings.list_recordings(nodes), ["O1"], 1)
+            ledger = Ledger(tree, name)
+            ledger.align(recordings.list_recordings(tree), ["O1"], 1)
             for recording in ("a_eeg", "b"):
                 ledger.mark_finished(recording, ["O1"])
             ledger.save()
         path.write_text(text) if text else path.unlink()
         assert stages(ingest()) == expected
-        assert nodes.values("metrics/blind/finished").tolist() == [[True], [True]]
-        assert nodes.values("metrics/reading/finished").tolist() == [[False], [True]]
+        assert tree.values("metrics/blind/finished").tolist() == [[True], [True]]
+        assert tree.values("metrics/reading/finished").tolist() == [[False], [True]]
         before = snapshot(study)
         assert snapshot(ingest()) == before
     assert snapshot(tmp_path / "s.zarr/recordings/a_eeg/signal") == samples
@@ -51,24 +56,24 @@ def test_a_hypnogram_may_be_added_changed_and_removed(ingest, tmp_path):
 
 def test_a_moved_hypnogram_is_not_stored_again(ingest, tmp_path):
     (tmp_path / "raw/a.hyp").write_text("W\nR\n")
-    nodes = Nodes(ingest())
+    tree = ZarrTree(ingest())
     before = snapshot(tmp_path / "s.zarr/recordings/a_eeg/hypnogram")
-    revision = recordings.list_recordings(nodes)[0].annotated_revision
+    revision = recordings.list_recordings(tree)[0].annotated_revision
     shutil.move(tmp_path / "raw", tmp_path / "moved")
     ingest("moved")
     assert snapshot(tmp_path / "s.zarr/recordings/a_eeg/hypnogram") == before
-    assert recordings.list_recordings(nodes)[0].annotated_revision == revision
+    assert recordings.list_recordings(tree)[0].annotated_revision == revision
 
 
 def test_a_file_both_moved_and_changed_is_not_doubled_silently(ingest, tmp_path, capsys):
     ingest()
     shutil.move(tmp_path / "raw", tmp_path / "moved")
     record(tmp_path / "moved/b.edf", seconds=60, seed=1)
-    assert len(recordings.list_recordings(Nodes(ingest("moved")))) == 3
+    assert len(recordings.list_recordings(ZarrTree(ingest("moved")))) == 3
     assert "is gone: moved_b beside b. " in capsys.readouterr().err
     record(tmp_path / "other/a_eeg.edf", seconds=60, seed=2)
     ingest("other")
-    assert "is gone" not in capsys.readouterr().err
+    assert "beside" not in capsys.readouterr().err
 
 
 def test_bids_events_are_the_events_and_hide_no_stages(ingest, tmp_path):

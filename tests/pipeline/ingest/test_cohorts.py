@@ -8,19 +8,19 @@ import pandas as pd
 import pytest
 
 import gpu_eeg as ge
-from gpu_eeg.pipeline.joining import Member, join
-from gpu_eeg.pipeline.naming import name_recordings
-from gpu_eeg.readers.bids import Trees
-from gpu_eeg.readers.metadata_tables import MetadataTable
+from gpu_eeg.pipeline.ingest.metadata_join import RecordingId, join
+from gpu_eeg.pipeline.ingest.naming import name_recordings
+from gpu_eeg.readers.metadata.bids import BidsReader
+from gpu_eeg.readers.metadata.tables import MetadataTable
 from tests.cohorts import eeg, metrics, record, snapshot
 from tests.readers.files import Signal, write
 
 RQA = {"rqa": {"epoch_seconds": 4}}
 NAME = "sub-007_ses-a_task-rest_run-01_eeg"
 MEMBERS = [
-    Member("a_rest", Path("/d/a/rest.edf"), "007"),
-    Member("b_rest", Path("/d/b/rest.edf"), "7"),
-    Member("night", Path("/d/night.fif.gz"), ""),
+    RecordingId("a_rest", Path("/d/a/rest.edf"), "007"),
+    RecordingId("b_rest", Path("/d/b/rest.edf"), "7"),
+    RecordingId("night", Path("/d/night.fif.gz"), ""),
 ]
 
 
@@ -55,6 +55,18 @@ def test_a_row_finds_only_its_own_recording(key, text, name):
     assert all(member.name in notes[1] for member in MEMBERS if member.name != name)
 
 
+def test_a_subject_may_keep_the_word_that_its_file_has_before_it():
+    members = [RecordingId(f"{s}_1", Path(f"/d/Subject{s}_1.edf"), s) for s in ("00", "01")]
+    rows, notes = joined("subject", "Subject00", "subject01", members=members)
+    assert (rows, notes) == ({"00_1": {"row": "Subject00"}, "01_1": {"row": "subject01"}}, [])
+    assert joined("subject", "00", "Subject00", members=members)[0] == {"00_1": {"row": "00"}}
+    for other in ("Control00", "Subject0", "Subject000"):
+        with pytest.raises(ge.UsageError, match="No row"):
+            joined("subject", other, members=members)
+    with pytest.raises(ge.UsageError, match=r"start the pattern 'P\{subject\}'"):
+        joined("subject", "03", members=[RecordingId("a", Path("/d/P03.edf"), "P03")])
+
+
 def test_doubtful_joins_are_refused():
     with pytest.raises(ge.UsageError, match=r"fits several recordings.*a_rest, b_rest"):
         joined("recording", "rest")
@@ -85,7 +97,7 @@ def test_a_table_relabels_without_recomputing_and_is_kept(ingest, client, tmp_pa
     ingest(metadata=pd.DataFrame({"recording": ["S007_rest.edf"], "group": ["b"]}))
     stored = metrics(study, "rqa")
     assert stored["group"].item() == "b"
-    assert "age" not in stored.coords
+    assert stored.age.item() == "30"
     assert snapshot(Path(study, "metrics/rqa/determinism")) == computed
 
 
@@ -151,7 +163,7 @@ def test_damaged_sidecars_are_named(tree):
     path = tree / f"sub-007/ses-a/eeg/{NAME}.edf"
     for name in ("task-rest_eeg.json", "task-rest_channels.tsv", "participants.tsv"):
         (tree / name).write_text("{")
-    trees = Trees()
+    trees = BidsReader()
     rate, channels = trees.sidecars(path).notes
     assert "task-rest_eeg.json is not used. It is not valid JSON" in rate
     assert "no channel is known to be bad. It has no column name" in channels

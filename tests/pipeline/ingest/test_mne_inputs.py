@@ -83,14 +83,15 @@ def test_no_name_label_or_text_can_leave_the_store_or_break_it(client, tmp_path)
     texts = ["../../../out", "/out", "..", "a\\b", "a\0b", "zarr.json", "я" * 300, "bad\udcff"]
     raw = make_raw([*texts, "signal", "events"])
     raw.set_annotations(mne.Annotations(np.arange(7) / 4, 0, texts[:7]))
-    for stem in ("zarr.json", "__x", "x" * 250, os.fsdecode(b"\xff\n")):
-        record(tmp_path / f"raw/{stem}.edf", [b"../../\xff", "zarr.json"], seconds=4)
+    for seed, stem in enumerate(["zarr.json", "__x", "x" * 250, os.fsdecode(b"\xff\n")]):
+        record(tmp_path / f"raw/{stem}.edf", [b"../../\xff", "zarr.json"], seconds=4, seed=seed)
     table = pd.DataFrame([["out", *texts]], columns=["subject", *texts[:7], "last"], dtype=object)
     files = snapshot(tmp_path)
 
     study = tmp_path / "a/b/c/study.zarr"
     ge.ingest(tmp_path / "raw", study, pattern="{label}", client=client)
-    ge.ingest(dict.fromkeys(texts, raw), study, pattern="*_{subject}", metadata=table)
+    raws = {text: raw.copy().set_meas_date(k) for k, text in enumerate(texts)}
+    ge.ingest(raws, study, pattern="*_{subject}", metadata=table)
     chosen = [*texts[:3], "zarr.json"]
     parameters = {"rqa": {"epoch_seconds": 4}}
     opened = ge.analyze(study, "rqa", parameters=parameters, channels=chosen, client=client)

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from gpu_eeg.pipeline.naming import name_recordings
+from gpu_eeg.pipeline.ingest.naming import name_recordings
 
 
 @pytest.mark.parametrize(

@@ -7,11 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gpu_eeg as ge
-from gpu_eeg.measures.quality import Quality
+from gpu_eeg.measures.preprocessing.quality_flags import Quality
 from tests.cohorts import eeg, metrics
+from tests.readers.binary.test_mne_files import make_raw
 from tests.readers.binary_files import brainvision, eeglab, gdf
 from tests.readers.files import Signal, stamp, write
-from tests.readers.test_mne_files import make_raw
 
 # Steps of 0.5 uV, which every format here holds exactly.
 STEPS = np.array([eeg(4, seed=seed).ravel() // 5 for seed in range(3)])
@@ -116,7 +116,7 @@ def test_nothing_is_unpickled(client, tmp_path):
         study = ge.ingest(sorted(folder.iterdir()), tmp_path / "s.zarr", client=client)
     failures = study.failures["ingest"]
     assert len(failures) == 11
-    assert "in no format that is read" in failures[str(folder / "pkl.pkl")]
+    assert "not in a supported format" in failures[str(folder / "pkl.pkl")]
     assert ".py" not in failures[str(folder / "cnt.cnt")]
     assert not (tmp_path / "ran").exists()
     pickle.loads(payload)

@@ -1,4 +1,4 @@
-"""Compiling, tuning, and what analyses of one block share."""
+"""Compiling, tuning, and what analyses of one span share."""
 
 import subprocess
 import sys
@@ -8,16 +8,16 @@ from types import SimpleNamespace
 
 import numba
 import pytest
-from distributed import KilledWorker, get_task_stream
+from distributed import KilledWorker
 
 import gpu_eeg as ge
 from gpu_eeg.analyses import trials, word_scales
 from gpu_eeg.kernels import cpu
-from gpu_eeg.measures import rqa
-from gpu_eeg.pipeline import tasks
-from gpu_eeg.pipeline.compiling import NOTICE
+from gpu_eeg.measures.recurrence import rqa
+from gpu_eeg.pipeline.analyze import auto_parameters, storing
+from gpu_eeg.pipeline.analyze.warm_up import NOTICE
 from tests.cohorts import QUICK, record
-from tests.pipeline.test_trials import record_run
+from tests.pipeline.analyze.test_trials import record_run
 
 TUNED = {"rqa": {"epoch_seconds": 2}, "word_graph": {"epoch_seconds": 2, "max_epochs": 1}}
 STORED, TRIES = threading.Event(), Counter()
@@ -59,21 +59,21 @@ def test_a_kernel_is_compiled_ahead_and_only_then_announced(
     assert stages == ["compile"]
 
 
-def tune_after_a_row(*arguments, tune=tasks.tune):
+def tune_after_a_row(*arguments, tune=auto_parameters.tune):
     assert STORED.wait(60)
     return tune(*arguments)
 
 
 def test_other_analyses_do_not_wait_for_a_choice(study, client, monkeypatch):
     STORED.clear()
-    write = tasks.write_row
-    monkeypatch.setattr(tasks, "tune", tune_after_a_row)
-    monkeypatch.setattr(tasks, "write_row", lambda *row: write(*row) or STORED.set())
+    write = storing.write_row
+    monkeypatch.setattr(auto_parameters, "tune", tune_after_a_row)
+    monkeypatch.setattr(storing, "write_row", lambda *row: write(*row) or STORED.set())
     study = ge.analyze(study, ["word_graph", "rqa"], parameters=TUNED, client=client)
     assert all(study.metrics(name).finished.all() for name in TUNED)
 
 
-def tune_or_die(*arguments, tune=tasks.tune):
+def tune_or_die(*arguments, tune=auto_parameters.tune):
     TRIES["tune"] += 1
     if TRIES["tune"] == 1:
         raise KilledWorker("tune", SimpleNamespace(address="tcp://127.0.0.1:1"), 1)
@@ -82,26 +82,25 @@ def tune_or_die(*arguments, tune=tasks.tune):
 
 def test_a_choice_that_is_blamed_for_a_death_is_tried_alone(study, client, monkeypatch):
     TRIES.clear()
-    monkeypatch.setattr(tasks, "tune", tune_or_die)
+    monkeypatch.setattr(auto_parameters, "tune", tune_or_die)
     study = ge.analyze(study, list(TUNED), parameters=TUNED, client=client)
     assert TRIES["tune"] == 2
     assert study.metrics("word_graph").finished.all()
 
 
-def test_analyses_of_a_block_load_it_once_on_a_worker(study, client, monkeypatch):
+def test_analyses_with_the_same_epochs_load_and_sort_them_once(study, client, monkeypatch):
     load, loaded = cpu.load, []
     monkeypatch.setattr(cpu, "load", lambda values: loaded.append(len(values)) or load(values))
-    with get_task_stream(client) as stream:
-        ge.analyze(study, ["complexity", "rqa"], parameters=QUICK, client=client)
-    ran = {task["key"][0].split("-")[0]: task["worker"] for task in stream.data}
-    # An idle worker may take one of the two, and then loads the block itself.
-    assert len([count for count in loaded if count > 1]) == len({ran["complexity"], ran["rqa"]})
+    ge.analyze(study, ["complexity", "rqa"], parameters=QUICK, client=client)
+    # The single series are those with which the kernels are compiled.
+    assert [count for count in loaded if count > 1] == [2]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Workers are forked on Linux only.")
 def test_the_command_runs_no_script_of_the_working_folder(tmp_path):
     (tmp_path / "signal.py").write_text("raise SystemExit('a script of the user')")
-    code = "from gpu_eeg.pipeline import nursery as n\nwith n.command_process(): n.start(False)"
+    code = "from gpu_eeg.pipeline.scheduling import fork_server as f\n"
+    code += "with f.command_process(): f.start(False)"
     (command := tmp_path / "bin/command.py").parent.mkdir()
     command.write_text(code)
     ran = subprocess.run([sys.executable, command], cwd=tmp_path, capture_output=True, timeout=60)

@@ -1,0 +1,1 @@
+"""Choose channels, and turn stored samples into flagged and filtered epochs."""

@@ -1,0 +1,1 @@
+"""Compute the metrics that a study lacks."""

@@ -1,0 +1,1 @@
+"""Fit channel matrices before the analyses, and flag artefacts after them."""

@@ -1,0 +1,1 @@
+"""Store a user's files as recordings."""

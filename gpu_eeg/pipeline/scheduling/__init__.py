@@ -1,0 +1,1 @@
+"""Start or join a Dask cluster, and keep it supplied with tasks."""
