@@ -1,4 +1,4 @@
-"""A cohort's measures by group: over subjects, on the scalp, by channel and through time."""
+"""Draw a cohort's measures by group: over subjects, on the scalp, by channel and through time."""
 
 import math
 import re
@@ -14,15 +14,15 @@ from matplotlib.ticker import MaxNLocator
 
 from gpu_eeg.analyses.catalogue import ANALYSES
 from gpu_eeg.errors import UsageError
-from gpu_eeg.report import style
-from gpu_eeg.report.groups import Floats
-from gpu_eeg.report.scalp import Map, map_figure
-from gpu_eeg.report.summary import Measure, Summary, as_cells, measurable, summarise
+from gpu_eeg.figures import style
+from gpu_eeg.figures.scalp import Map, map_figure
+from gpu_eeg.results.groups import Floats
+from gpu_eeg.results.summary import Measure, Summary, as_cells, measurable, summarise
 
 Names = str | Sequence[str] | None
 
 _MARKERS = "os^Dv<"
-_MOST_JOINED = 80
+_MOST_JOINED_SUBJECTS = 80
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -58,9 +58,9 @@ def distributions(metrics: Any, measures: Names = None, *, by: str | None = None
 
 
 def condition_maps(metrics: Any, measure: str, *, by: str | None = None) -> Figure:
-    """Draw one measure on the scalp: the median subject of each group, on one scale.
+    """Draw one measure on the scalp: each group's median at each channel, on one scale.
 
-    Channels with no place in the 10-05 system are bars. `metrics` and `by` are as in
+    Channels with no position in the 10-05 system are drawn as bars. `metrics` and `by` are as in
     `distributions`.
 
     Examples
@@ -83,10 +83,10 @@ def condition_maps(metrics: Any, measure: str, *, by: str | None = None) -> Figu
 
 
 def channel_profiles(metrics: Any, measures: Names = None, *, by: str | None = None) -> Figure:
-    """Draw measures against channel: each group's median subject, and the quartiles.
+    """Draw measures against channel: the median and quartiles over each group's subjects.
 
-    It suits any montage, and with ``"cycle_seconds"`` it is the time to count cycles by channel.
-    More than six groups are rows of colour. The parameters are those of `distributions`.
+    It suits any montage. With ``"cycle_seconds"`` it shows how long each channel's cycles took.
+    Over six groups are drawn as a heat map. The parameters are those of `distributions`.
 
     Examples
     --------
@@ -103,9 +103,9 @@ def channel_profiles(metrics: Any, measures: Names = None, *, by: str | None = N
 
 
 def time_courses(metrics: Any, measures: Names = None, *, by: str | None = None) -> Figure:
-    """Draw measures against time: each group's median subject, and the quartiles.
+    """Draw measures against time: the median and quartiles over each group's subjects.
 
-    A recording stands for its mean over channels. Time is that recorded, with gaps closed, and
+    Each recording is averaged over its channels. Gaps are left out of the time axis, and
     neighbouring epochs are pooled so that there are at most 240 points. A line is drawn where at
     least half the group's subjects have a value. The parameters are those of `distributions`.
 
@@ -148,7 +148,8 @@ def draw_distributions(summary: Summary, measures: Sequence[Measure]) -> Figure:
     columns = 4 if count <= 3 else 2 if count <= 14 else 1
     room = 13 * (style.PAGE_WIDTH / columns - 0.7) / count
     is_tilted = max(map(len, names)) > room
-    figure, panels = _grid(len(measures), columns, 2.3 + 0.04 * max(map(len, names)) * is_tilted)
+    height = 2.3 + 0.04 * max(map(len, names)) if is_tilted else 2.3
+    figure, panels = _grid(len(measures), columns, height)
     for axes, measure in zip(panels, measures, strict=True):
         dots = summary.by_subject(measure)
         most = max(len(values) for _, values in dots)
@@ -163,50 +164,46 @@ def draw_distributions(summary: Summary, measures: Sequence[Measure]) -> Figure:
                 low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
                 axes.plot([k + 0.3] * 2, [low, high], color=style.INK, lw=1)
                 axes.plot(k + 0.3, middle, "_", color=style.INK, ms=6, mew=1.6)
-            if k and most <= _MOST_JOINED and count <= len(style.COLOURS):
+            if k and most <= _MOST_JOINED_SUBJECTS and count <= len(style.COLOURS):
                 _, before, here = np.intersect1d(dots[k - 1][0], subjects, return_indices=True)
-                ends = [
-                    places[k - 1][before],
-                    dots[k - 1][1][before],
-                    places[k][here],
-                    values[here],
-                ]
-                lines = np.transpose(ends).reshape(-1, 2, 2)
+                left = places[k - 1][before], dots[k - 1][1][before]
+                right = places[k][here], values[here]
+                lines = np.transpose([*left, *right]).reshape(-1, 2, 2)
                 axes.add_collection(LineCollection(list(lines), colors="#C4C4C4", lw=0.5, zorder=1))
         if measure.name.endswith("_z"):
             axes.axhline(0, color=style.GREY, lw=0.6, ls="--")
         tilt: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
         axes.set_xticks(range(count), names, parse_math=False, **(tilt if is_tilted else {}))
         axes.set_xlim(-0.5, count - 0.4)
-        _finish(axes, style.shorten(groups.column or ""), measure, bool(most))
+        _label_panel(axes, style.shorten(groups.column or ""), measure, bool(most))
     return figure
 
 
 def draw_maps(summary: Summary, measure: Measure) -> Figure:
     medians = summary.groups.quartiles(measure.cells)[1]
-    names = _group_names(summary)
-    maps = [Map(name * (len(names) > 1), row) for name, row in zip(names, medians, strict=True)]
+    names = group_names(summary) if len(medians) > 1 else [""]
+    maps = [Map(name, row) for name, row in zip(names, medians, strict=True)]
     return map_figure(maps, summary.channels, measure.label, title=measure.title)
 
 
 def draw_profiles(summary: Summary, measures: Sequence[Measure]) -> Figure:
     count, groups = len(summary.channels), len(summary.groups.labels)
-    is_image = groups > len(style.COLOURS)
-    figure, panels = _grid(len(measures), 1, 0.4 + 0.13 * groups if is_image else 1.6, 0.8)
+    is_heat_map = groups > len(style.COLOURS)
+    figure, panels = _grid(len(measures), 1, 0.4 + 0.13 * groups if is_heat_map else 1.6, 0.8)
     for axes, measure in zip(panels, measures, strict=True):
         low, middle, high = summary.groups.quartiles(measure.cells)
-        if is_image:
-            _draw_rows(axes, summary, measure, np.arange(count + 1, dtype=float) - 0.5, middle)
+        if is_heat_map:
+            _draw_heat_map(axes, summary, measure, np.arange(count + 1, dtype=float) - 0.5, middle)
         else:
             size = float(np.clip(200 / count / groups, 1.5, 4))
             for k in range(groups):
                 places = np.arange(count) + 0.6 * ((k + 0.5) / groups - 0.5)
                 axes.vlines(places, low[k], high[k], color=style.COLOURS[k], lw=size / 5)
                 axes.plot(places, middle[k], _MARKERS[k], color=style.COLOURS[k], ms=size, mew=0)
-            _finish(axes, "", measure, bool(np.isfinite(middle).any()))
+            _label_panel(axes, "", measure, bool(np.isfinite(middle).any()))
         axes.set(xticks=[], xlim=(-0.5, count - 0.5))
     style.name_channels(panels[-1], summary.channels)
-    _add_key(figure, summary, "none")
+    _add_legend(figure, summary, "none")
     return figure
 
 
@@ -214,17 +211,19 @@ def draw_courses(summary: Summary, measures: Sequence[Measure]) -> Figure:
     groups, last = summary.groups, summary.seconds.max(initial=0)
     unit, length = ("h", 3600) if last > 7200 else ("min", 60) if last > 300 else ("s", 1)
     times, label = summary.seconds / length, f"Recorded time ({unit})"
-    is_image = len(groups.labels) > len(style.COLOURS)
-    height = 0.8 + 0.13 * len(groups.labels) if is_image else 1.8
+    is_heat_map = len(groups.labels) > len(style.COLOURS)
+    height = 0.8 + 0.13 * len(groups.labels) if is_heat_map else 1.8
     figure, panels = _grid(len(measures), 2, height, 0.3)
     for axes, measure in zip(panels, measures, strict=True):
         known = [np.isfinite(table) for _, table in groups.by_subject(measure.course)]
         enough = np.array([2 * has.sum(axis=0) >= has.any(axis=1).sum() for has in known])
         quartiles = groups.quartiles(measure.course)
         low, middle, high = np.where(enough, quartiles, np.nan)
-        if is_image:
+        if is_heat_map:
             half = np.diff(times).min(initial=2 * times[0]) / 2
-            _draw_rows(axes, summary, measure, np.append(times - half, times[-1] + half), middle)
+            _draw_heat_map(
+                axes, summary, measure, np.append(times - half, times[-1] + half), middle
+            )
             axes.set_xlabel(label)
             continue
         size = 3 if len(times) < 40 else 1
@@ -232,12 +231,32 @@ def draw_courses(summary: Summary, measures: Sequence[Measure]) -> Figure:
             axes.fill_between(times, low[k], high[k], color=colour, alpha=0.15, lw=0)
             axes.plot(times, middle[k], color=colour, lw=1, marker=_MARKERS[k], ms=size, mew=0)
         axes.set_xlim(left=0)
-        _finish(axes, label, measure, bool(np.isfinite(middle).any()))
-    _add_key(figure, summary, "-")
+        _label_panel(axes, label, measure, bool(np.isfinite(middle).any()))
+    _add_legend(figure, summary, "-")
     return figure
 
 
-def _group_names(summary: Summary) -> list[str]:
+def draw_curves(summary: Summary, measure: Measure, places: Floats, label: str) -> Figure:
+    """Draw `measure.course`, which has a value for each recording at each of `places`."""
+    low, middle, high = summary.groups.quartiles(measure.course)
+    is_heat_map = len(middle) > len(style.COLOURS)
+    figure, (axes,) = _grid(1, 2, 0.8 + 0.13 * len(middle) if is_heat_map else 2.6, 0.3)
+    if is_heat_map:
+        edges = np.concatenate(
+            [places[:1] - 0.5, (places[1:] + places[:-1]) / 2, places[-1:] + 0.5]
+        )
+        _draw_heat_map(axes, summary, measure, edges, middle)
+        axes.set_xlabel(label)
+        return figure
+    for k, colour in enumerate(style.COLOURS[: len(middle)]):
+        axes.fill_between(places, low[k], high[k], color=colour, alpha=0.15, lw=0)
+        axes.plot(places, middle[k], color=colour, lw=1, marker=_MARKERS[k], ms=3, mew=0)
+    _label_panel(axes, label, measure, bool(np.isfinite(middle).any()))
+    _add_legend(figure, summary, "-")
+    return figure
+
+
+def group_names(summary: Summary) -> list[str]:
     """A bare number or letter says nothing without its column's name."""
     groups = summary.groups
     is_bare = groups.column and any(len(label) < 3 or label.isdigit() for label in groups.labels)
@@ -252,7 +271,7 @@ def _grid(count: int, columns: int, height: float, extra: float = 0) -> tuple[Fi
     return figure, [figure.add_subplot(grid[k]) for k in range(count)]
 
 
-def _finish(axes: Axes, xlabel: str, measure: Measure, has_data: bool) -> None:
+def _label_panel(axes: Axes, xlabel: str, measure: Measure, has_data: bool) -> None:
     parts = [measure.label] if len(measure.label) <= 21 else re.split(r", | (?=\()", measure.label)
     style.style_axes(axes, xlabel, "\n".join(parts))
     axes.xaxis.label.set_parse_math(False)
@@ -263,11 +282,11 @@ def _finish(axes: Axes, xlabel: str, measure: Measure, has_data: bool) -> None:
         style.write_no_data(axes)
 
 
-def _draw_rows(
+def _draw_heat_map(
     axes: Axes, summary: Summary, measure: Measure, edges: Floats, table: Floats
 ) -> None:
     """A row of colour for each group, where there are more groups than colours to tell apart."""
-    names = _group_names(summary)
+    names = group_names(summary)
     style.style_axes(axes)
     axes.set_title(measure.label, loc="left", fontsize=style.NORMAL)
     axes.set_yticks(range(len(names)), names, parse_math=False)
@@ -280,8 +299,8 @@ def _draw_rows(
         style.write_no_data(axes)
 
 
-def _add_key(figure: Figure, summary: Summary, line: str) -> None:
-    names = _group_names(summary)
+def _add_legend(figure: Figure, summary: Summary, line: str) -> None:
+    names = group_names(summary)
     if not 1 < len(names) <= len(style.COLOURS):
         return
     handles = [

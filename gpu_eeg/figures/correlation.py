@@ -1,4 +1,4 @@
-"""One epoch's correlation sums on logarithmic axes, and the slopes that give its dimension."""
+"""Draw one epoch's correlation sums on log-log axes, and the slopes that give its dimension."""
 
 from typing import Any
 
@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
 from gpu_eeg.errors import UsageError, unknown_choice
-from gpu_eeg.report import style
-from gpu_eeg.report.summary import as_cells, labels
+from gpu_eeg.figures import style
+from gpu_eeg.results.summary import as_cells, labels
 
 _NEEDED = (
     *("correlation_sum", "correlation_slope", "stretch_start", "stretch_stop"),

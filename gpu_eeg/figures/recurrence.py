@@ -1,4 +1,4 @@
-"""Recurrence plots, each under its series, and the joint plot of two."""
+"""Draw recurrence plots, each under its series, and the joint plot of two series."""
 
 from typing import Any
 
@@ -8,14 +8,14 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from gpu_eeg.arrays.containers import to_host
+from gpu_eeg.arrays.common.containers import to_host
 from gpu_eeg.arrays.recurrence import recurrence_matrix
 from gpu_eeg.errors import UsageError
+from gpu_eeg.figures import style
+from gpu_eeg.figures.traces import read_channels
 from gpu_eeg.kernels.interface import Norm
-from gpu_eeg.report import style
-from gpu_eeg.report.traces import read_channels
 
-# A matrix takes a byte a cell: 225 MB at this length, which is 30 s at 500 Hz.
+# A matrix takes one byte for each cell: 225 MB at this length, which is 30 s at 500 Hz.
 _MAX_SAMPLES = 15_000
 _MAX_PIXELS = 1000
 
@@ -44,7 +44,7 @@ def recurrence_plot(
     radius, tolerance, recurrence_rate, dimension, delay, norm
         As in `recurrence_matrix`: each series has its own `tolerance` or `recurrence_rate`.
     sfreq : float, optional
-        Samples a second. By default that of `x`; without one, time is counted in samples.
+        The sampling rate in Hz. By default that of `x`; without one, time is in samples.
 
     Examples
     --------
@@ -54,9 +54,9 @@ def recurrence_plot(
     ['First: 50.0% recur', 'Second: 62.5% recur', 'Joint: 37.5% (chance 31.2%)']
     """
     first, _, unit, own_sfreq, start = read_channels(x)
-    series = [_one_series(first, "x")] + (
-        [] if y is None else [_one_series(read_channels(y)[0], "y")]
-    )
+    series = [_one_series(first, "x")]
+    if y is not None:
+        series.append(_one_series(read_channels(y)[0], "y"))
     if len(series[0]) != len(series[-1]):
         raise UsageError(
             f"A joint plot needs equal lengths; x has {len(series[0])} samples and y has "
@@ -90,15 +90,14 @@ def recurrence_plot(
     times = (0.0 if sfreq is None else start) + step * np.arange(len(series[0]))
     edges = times[0] - step / 2, times[len(matrices[0]) - 1] + step / 2
     label = "Time (samples)" if sfreq is None else "Time (s)"
+    unit_label = (unit or "").replace("uV", "\N{MICRO SIGN}V")
     colours = (style.INK,) if y is None else (style.BLUE, style.VERMILION, style.INK)
     for column, matrix in enumerate(matrices):
         for index, values in enumerate(series):
             if column in (index, 2):
                 traces[column].plot(times, values, color=colours[index], linewidth=0.5)
         traces[column].set_title(titles[column], loc="left", fontsize=style.NORMAL)
-        style.style_axes(
-            traces[column], ylabel="" if column else (unit or "").replace("uV", "\N{MICRO SIGN}V")
-        )
+        style.style_axes(traces[column], ylabel="" if column else unit_label)
         _draw_matrix(plots[column], matrix, edges, colours[column])
         style.style_axes(plots[column], label, "" if column else label)
         plots[column].spines[:].set(visible=True, color=style.GREY, linewidth=0.6)

@@ -1,4 +1,4 @@
-"""A night's measures under its hypnogram, and hypnograms laid over each other."""
+"""Draw a night's measures under its hypnogram, and hypnograms on top of each other."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,10 +10,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from gpu_eeg.arrays.containers import is_instance
+from gpu_eeg.arrays.common.containers import is_instance
 from gpu_eeg.errors import UsageError, unknown_choice
-from gpu_eeg.measures.agreement import ARTEFACT, UNSCORED, agreement
-from gpu_eeg.report import style
+from gpu_eeg.figures import style
+from gpu_eeg.measures.sleep.agreement import ARTEFACT, UNSCORED, agreement
 
 _MEASURES = {
     "hurst_exponent": "Hurst exponent",
@@ -21,7 +21,7 @@ _MEASURES = {
     "approximate_entropy": "Approximate entropy",
 }
 _TITLES = _MEASURES | {"combined": "Combined", "trained": "Trained"}
-# The other stagers are in ink: the palette's remaining colours fade against the expert's grey.
+# The other stagers are black: the palette's remaining colours fade against the expert's grey.
 _COLOURS = dict(zip(_MEASURES, style.COLOURS, strict=False))
 # From the top of a hypnogram down, by code.
 _AASM = {0: "W", 4: "REM", 1: "N1", 2: "N2", 3: "N3"}
@@ -58,7 +58,7 @@ def sleep_measures(
     ['Combined (no expert scored this night)', 'Hurst exponent']
     """
     night = _select(metrics, recording, channel)
-    clock, expert, levels = _Clock(night), _expert(night), _levels(night)
+    clock, expert, levels = _TimeAxis(night), _expert(night), _stage_names(night)
     measures = [name for name in _MEASURES if name in night]
     figure, (top, *panels) = _panels(night, clock, 1 + len(measures))
     if expert is None:
@@ -71,7 +71,7 @@ def sleep_measures(
     _draw_stages(top, clock, stages, levels, color=style.INK, linewidth=0.8)
     _mark_artefacts(top, clock, stages)
     _label_stages(top, levels)
-    _name(top, title)
+    _set_title(top, title)
 
     shades = {"N3" if levels is _AASM else "III and IV": ([3, 5], style.SKY)}
     shades["REM"] = ([4], style.PURPLE)
@@ -85,12 +85,12 @@ def sleep_measures(
         axes.plot(*clock.line(values), color=style.GREY, linewidth=0.35, label="epochs")
         smooth = _running_median(values, clock.starts)
         axes.plot(*clock.line(smooth), color=_COLOURS[name], linewidth=1.3, label="median")
-        _name(axes, _MEASURES[name])
+        _set_title(axes, _MEASURES[name])
     handles: list[Any] = [
         Line2D([], [], color=style.GREY, linewidth=0.5, label="each epoch"),
         Line2D([], [], color=style.INK, linewidth=1.3, label="running median"),
         *(Patch(color=c, alpha=0.2, linewidth=0, label=name) for name, (_, c) in shades.items()),
-        *_artefact_key(stages),
+        *_artefact_legend(stages),
     ]
     style.add_legend(figure, handles, columns=len(handles))
     return figure
@@ -133,7 +133,7 @@ def hypnograms(
     for method in shown:
         if method not in stored:
             raise unknown_choice("method", method, stored)
-    clock, expert, levels = _Clock(night), _expert(night), _levels(night)
+    clock, expert, levels = _TimeAxis(night), _expert(night), _stage_names(night)
     figure, panels = _panels(night, clock, len(shown))
     for axes, method in zip(panels, shown, strict=True):
         stages = night.stage.sel({"method": method}).values
@@ -148,14 +148,14 @@ def hypnograms(
         _draw_stages(axes, clock, stages, levels, color=colour, linewidth=1.0, label=method)
         _mark_artefacts(axes, clock, stages)
         _label_stages(axes, levels)
-        _name(axes, _TITLES.get(method, method))
+        _set_title(axes, _TITLES.get(method, method))
     handles = [] if expert is None else [Line2D([], [], color=_EXPERT, lw=5, label="expert")]
-    if handles := handles + _artefact_key(night.stage.sel({"method": shown}).values):
+    if handles := handles + _artefact_legend(night.stage.sel({"method": shown}).values):
         style.add_legend(figure, handles, columns=len(handles))
     return figure
 
 
-class _Clock:
+class _TimeAxis:
     """Places epochs on the axis of time, and breaks lines at gaps."""
 
     def __init__(self, night: Any) -> None:
@@ -230,9 +230,9 @@ def _expert(night: Any) -> NDArray[np.int8] | None:
     return night.expert_stage.values if is_scored else None
 
 
-def _levels(night: Any) -> dict[int, str]:
-    has_four = any((night[name] == 5).any() for name in ("stage", "expert_stage") if name in night)
-    return _RK if has_four or night.attrs.get("parameters", {}).get("scheme") == "rk" else _AASM
+def _stage_names(night: Any) -> dict[int, str]:
+    has_n4 = any((night[name] == 5).any() for name in ("stage", "expert_stage") if name in night)
+    return _RK if has_n4 or night.attrs.get("parameters", {}).get("scheme") == "rk" else _AASM
 
 
 def _heights(stages: NDArray[np.int8], levels: dict[int, str]) -> NDArray[np.float64]:
@@ -253,22 +253,22 @@ def _running_median(
     return smooth
 
 
-def _panels(night: Any, clock: _Clock, count: int) -> tuple[Figure, list[Axes]]:
+def _panels(night: Any, clock: _TimeAxis, count: int) -> tuple[Figure, list[Axes]]:
     figure = style.new_figure(0.95 + 1.25 * count)
     panels = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
     for axes in panels:
-        style.style_axes(axes, clock.label * (axes is panels[-1]))
+        style.style_axes(axes, clock.label if axes is panels[-1] else "")
     panels[0].set_xlim(clock.edges[0, 0], clock.edges[-1, 1])
     figure.suptitle(_caption(night), fontsize=style.LARGE, color=style.INK, parse_math=False)
     return figure, panels
 
 
-def _name(axes: Axes, title: str) -> None:
+def _set_title(axes: Axes, title: str) -> None:
     axes.set_title(title, loc="left", fontsize=style.NORMAL, color=style.INK)
 
 
 def _draw_stages(
-    axes: Axes, clock: _Clock, stages: NDArray[np.int8], levels: dict[int, str], **line: Any
+    axes: Axes, clock: _TimeAxis, stages: NDArray[np.int8], levels: dict[int, str], **line: Any
 ) -> None:
     axes.plot(*clock.steps(_heights(stages, levels)), solid_joinstyle="miter", **line)
 
@@ -278,13 +278,13 @@ def _label_stages(axes: Axes, levels: dict[int, str]) -> None:
     axes.set_ylim(0.5 - len(levels), 0.9)
 
 
-def _mark_artefacts(axes: Axes, clock: _Clock, stages: NDArray[np.int8]) -> None:
+def _mark_artefacts(axes: Axes, clock: _TimeAxis, stages: NDArray[np.int8]) -> None:
     times = clock.edges.mean(axis=1)[stages == ARTEFACT]
     axes.plot(
         times, np.full(len(times), 0.65), "|", color=style.INK, ms=3.5, mew=0.6, label="moved"
     )
 
 
-def _artefact_key(stages: NDArray[np.int8]) -> list[Line2D]:
+def _artefact_legend(stages: NDArray[np.int8]) -> list[Line2D]:
     key = Line2D([], [], color=style.INK, ls="", marker="|", ms=5, label="movement or artefact")
     return [key] if (stages == ARTEFACT).any() else []

@@ -1,4 +1,4 @@
-"""What all figures share. It is set on each figure, so Matplotlib's global settings stay as is."""
+"""Define the style of all figures. It is set on each one, and not in Matplotlib's settings."""
 
 from io import BytesIO
 from typing import Any
@@ -16,7 +16,7 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
     "#56B4E9",
 )
 INK, GREY, FAINT = "#1A1A1A", "#767676", "#E6E6E6"
-# Points, and inches: a figure of this width fills a journal's page.
+# Font sizes are in points. The width is in inches, and fills the page of a journal.
 SMALL, NORMAL, LARGE = 7.5, 8.5, 10.0
 PAGE_WIDTH = 7.2
 
@@ -66,7 +66,7 @@ def name_channels(axes: Axes, names: list[str]) -> None:
     places = range(0, len(names), -(-len(names) // 64))
     shown = [shorten(names[place], 16) for place in places]
     is_upright = len(shown) * (1 + max(map(len, shown))) > 90
-    axes.set_xticks(places, shown, parse_math=False, rotation=90 * is_upright)
+    axes.set_xticks(places, shown, parse_math=False, rotation=90 if is_upright else 0)
     axes.set_xlabel("Channel", fontsize=NORMAL, color=INK)
 
 

@@ -1,4 +1,4 @@
-"""The "tangle" drawing of a word graph."""
+"""Draw a word graph as a "tangle", in which each cycle is a closed curve."""
 
 from typing import Any
 
@@ -11,12 +11,12 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from gpu_eeg.arrays.word_graph import single_graph
-from gpu_eeg.measures.word_graph import WordGraph
-from gpu_eeg.report import style
-from gpu_eeg.report.graph_layout import find_chains, place_vertices
+from gpu_eeg.figures import style
+from gpu_eeg.figures.tangle_layout import find_chains, place_vertices
+from gpu_eeg.measures.graphs.word_graph import WordGraph
 
 # About how many typographic points the layout's unit square takes on the page.
-_POINTS = 450
+_POINTS_PER_UNIT = 450
 _MOST_ARROWS = 400
 _LEVELS = {"once": 1, "twice": 2, "3 to 9 times": 3, "10 times or more": 10}
 _COLOURS = to_rgba_array([style.SKY, style.BLUE, style.ORANGE, style.VERMILION])
@@ -51,9 +51,9 @@ def tangle(graph: Any) -> Figure:
     thinnest = (smallest / 7 + 0.4) * min(1, np.sqrt(500 / max(len(chains), 1)))
 
     height = max(float(np.ptp(points.imag)), 0.15) + 0.14
-    figure = style.new_figure(0.7 + height * _POINTS / 72)
+    figure = style.new_figure(0.7 + height * _POINTS_PER_UNIT / 72)
     axes = figure.subplots()
-    curves = _edge_curves(graph, points, loop_radius=(largest * 0.9 + 1.5) / _POINTS)
+    curves = _edge_curves(graph, points, loop_radius=(largest * 0.9 + 1.5) / _POINTS_PER_UNIT)
     widths = _logistic_size(graph.edge_weights, thinnest, 3 * thinnest)
     # The heaviest go on top.
     order = np.argsort(graph.edge_weights, kind="stable")
@@ -61,7 +61,7 @@ def tangle(graph: Any) -> Figure:
     colours = _colour(graph.edge_weights[order])
     axes.add_collection(LineCollection(lines, linewidths=widths[order], colors=colours, zorder=1))
     if graph.directed and graph.edge_count:
-        _draw_arrows(axes, graph, chains, curves, (3.5 + 0.7 * smallest) / _POINTS)
+        _draw_arrows(axes, graph, chains, curves, (3.5 + 0.7 * smallest) / _POINTS_PER_UNIT)
     order = np.argsort(graph.vertex_weights, kind="stable")
     colours = _colour(graph.vertex_weights[order])
     x, y = _xy(points[order]).T
@@ -111,12 +111,12 @@ def _edge_curves(graph: WordGraph, points: NDArray[Any], loop_radius: float) -> 
     sources, targets = graph.sources.astype(np.int64), graph.targets.astype(np.int64)
     along = np.linspace(0, 1, 25)
     # A loop points away from its vertex's other edges.
-    crowd = np.zeros_like(points)
-    np.add.at(crowd, sources, ends - starts)
-    np.add.at(crowd, targets, starts - ends)
+    edge_directions = np.zeros_like(points)
+    np.add.at(edge_directions, sources, ends - starts)
+    np.add.at(edge_directions, targets, starts - ends)
     for edge in np.flatnonzero(np.isin(sources << 32 | targets, targets << 32 | sources)):
         if sources[edge] == targets[edge]:
-            radius = -loop_radius * np.exp(1j * np.angle(crowd[sources[edge]]))
+            radius = -loop_radius * np.exp(1j * np.angle(edge_directions[sources[edge]]))
             curves[edge] = starts[edge] + radius * (1 - np.exp(2j * np.pi * along))
         else:
             bow = along + 0.4j * along * (1 - along)
@@ -127,7 +127,7 @@ def _edge_curves(graph: WordGraph, points: NDArray[Any], loop_radius: float) -> 
 def _draw_arrows(
     axes: Axes, graph: WordGraph, chains: list[list[int]], curves: list[NDArray[Any]], size: float
 ) -> None:
-    """Mark the direction on each edge of a small graph, else amid each of the longest chains."""
+    """Mark the direction on each edge of a small graph, or else halfway along long chains."""
     edges: Any = range(graph.edge_count)
     if graph.edge_count > _MOST_ARROWS // 4:
         longest = sorted(chains, key=len, reverse=True)[:_MOST_ARROWS]

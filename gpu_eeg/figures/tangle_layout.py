@@ -14,10 +14,10 @@ from scipy.interpolate import CubicSpline
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from gpu_eeg.measures.word_graph import WordGraph
+from gpu_eeg.measures.graphs.word_graph import WordGraph
 
 _KNOTS = 700
-# Distances that one round of the layout weighs. Up to its square root in points, that is all.
+# The most distances that one round uses. A skeleton of up to 800 points uses all of its pairs.
 _PAIRS = 640_000
 _ROUNDS = 200
 
@@ -29,7 +29,7 @@ def find_chains(graph: WordGraph) -> list[list[int]]:
         if source != target:
             neighbours[source].add(target)
             neighbours[target].add(source)
-    # The first word is one too, so that a ring has a junction.
+    # The first word counts as a junction too, so that even a ring has one.
     junction = [vertex == 0 or len(near) != 2 for vertex, near in enumerate(neighbours)]
     chains = []
     for start in np.flatnonzero(junction).tolist():
@@ -44,7 +44,7 @@ def find_chains(graph: WordGraph) -> list[list[int]]:
 
 
 def place_vertices(count: int, chains: list[list[int]]) -> NDArray[np.complex128]:
-    """Return a point for each vertex, within the unit square about 0. Nothing is left to chance."""
+    """Return a point for each vertex, within the unit square about 0. The result is repeatable."""
     points = np.zeros(count, np.complex128)
     if not chains:
         return points
@@ -86,14 +86,14 @@ def _string_along_skeleton(points: NDArray[np.complex128], chains: list[list[int
 def _minimise_stress(size: int, links: NDArray[Any], lengths: NDArray[Any]) -> NDArray[Any]:
     """Make distances in the plane follow those along the links, the near ones most closely.
 
-    In a large skeleton each point heeds its neighbours and a spread of pivots, which stand for the
-    points around them.
+    In a large skeleton each point is moved only by its neighbours and by widely spread pivots,
+    which stand for the points around them.
     """
     here, there = np.concatenate([links, links[:, ::-1]]).T.copy()
     lengths = np.tile(lengths, 2)
     pivots, distances = _spread_pivots(csr_array((lengths, (here, there)), (size, size)))
     points = _classical_scaling(distances, pivots)
-    # Points that scaling puts in one place need a direction in which to part.
+    # Points that scaling puts in one place need a direction in which to separate.
     points += 0.3 * np.exp(2j * np.pi * np.random.default_rng(0).random(size))
 
     stands_for = np.clip(distances / 2, 1, size / len(pivots))
@@ -105,7 +105,7 @@ def _minimise_stress(size: int, links: NDArray[Any], lengths: NDArray[Any]) -> N
     # Blocks whose temporaries stay in the cache.
     height = max(2**14 // len(pivots), 1)
     blocks = [slice(start, start + height) for start in range(0, size, height)]
-    # A dense skeleton has no fine detail to settle, and its rounds are the dear ones.
+    # A dense skeleton has no fine detail to settle, and its rounds cost the most.
     for _ in range(_ROUNDS if len(links) < 1.5 * size or size == len(pivots) else _ROUNDS // 3):
         x, y = points.real.astype(np.float32), points.imag.astype(np.float32)
         pivot_x, pivot_y = x[pivots], y[pivots]
@@ -135,7 +135,7 @@ def _spread_pivots(skeleton: Any) -> tuple[list[int], NDArray[Any]]:
 
 
 def _classical_scaling(distances: NDArray[Any], pivots: list[int]) -> NDArray[Any]:
-    # A start needs few pivots, and a matrix this small wakes no BLAS threads.
+    # A first guess needs few pivots, and BLAS starts no threads for a matrix this small.
     few = slice(None, None, -(-len(pivots) // 24))
     distances, pivots = distances[:, few], pivots[few]
     squares = distances**2

@@ -1,4 +1,4 @@
-"""Stacked coarsened traces, each beside the Euler numbers of its word graph."""
+"""Draw coarsened traces above each other, each beside the Euler numbers of its word graph."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 from numpy.typing import NDArray
 
-from gpu_eeg.arrays.containers import (
+from gpu_eeg.arrays.common.containers import (
     as_signal,
     is_instance,
     is_labelled,
@@ -20,8 +20,8 @@ from gpu_eeg.arrays.containers import (
 )
 from gpu_eeg.arrays.word_graph import word_graph
 from gpu_eeg.errors import UsageError
-from gpu_eeg.measures.word_graph import Rounding, coarsen
-from gpu_eeg.report import style
+from gpu_eeg.figures import style
+from gpu_eeg.measures.graphs.word_graph import Rounding, coarsen
 
 _VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "\N{MICRO SIGN}V": 1e-6}
 
@@ -49,7 +49,7 @@ def coarsened_traces(
     decimals, word_length, step, directed, rounding
         As in `word_graph`.
     sfreq : float, optional
-        Samples a second. By default the input's own; without one, time is counted in samples.
+        The sampling rate in Hz. By default the input's own; without one, time is in samples.
     unit : str, optional
         The unit of the samples, such as "V" or "uV". By default the input's own.
     channel_names : sequence of str, optional
@@ -104,7 +104,7 @@ def coarsened_traces(
 
 
 def read_channels(x: Any) -> tuple[NDArray[Any], list[str], str | None, float | None, float]:
-    """Return (channel, time) samples on the host, their names, unit, rate and first second."""
+    """Return (channel, time) samples on the host, their names, unit, rate and start time."""
     signal = as_signal(x)
     if signal.ndim > 2 or not signal.size:
         raise UsageError(

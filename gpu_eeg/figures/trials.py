@@ -1,4 +1,4 @@
-"""Joint recurrence on the scalp: one subject's events, and the cohort's important channels."""
+"""Draw joint recurrence on the scalp, for one subject's events or for the whole cohort."""
 
 from typing import Any, Literal, get_args
 
@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from gpu_eeg.arrays.containers import is_instance
+from gpu_eeg.arrays.common.containers import is_instance
 from gpu_eeg.errors import UsageError, unknown_choice
-from gpu_eeg.report.scalp import Map, map_figure
+from gpu_eeg.figures.scalp import Map, map_figure
 from gpu_eeg.store.subjects import SUBJECT_CELL
 
 Quantity = Literal["rate", "difference", "over_chance"]
@@ -64,7 +64,7 @@ def scalp_maps(results: Any, subject: str | None = None, *, quantity: Quantity =
     if not measured.size:
         raise UsageError(
             f"There is no rate to draw for {name or 'this subject'}: it is not analysed yet, or "
-            "no event has two sound trials."
+            "no event has two valid trials."
         )
     if quantity == "difference":
         rates = rates - backgrounds
@@ -82,7 +82,7 @@ def scalp_maps(results: Any, subject: str | None = None, *, quantity: Quantity =
         maps,
         [str(channel) for channel in one["channel"].values],
         label,
-        title=name and f"Subject {name}",
+        title=f"Subject {name}" if name else "",
         centre=centre,
         logarithmic=quantity == "rate",
         mark_label="important: above the background, corrected across channels",
@@ -110,7 +110,7 @@ def importance_maps(results: Any) -> Figure:
     """
     tested, important, _, _ = tally_importance(results)
     if not tested.any():
-        raise UsageError("Nothing was tested: no event has two sound trials and a background.")
+        raise UsageError("Nothing was tested: no event has two valid trials and a background.")
     shares = 100 * important / np.where(tested, tested, np.nan)
     events, channels = (np.atleast_1d(results[name].values) for name in ("event", "channel"))
     maps = [Map(str(events[k]), shares[k]) for k in np.flatnonzero(tested.any(axis=1))]

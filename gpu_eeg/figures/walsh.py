@@ -1,4 +1,4 @@
-"""The Walsh panel: a signal over the 1-D, 2-D and 3-D views of its three maps."""
+"""Draw the Walsh panel: a signal over the 1-D, 2-D and 3-D views of its three maps."""
 
 from collections.abc import Mapping
 from itertools import product
@@ -12,14 +12,15 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from gpu_eeg.arrays.parameters import number
+from gpu_eeg.arrays.common.checks import number
 from gpu_eeg.arrays.walsh import walsh_map
 from gpu_eeg.arrays.walsh_input import choose_mapping
 from gpu_eeg.errors import UsageError, unknown_choice
-from gpu_eeg.measures import walsh
-from gpu_eeg.measures.walsh_clusters import find_clusters
-from gpu_eeg.report import style
-from gpu_eeg.report.traces import read_channels
+from gpu_eeg.figures import style
+from gpu_eeg.figures.traces import read_channels
+from gpu_eeg.measures.walsh import maps as walsh
+from gpu_eeg.measures.walsh.clusters import find_clusters
+from gpu_eeg.phrases import pluralise
 
 Coordinates = Literal["cartesian", "polar", "cylindrical", "spherical"]
 Points = NDArray[np.float64]
@@ -43,7 +44,7 @@ _CAMERA = np.array(
         ],
     ]
 ).T
-# Shares of a column.
+# Where the 1-D, 2-D and 3-D views lie, as fractions of a column of the figure.
 _LINES = {"left": 0.19, "right": 0.96, "bottom": 0.575, "top": 0.915, "hspace": 0.18}
 _PLANES = {"left": 0.07, "right": 0.96, "bottom": 0.395, "top": 0.515, "wspace": 0.2}
 _SPACE = (0.03, 0.005, 0.94, 0.37)
@@ -185,14 +186,8 @@ def _draw_cloud(axes: Axes, places: Points, kind: str, bins: int | tuple[int, in
     axes.autoscale()
 
 
-def _short(value: float, position: Any = None) -> str:
+def _short_number(value: float, position: Any = None) -> str:
     return f"{value / 1000:.3g}k" if 10_000 <= value < 999_500 else f"{value:.4g}"
-
-
-def _few_ticks(*lines: Any) -> None:
-    for axis in lines:
-        axis.set_major_locator(MaxNLocator(3, integer=True))
-        axis.set_major_formatter(_short)
 
 
 def _draw_lines(rows: Any, times: Points, points: Points, kind: str) -> None:
@@ -202,11 +197,12 @@ def _draw_lines(rows: Any, times: Points, points: Points, kind: str) -> None:
         else:
             _draw_cloud(axes, np.stack([times, values], axis=-1), kind, (200, 64))
         style.style_axes(axes, "", name)
-        _few_ticks(axes.yaxis)
+        axes.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+        axes.yaxis.set_major_formatter(_short_number)
 
 
 def _disc(angle: Any, radius: Any) -> Points:
-    """Shares of a turn and of the radius, as places in the unit circle."""
+    """Convert fractions of a turn and of the radius to points in the unit circle."""
     return np.stack([radius * np.cos(2 * np.pi * angle), radius * np.sin(2 * np.pi * angle)], -1)
 
 
@@ -222,7 +218,7 @@ def _draw_planes(row: Any, points: Points, kind: str, polar: bool) -> None:
             axes.set_title(f"angle {first}, radius {second}", fontsize=style.SMALL, pad=3)
             axes.set_axis_off()
         else:
-            # Cells of a whole width, or the lattice of values would show as stripes.
+            # Each bin is a whole number wide, or the integer values would show as stripes.
             spans = np.ptp(plane, axis=0) + 1
             _draw_cloud(axes, plane, kind, tuple(np.ceil(spans / np.ceil(spans / 128)).astype(int)))
             # The 1-D views above give each axis's values.
@@ -234,7 +230,7 @@ def _draw_planes(row: Any, points: Points, kind: str, polar: bool) -> None:
 
 
 def _project(shares: Any, coordinates: str) -> Points:
-    """(P, 3) shares of X, Y and Z, as places on the page."""
+    """Project (point, 3) values of X, Y and Z, each from 0 to 1, onto the page."""
     first, second, third = np.asarray(shares, float).T
     if coordinates == "cylindrical":
         space = np.c_[_disc(first, second), 2 * third - 1]
@@ -247,7 +243,7 @@ def _project(shares: Any, coordinates: str) -> Points:
 
 
 def _frame(coordinates: str) -> list[Any]:
-    """The lines that outline the space, in shares."""
+    """The lines that outline the 3-D view, with each coordinate from 0 to 1."""
     ones = np.ones_like(_TURN)
     if coordinates == "spherical":
         meridians = [np.c_[angle * ones, ones, _TURN] for angle in np.arange(8) / 8]
@@ -268,10 +264,10 @@ def _draw_space(axes: Axes, points: Points, kind: str, coordinates: str) -> None
     for line in outline:
         axes.plot(*line.T, color=style.GREY, alpha=0.5, linewidth=0.5, zorder=1)
     spans = [
-        f"{name} {_short(low)}\N{EN DASH}{_short(high)}"
+        f"{name} {_short_number(low)}\N{EN DASH}{_short_number(high)}"
         for name, low, high in zip(walsh.ALPHABETS, *_limits(points), strict=True)
     ]
-    words: dict[str, Any] = {"fontsize": style.SMALL, "ha": "center", "va": "center"}
+    text_style: dict[str, Any] = {"fontsize": style.SMALL, "ha": "center", "va": "center"}
     notes = []
     if coordinates in ("cylindrical", "spherical"):
         roles = "azimuth", "radius", "height" if coordinates == "cylindrical" else "elevation"
@@ -281,16 +277,16 @@ def _draw_space(axes: Axes, points: Points, kind: str, coordinates: str) -> None
         middles = np.array([[0.5, -0.14, 0], [1.12, 0.5, -0.02], [-0.04, -0.04, 0.5]])
         for span, place, (across, up) in zip(spans, _project(middles, ""), _CAMERA, strict=True):
             axes.text(
-                place[0], place[1], span, rotation=np.degrees(np.arctan2(up, across)), **words
+                place[0], place[1], span, rotation=np.degrees(np.arctan2(up, across)), **text_style
             )
     if kind == "frequency":
         centres = find_clusters(points).centres
         halo = [withStroke(linewidth=2.5, foreground="white")]
         for rank, place in enumerate(_project(_shares(centres, points), coordinates), 1):
-            axes.text(place[0], place[1], str(rank), weight="bold", path_effects=halo, **words)
-        notes.append(f"{len(centres)} cluster{'s' * (len(centres) != 1)}, numbered by size")
-    words["va"] = "top"
-    axes.text(0.5, 0.085, "\n".join(notes), transform=axes.transAxes, **words)
+            axes.text(place[0], place[1], str(rank), weight="bold", path_effects=halo, **text_style)
+        notes.append(f"{pluralise(len(centres), 'cluster')}, numbered by size")
+    text_style["va"] = "top"
+    axes.text(0.5, 0.085, "\n".join(notes), transform=axes.transAxes, **text_style)
     right, top = np.abs(np.concatenate(outline)).max(axis=0)
     axes.set(xlim=(-1.12 * right, 1.08 * right), ylim=(-1.25 * top, 1.03 * top), aspect="equal")
     axes.set_axis_off()

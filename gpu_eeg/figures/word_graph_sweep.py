@@ -1,4 +1,4 @@
-"""The measures of word graphs against the three parameters that make them."""
+"""Draw the measures of word graphs against the three parameters that make them."""
 
 from collections.abc import Mapping
 from itertools import cycle
@@ -12,14 +12,15 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from gpu_eeg.arrays.containers import is_instance
+from gpu_eeg.arrays.common.containers import is_instance
 from gpu_eeg.errors import UsageError
-from gpu_eeg.report import style
+from gpu_eeg.figures import style
 
-_LETTERS = {"decimals": "L", "word_length": "N", "step": "K"}
+_LETTERS = {"decimals": "L", "resolution": "resolution", "word_length": "N", "step": "K"}
 _PARAMETERS = {
     "word_length": "Word length N (samples)",
     "decimals": "Decimals L",
+    "resolution": "Resolution (SD)",
     "step": "Step K (samples)",
 }
 _MEASURES = {
@@ -29,15 +30,15 @@ _MEASURES = {
 }
 _DASHES = ("--", ":", "-.")
 
-Setting = Mapping[str, int]
+Setting = Mapping[str, float]
 
 
 def sweep(metrics: Any, choices: Mapping[str, Setting] | None = None) -> Figure:
     """Draw the Euler number E, the cycles C and the paths T against N, L and K.
 
-    Each channel stands for its median over recordings and epochs. A line is the median of the
+    Each channel is reduced to its median over recordings and epochs. A line is the median of the
     channels, and its band their range. A hollow point includes estimates. A triangle on top says
-    that some counts were past the budget; where half or more were, there is no point. Counts
+    that some counts exceeded the budget; where half or more did, there is no point. Counts
     are on a doubly logarithmic axis.
 
     Parameters
@@ -45,8 +46,9 @@ def sweep(metrics: Any, choices: Mapping[str, Setting] | None = None) -> Figure:
     metrics : xarray.Dataset
         The group ``metrics/sweep`` of a study, or a selection from it.
     choices : mapping, optional
-        Settings to mark, by name, each with `decimals`, `word_length` and `step`. A panel holds the
-        parameters that it does not vary at the first of them, or else in the middle of the grid.
+        Settings to mark, by name, each with `decimals` or `resolution`, `word_length` and `step`.
+        A panel holds the parameters that it does not vary at the first of them, or else in the
+        middle of the grid.
 
     Examples
     --------
@@ -58,7 +60,7 @@ def sweep(metrics: Any, choices: Mapping[str, Setting] | None = None) -> Figure:
     'Euler number E'
     """
     metrics = _as_grid(metrics)
-    grid = {name: metrics[name].values.tolist() for name in _LETTERS}
+    grid = {name: metrics[name].values.tolist() for name in _grid_names(metrics)}
     choices = dict(choices or {})
     for label, choice in choices.items():
         for name, values in grid.items():
@@ -69,8 +71,8 @@ def sweep(metrics: Any, choices: Mapping[str, Setting] | None = None) -> Figure:
     middle = {name: values[len(values) // 2] for name, values in grid.items()}
     held = next(iter(choices.values()), middle | {"step": grid["step"][0]})
     measures = [name for name in _MEASURES if name in metrics]
-    parameters = [name for name in _PARAMETERS if len(grid[name]) > 1] or ["word_length"]
-    levels = grid["decimals"]
+    parameters = [name for name in _PARAMETERS if len(grid.get(name, ())) > 1] or ["word_length"]
+    coarsening, levels = next(iter(grid.items()))
     many = len(levels) > len(style.COLOURS)
     palette: Any = colormaps["viridis"](np.linspace(0, 0.9, len(levels))) if many else style.COLOURS
     colours = dict(zip(levels, palette, strict=False))
@@ -92,28 +94,37 @@ def sweep(metrics: Any, choices: Mapping[str, Setting] | None = None) -> Figure:
             _draw_panel(axes, summary.sel(fixed), parameter, colours)
             for choice, dashes in zip(choices.values(), cycle(_DASHES)):
                 axes.axvline(choice[parameter], color=style.INK, ls=dashes, lw=0.8, zorder=1)
-            bottom, left = measure == measures[-1], parameter == parameters[0]
-            style.style_axes(axes, _PARAMETERS[parameter] * bottom, _MEASURES[measure] * left)
+            xlabel = _PARAMETERS[parameter] if measure == measures[-1] else ""
+            ylabel = _MEASURES[measure] if parameter == parameters[0] else ""
+            style.style_axes(axes, xlabel, ylabel)
             _scale_parameter(axes, parameter, grid[parameter])
             if measure == measures[0]:
                 axes.set_title(f"at {_describe(fixed)}", fontsize=style.NORMAL)
         _scale_measure(row[0], measure, max(axes.dataLim.y1 for axes in row))
-    style.add_legend(figure, _legend(colours, choices), columns=3)
+    style.add_legend(figure, _legend(coarsening, colours, choices), columns=3)
     return figure
 
 
+def _grid_names(metrics: Any) -> list[str]:
+    """Return the sweep's three parameters, the coarsening first."""
+    coordinates = getattr(metrics, "coords", {})
+    is_relative = "resolution" in coordinates and "decimals" not in coordinates
+    return ["resolution" if is_relative else "decimals", "word_length", "step"]
+
+
 def _as_grid(metrics: Any) -> Any:
-    needed = ["euler_number", *_LETTERS]
+    names = _grid_names(metrics)
+    needed = ["euler_number", *names]
     if not is_instance(metrics, "xarray", "Dataset") or any(k not in metrics for k in needed):
         raise UsageError(
             f"metrics must be a Dataset with {', '.join(needed)}. Run `gpu-eeg sweep`, and open "
             "the study's group metrics/sweep."
         )
-    for name in [*_LETTERS, "channel"]:
+    for name in [*names, "channel"]:
         metrics = metrics if name in metrics.dims else metrics.expand_dims(name)
     if not metrics.euler_number.size:
         raise UsageError("This selection of the sweep is empty. Select at least one graph.")
-    return metrics.sortby(list(_LETTERS))
+    return metrics.sortby(names)
 
 
 def _summarise(metrics: Any, measure: str) -> Any:
@@ -126,7 +137,7 @@ def _summarise(metrics: Any, measure: str) -> Any:
     # A graph that was built has an Euler number, whatever became of its counts.
     lacking = (metrics.euler_number.compute().notnull() & ~known).sum(cells)
     exact = metrics.get(f"{measure}_exact", xr.ones_like(known)).compute() == 1
-    # The counts that are lacking are the largest, so the rest must be most to stand for them.
+    # The missing counts are the largest, so a median is drawn only if most counts are known.
     values = values.where(known & (lacking < known.sum(cells)))
     channels = _quantile(values, [name for name in cells if name != "channel"], 0.5)
     spread = {"low": 0, "middle": 0.5, "high": 1}
@@ -144,19 +155,20 @@ def _quantile(values: Any, dimensions: list[str], share: float) -> Any:
     return values.where(some, 0).quantile(share, dimensions).drop_vars("quantile").where(some)
 
 
-def _draw_panel(axes: Axes, summary: Any, parameter: str, colours: Mapping[int, Any]) -> None:
-    if parameter == "decimals":
+def _draw_panel(axes: Axes, summary: Any, parameter: str, colours: Mapping[float, Any]) -> None:
+    coarsening = _grid_names(summary)[0]
+    if parameter == coarsening:
         _draw_curve(axes, summary, parameter, style.GREY)
     for rank, (level, colour) in enumerate(colours.items()):
-        part = summary.sel(decimals=[level] if parameter == "decimals" else level)
-        if parameter != "decimals":
+        part = summary.sel({coarsening: [level] if parameter == coarsening else level})
+        if parameter != coarsening:
             _draw_curve(axes, part, parameter, colour)
         x, y, estimated = part[parameter].values, part.middle.values, part.estimated.values
         for chosen, face, name in [(~estimated, colour, "exact"), (estimated, "white", "estimate")]:
             axes.plot(x[chosen], y[chosen], "o", ms=3.8, mew=0.9, mec=colour, mfc=face, label=name)
         past = x[part.lacking.values]
         # Above the frame, so that a triangle is not read as a value.
-        top = np.full(len(past), 1.03 + 0.035 * rank * (parameter != "decimals"))
+        top = np.full(len(past), 1.03 if parameter == coarsening else 1.03 + 0.035 * rank)
         place = axes.get_xaxis_transform()
         (marks,) = axes.plot(past, top, "^", ms=3.8, color=colour, transform=place, label="lacking")
         marks.set_clip_on(not past.size)
@@ -172,7 +184,7 @@ def _draw_curve(axes: Axes, part: Any, parameter: str, colour: Any) -> None:
     axes.plot(x, part.middle.values, color=colour, linewidth=1.2, label="median")
 
 
-def _scale_parameter(axes: Axes, parameter: str, values: list[int]) -> None:
+def _scale_parameter(axes: Axes, parameter: str, values: list[float]) -> None:
     if parameter == "decimals":
         axes.set_xlim(values[0] - 0.3, values[-1] + 0.3)
     else:
@@ -183,7 +195,7 @@ def _scale_parameter(axes: Axes, parameter: str, values: list[int]) -> None:
     for index, place in enumerate(places):
         if place - places[ticks[-1]] > np.ptp(places) / 14:
             ticks.append(index)
-    axes.set_xticks([values[k] for k in ticks], [style.signed(values[k]) for k in ticks])
+    axes.set_xticks([values[k] for k in ticks], [_label(values[k]) for k in ticks])
     axes.minorticks_off()
 
 
@@ -213,14 +225,20 @@ def _expand(heights: Any) -> NDArray[np.float64]:
     return np.sign(heights) * (10 ** np.minimum(np.expm1(np.minimum(np.abs(heights), 6)), 305) - 1)
 
 
+def _label(value: float) -> str:
+    return f"{value:g}" if value % 1 else style.signed(value)
+
+
 def _describe(setting: Setting) -> str:
     named = [(letter, setting[name]) for name, letter in _LETTERS.items() if name in setting]
-    return ", ".join(f"{letter} = {style.signed(value)}" for letter, value in named)
+    return ", ".join(f"{letter} = {_label(value)}" for letter, value in named)
 
 
-def _legend(colours: Mapping[int, Any], choices: Mapping[str, Setting]) -> list[Any]:
+def _legend(
+    coarsening: str, colours: Mapping[float, Any], choices: Mapping[str, Setting]
+) -> list[Any]:
     handles: list[Any] = [
-        Line2D([], [], color=colour, marker="o", ms=3.8, label=_describe({"decimals": level}))
+        Line2D([], [], color=colour, marker="o", ms=3.8, label=_describe({coarsening: level}))
         for level, colour in colours.items()
     ]
     mark: dict[str, Any] = {"color": style.GREY, "ls": "", "ms": 3.8}

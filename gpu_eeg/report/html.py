@@ -1,4 +1,4 @@
-"""An HTML page that needs no other file and runs no script. All that it is given stays text."""
+"""An HTML page that needs no other file and runs no script. All text given to it is escaped."""
 
 import base64
 import html
@@ -12,10 +12,13 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
+from gpu_eeg.results.averages import Floats
+from gpu_eeg.results.groups import quantile
+
 MOST_ROWS = 2000
 _OPEN_ROWS = 16
 _LONGEST_CELL = 500
-_PIXELS_AN_INCH = 125
+_PIXELS_PER_INCH = 125
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 940px;
@@ -52,7 +55,12 @@ def number(value: float) -> str:
     return text.replace("-", "\N{MINUS SIGN}")
 
 
-def _text(value: object) -> str:
+def median_and_quartiles(values: Floats) -> str:
+    low, middle, high = (number(float(quantile(values, 0, q))) for q in (0.25, 0.5, 0.75))
+    return f"{middle} ({low} to {high})" if len(values) > 1 else middle
+
+
+def _safe(value: object) -> str:
     return html.escape("".join(c if c.isprintable() else " " for c in str(value)))
 
 
@@ -60,11 +68,11 @@ def _cell(tag: str, value: object, is_number: bool) -> str:
     text = number(value) if isinstance(value, int | float) else str(value)
     if len(text) > _LONGEST_CELL:
         text = text[:_LONGEST_CELL] + "\N{HORIZONTAL ELLIPSIS}"
-    return f"<{tag}{' class=number' * is_number}>{_text(text)}</{tag}>"
+    return f"<{tag}{' class=number' if is_number else ''}>{_safe(text)}</{tag}>"
 
 
 class Page:
-    """Built from top to bottom. `problems` are the parts that could not be made."""
+    """A page that is built from top to bottom. `problems` lists the parts that failed."""
 
     def __init__(self, title: str) -> None:
         self.title = title
@@ -74,7 +82,7 @@ class Page:
 
     @contextmanager
     def attempt(self, what: str) -> Iterator[None]:
-        """Let a part fail alone, and say so in its place."""
+        """If the block fails, put a warning in its place and go on with the page."""
         try:
             yield
         except Exception as error:
@@ -82,38 +90,42 @@ class Page:
             self.warn(self.problems[-1])
 
     def section(self, name: str, title: str) -> None:
-        self._parts.append("</section>" * bool(self._sections))
-        self._parts.append(f'<section id="{_text(name)}"><h2>{_text(title)}</h2>')
+        if self._sections:
+            self._parts.append("</section>")
+        self._parts.append(f'<section id="{_safe(name)}"><h2>{_safe(title)}</h2>')
         self._sections.append((name, title))
 
     def heading(self, text: str) -> None:
-        self._parts.append(f"<h3>{_text(text)}</h3>")
+        self._parts.append(f"<h3>{_safe(text)}</h3>")
 
     def say(self, text: str) -> None:
-        self._parts.append(f"<p>{_text(text)}</p>")
+        self._parts.append(f"<p>{_safe(text)}</p>")
+
+    def points(self, texts: Iterable[str]) -> None:
+        self._parts.append(f"<ul>{''.join(f'<li>{_safe(text)}</li>' for text in texts)}</ul>")
 
     def aside(self, text: str) -> None:
-        self._parts.append(f"<p class=aside>{_text(text)}</p>")
+        self._parts.append(f"<p class=aside>{_safe(text)}</p>")
 
     def warn(self, text: str) -> None:
-        self._parts.append(f"<p class=warning>{_text(text)}</p>")
+        self._parts.append(f"<p class=warning>{_safe(text)}</p>")
 
     def references(self, works: Iterable[tuple[str, str]]) -> None:
         """List works, each with its DOI if it has one."""
         self._parts.append("<ul>")
         for work, doi in works:
-            link = f' <a href="https://doi.org/{_text(doi)}">doi:{_text(doi)}</a>' * bool(doi)
-            self._parts.append(f"<li>{_text(work)}{link}</li>")
+            link = f' <a href="https://doi.org/{_safe(doi)}">doi:{_safe(doi)}</a>' if doi else ""
+            self._parts.append(f"<li>{_safe(work)}{link}</li>")
         self._parts.append("</ul>")
 
     def table(
         self,
         head: Sequence[str],
         rows: Sequence[Sequence[Any]],
-        folded: str = "",
+        label: str = "",
         fold: bool = False,
     ) -> None:
-        """A table that is long, or told to `fold`, opens on a click on the words `folded`."""
+        """Add a table. One with a `label` is collapsed under it if it is long or `fold` is set."""
         numeric = [isinstance(value, int | float) for value in (rows[0] if rows else head)]
         lines = [
             "<tr>" + "".join(_cell(tag, *pair) for pair in zip(row, numeric, strict=True)) + "</tr>"
@@ -123,41 +135,41 @@ class Page:
         table = f"<div class=table><table>{''.join(lines)}</table></div>"
         if len(rows) > MOST_ROWS:
             table += f"<p class=aside>The first {MOST_ROWS:,} of {len(rows):,} rows.</p>"
-        if folded and (fold or len(rows) > _OPEN_ROWS):
-            table = f"<details><summary>{_text(folded)}</summary>{table}</details>"
+        if label and (fold or len(rows) > _OPEN_ROWS):
+            table = f"<details><summary>{_safe(label)}</summary>{table}</details>"
         self._parts.append(table)
 
     def figure(self, figures: Figure | Iterable[Figure], caption: str, zoom: float = 1.0) -> None:
         """Add one figure, or several side by side."""
         images = []
         for figure in [figures] if isinstance(figures, Figure) else figures:
-            # `savefig` would go through the figure twice.
+            # `savefig` would draw the figure twice.
             canvas, file = FigureCanvasAgg(figure), BytesIO()
             canvas.draw()
             imsave(file, canvas.buffer_rgba(), format="png", pil_kwargs={"compress_level": 3})
-            width, height = (round(zoom * _PIXELS_AN_INCH * x) for x in figure.get_size_inches())
+            width, height = (round(zoom * _PIXELS_PER_INCH * x) for x in figure.get_size_inches())
             described = figure.get_suptitle() or caption.partition(". ")[0]
             images.append(
-                f'<img alt="{_text(described)}" width={width} height={height} '
+                f'<img alt="{_safe(described)}" width={width} height={height} '
                 f'src="data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}">'
             )
         self._parts.append(
-            f"<figure><div>{''.join(images)}</div><figcaption>{_text(caption)}</figcaption></figure>"
+            f"<figure><div>{''.join(images)}</div><figcaption>{_safe(caption)}</figcaption></figure>"
         )
 
     def html(self, opening: str, subtitle: str) -> str:
-        """The whole document. `opening` is its first lines, up to within the head."""
-        links = "".join(f'<a href="#{_text(k)}">{_text(title)}</a>' for k, title in self._sections)
+        """Return the whole document. `opening` is its start, which leaves ``<head>`` open."""
+        links = "".join(f'<a href="#{_safe(k)}">{_safe(title)}</a>' for k, title in self._sections)
         alarm = f"<p class=warning>{len(self.problems)} of this report's parts could not be made. "
         alarm += "Each is marked in its place. The stored results are not affected.</p>"
         lines = [
             opening,
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f'<link rel="icon" href="data:,"><title>{_text(self.title)}</title>',
+            f'<link rel="icon" href="data:,"><title>{_safe(self.title)}</title>',
             f"<style>{_STYLE}</style></head><body>",
-            f"<h1>{_text(self.title)}</h1><p class=aside>{_text(subtitle)}</p><nav>{links}</nav>",
-            alarm * bool(self.problems),
+            f"<h1>{_safe(self.title)}</h1><p class=aside>{_safe(subtitle)}</p><nav>{links}</nav>",
+            alarm if self.problems else "",
             *self._parts,
             "</section></body></html>\n",
         ]

@@ -1,23 +1,26 @@
 """Figures of one epoch, which is read again just as its analysis read it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from gpu_eeg.analyses import word_graph
-from gpu_eeg.analyses.parameters import Cutting, delay_samples
-from gpu_eeg.analyses.word_scales import build_graphs
+from gpu_eeg.analyses.catalogue import stored_request
+from gpu_eeg.analyses.common.parameters import delay_samples
+from gpu_eeg.analyses.word_scales import Coarsening, build_graphs
+from gpu_eeg.epochs.blocks import whole_blocks
+from gpu_eeg.epochs.channels import measurable_channels, select
+from gpu_eeg.epochs.reading import read_epochs, read_units
+from gpu_eeg.figures.recurrence import recurrence_plot
+from gpu_eeg.figures.tangle import tangle
+from gpu_eeg.figures.walsh import walsh_panel
+from gpu_eeg.measures.preprocessing.quality_flags import is_valid
 from gpu_eeg.measures.series import Series
-from gpu_eeg.pipeline.epochs import cut_blocks, read_block
-from gpu_eeg.pipeline.selection import select, stored_leads
-from gpu_eeg.report.recurrence import recurrence_plot
-from gpu_eeg.report.summary import Measure, Summary, is_kept
-from gpu_eeg.report.tangle import tangle
-from gpu_eeg.report.walsh import walsh_panel
-from gpu_eeg.store.nodes import Nodes
-from gpu_eeg.store.recordings import group_path, read_recording
+from gpu_eeg.results.summary import Measure, Summary
+from gpu_eeg.store.recordings import read_recording
+from gpu_eeg.store.tree import ZarrTree
 
 MOST_VERTICES = 40_000
 _RECURRENCE_SECONDS = 4
@@ -28,11 +31,17 @@ _RECURRENCE_VECTORS = (100, 1000)
 class Example:
     """One cell of a metrics group, and why it was chosen."""
 
+    analysis: str
     cell: Any
     recording: str
     channel: str
     epoch: int
     reason: str
+
+    @property
+    def request(self) -> Any:
+        """What the cell was computed with."""
+        return stored_request(self.analysis, self.cell.attrs)
 
     def __str__(self) -> str:
         start = float(self.cell.epoch_start)
@@ -40,8 +49,10 @@ class Example:
         return f"{place} ({self.reason})"
 
 
-def typical_example(metrics: Any, summary: Summary, measure: Measure) -> Example | None:
-    """The kept epoch that is nearest the median, so that no example is picked for its looks."""
+def typical_example(
+    analysis: str, metrics: Any, summary: Summary, measure: Measure
+) -> Example | None:
+    """Choose the valid epoch nearest the median, so that no example is picked for its looks."""
     if not measure.count:
         return None
     median = np.nanmedian(measure.cells)
@@ -49,77 +60,82 @@ def typical_example(metrics: Any, summary: Summary, measure: Measure) -> Example
     row, column = map(int, np.unravel_index(nearest, measure.cells.shape))
     series = metrics.isel(recording=row, channel=column)
     distances = np.abs(series[measure.name].values - median)
-    epoch = int(np.nanargmin(np.where(is_kept(series.quality.values), distances, np.nan)))
+    epoch = int(np.nanargmin(np.where(is_valid(series.quality.values), distances, np.nan)))
     reason = f"chosen as typical in {measure.name}"
     names = summary.recordings[row], summary.channels[column]
-    return Example(series.isel(epoch=epoch), *names, epoch, reason)
+    return Example(analysis, series.isel(epoch=epoch), *names, epoch, reason)
 
 
-def recurrence_example(nodes: Nodes, example: Example) -> Figure:
-    """The start of the epoch, at the whole epoch's radius."""
-    parameters = example.cell.attrs["parameters"]
-    signal = _signal(nodes, example)
+def recurrence_example(tree: ZarrTree, example: Example) -> Figure:
+    """Plot the start of the epoch, with the radius that the whole epoch was measured with."""
+    parameters = example.request.parameters
+    signal = _signal(tree, example)
     sfreq = signal.attrs["sfreq"]
-    dimension, delay = parameters["dimension"], delay_samples(parameters["delay"], sfreq)
+    dimension, delay = parameters.dimension, delay_samples(parameters.delay, sfreq)
     vectors = int(np.clip(_RECURRENCE_SECONDS * sfreq, *_RECURRENCE_VECTORS))
     return recurrence_plot(
         signal[: vectors + (dimension - 1) * delay],
         radius=float(example.cell.radius),
         dimension=dimension,
         delay=delay,
-        norm=parameters["norm"],
+        norm=parameters.norm,
     )
 
 
-def tangle_example(nodes: Nodes, example: Example) -> Figure:
-    settings: Any = word_graph.Parameters.model_validate(example.cell.attrs["parameters"])
-    scales = [(settings.word_length, settings.step)]
-    series = _read(nodes, example, settings.pool)
-    ((graph,),) = build_graphs(series, settings, settings.decimals, scales)
+def tangle_example(tree: ZarrTree, example: Example) -> Figure:
+    parameters = example.request.parameters
+    scales = [(parameters.word_length, parameters.step)]
+    ((graph,),) = build_graphs(_read(tree, example), parameters, Coarsening.of(parameters), scales)
     if graph.node_count != float(example.cell.node_count):
         raise RuntimeError(f"the samples of {example.recording} no longer give the stored graph")
     return tangle(graph)
 
 
-def walsh_example(nodes: Nodes, example: Example) -> Figure:
-    parameters = example.cell.attrs["parameters"]
-    scale, step = parameters["scale"], parameters["step"]
+def walsh_example(tree: ZarrTree, example: Example) -> Figure:
+    parameters = example.request.parameters
     return walsh_panel(
-        _signal(nodes, example),
-        scale={"frequency": scale},
-        step={"frequency": scale if step == "scale" else step},
+        _signal(tree, example),
+        scale={"frequency": parameters.scale},
+        step={"frequency": parameters.mapping.step},
         value_range=(float(example.cell.range_low), float(example.cell.range_high)),
-        clip=parameters["clip"],
+        clip=parameters.clip,
         title=f"{example.recording}, {example.channel}",
     )
 
 
-def signal_unit(nodes: Nodes, example: Example) -> str:
-    """Empty where the file did not say."""
-    recording = read_recording(nodes, example.recording)
-    (signals,) = (s for s in recording.signals if example.channel in s.channels)
-    units = nodes.values(f"{group_path(recording.name, signals.group)}/unit")
-    return units[signals.channels.index(example.channel)].replace("uV", "\N{MICRO SIGN}V")
+def signal_unit(tree: ZarrTree, example: Example) -> str:
+    """Return the channel's unit, which is empty if its file gave none."""
+    montage = example.request.parameters.montage
+    (unit,) = read_units(tree, example.recording, [example.channel], montage)
+    return unit.replace("uV", "\N{MICRO SIGN}V")
 
 
-def _signal(nodes: Nodes, example: Example) -> Any:
+def _signal(tree: ZarrTree, example: Example) -> Any:
     import xarray as xr
 
-    (values,) = _read(nodes, example).values
+    (values,) = _read(tree, example).values
     sfreq = float(example.cell.sfreq)
     times = float(example.cell.epoch_start) + np.arange(len(values)) / sfreq
-    attributes = {"units": signal_unit(nodes, example), "sfreq": sfreq}
+    attributes = {"units": signal_unit(tree, example), "sfreq": sfreq}
     return xr.DataArray(values, {"time": times}, attrs=attributes)
 
 
-def _read(nodes: Nodes, example: Example, pool: str | None = None) -> Series:
-    attributes, recording = example.cell.attrs, read_recording(nodes, example.recording)
-    cutting = Cutting(**{key: attributes["parameters"][key] for key in Cutting.model_fields})
-    pooled = select(stored_leads(recording), attributes["pooled_channels"])
-    channels = [lead.name for lead in pooled] if pool else [example.channel]
-    blocks = cut_blocks(recording, channels, cutting, pool)
-    block = next(b for b in blocks if example.epoch < b.first_epoch + len(b.starts))
-    one = replace(block, starts=block.starts[[example.epoch - block.first_epoch]])
-    series = read_block(nodes, one, cutting, "cpu").content
-    assert isinstance(series, Series)
-    return series
+def _read(tree: ZarrTree, example: Example) -> Series:
+    place = example.recording, [example.channel], example.epoch
+    return read_again(tree, example.analysis, example.cell, *place)[example.channel]
+
+
+def read_again(
+    tree: ZarrTree, analysis: str, metrics: Any, name: str, columns: list[str], epoch: int
+) -> dict[str, Series]:
+    """Return one epoch of the recording `name`, for each of some columns of its results."""
+    request, recording = stored_request(analysis, metrics.attrs), read_recording(tree, name)
+    epoching = request.parameters
+    pooled = select(measurable_channels(recording, epoching.montage), request.pooled_channels)
+    channels = [info.name for info in pooled] if epoching.pool else columns
+    found = {}
+    for block in whole_blocks(recording, channels, epoching):
+        epochs = read_epochs(tree, block.take_epochs(epoch, epoch + 1), epoching, "cpu")
+        for row, column in enumerate(compress(block.columns, epochs.measured[:, 0])):
+            found[column] = epochs.series.select(np.array([row]))
+    return found

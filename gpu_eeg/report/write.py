@@ -1,18 +1,23 @@
 """Write a study's report. Matplotlib is imported only once there is something to draw."""
 
 import warnings
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from gpu_eeg.errors import unknown_choice
-from gpu_eeg.report import files
-from gpu_eeg.report.groups import choose_column
+from gpu_eeg.errors import UsageError, unknown_choice
+from gpu_eeg.report import report_file
+from gpu_eeg.results.groups import choose_column
+from gpu_eeg.results.output_files import replacing
+from gpu_eeg.results.selection import make_selection
 from gpu_eeg.store.recordings import list_recordings
 from gpu_eeg.store.root import Location, open_root
 
 
 @dataclass(frozen=True)
-class Written:
+class WrittenReport:
     path: Path
     problems: list[str]
     """The parts that could not be made."""
@@ -25,8 +30,9 @@ def write_report(
     *,
     recording: str | None = None,
     by: str | None = None,
+    where: Mapping[str, Any] | None = None,
 ) -> Path:
-    """Write a study's cohort, data quality, results and methods as one HTML file for offline use.
+    """Write a study's findings, cohort, data quality and methods as one HTML file for offline use.
 
     Parameters
     ----------
@@ -39,7 +45,11 @@ def write_report(
         Show this recording's detail, and not the cohort.
     by
         The column of metadata that makes the groups. By default the first of `condition`, `task`,
-        `group`, `session` and `run` that has several values.
+        `group`, `session` and `run` that has several values. The groups are tested.
+    where
+        Keeps only these values, as in ``{"group": ["control"]}``; a key that ends in ``!`` leaves
+        its values out. A key is a column of metadata, `recording`, `channel`, `event` or
+        `scored_stage`.
 
     Returns
     -------
@@ -55,42 +65,60 @@ def write_report(
     >>> ge.write_report(study).name
     'pilot.html'
     """
-    written = make_report(study, out, recording, by)
+    written = make_report(study, out, recording, by, where)
     for problem in written.problems:
         warnings.warn(problem, stacklevel=2)
     return written.path
 
 
 def make_report(
-    study: Location, out: Location | None, recording: str | None, by: str | None
-) -> Written:
-    nodes = open_root(study)
+    study: Location,
+    out: Location | None,
+    recording: str | None,
+    by: str | None,
+    where: Mapping[str, Any] | None = None,
+) -> WrittenReport:
+    tree = open_root(study)
     # Taken first, so that a change made while drawing leaves the report out of date.
-    digest = files.study_digest(nodes)
-    recordings = list_recordings(nodes)
+    digest = report_file.study_digest(tree)
+    recordings = list_recordings(tree)
     if recording is not None and recording not in (names := [r.name for r in recordings]):
         raise unknown_choice("recording", recording, names)
     if by is not None:
         choose_column({key: () for r in recordings for key in r.metadata}, by)
-    path = files.default_path(nodes, recording) if out is None else files.named_path(nodes, out)
-    files.check_writable(path)
+    selection = make_selection(tree, recordings, where)
+    if recording is not None and recording not in [
+        r.name for r in selection.recordings(recordings)
+    ]:
+        raise UsageError(f"--where leaves out {recording}. Drop --where or --recording.")
+    if out is None:
+        path = report_file.default_path(tree, recording)
+    else:
+        path = report_file.named_path(tree, out)
+    report_file.check_writable(path)
 
-    from gpu_eeg.report.document import compose
+    from gpu_eeg.report.compose import compose
 
-    page, subtitle = compose(nodes, recordings, recording, by)
-    stamp = files.Stamp(digest, by, recording, len(page.problems))
-    files.write_atomically(path, page.html(stamp.opening, subtitle))
-    return Written(path, page.problems)
+    page, subtitle = compose(tree, recordings, recording, by, selection)
+    stamp = report_file.Stamp(digest, by, recording, len(page.problems), selection.where)
+    with replacing(path) as file:
+        file.write(page.html(stamp.opening, subtitle).encode())
+    return WrittenReport(path, page.problems)
 
 
-def refresh_report(study: Location) -> Written:
-    """Bring the report beside the study up to date. It keeps the column that it was grouped by."""
-    nodes = open_root(study)
-    path = files.default_path(nodes)
-    stamp = files.read_stamp(path)
-    if stamp and stamp.recording is None and stamp.digest == files.study_digest(nodes):
-        lack = f"{stamp.problems} of the report's parts could not be made when it was written."
-        return Written(path, [lack] * bool(stamp.problems), is_new=False)
+def refresh_report(study: Location) -> WrittenReport:
+    """Bring the report beside the study up to date. It keeps its `by` and `where`, if it can."""
+    tree = open_root(study)
+    path = report_file.default_path(tree)
+    stamp = report_file.read_stamp(path)
+    if stamp and stamp.recording is None and stamp.digest == report_file.study_digest(tree):
+        problem = f"{stamp.problems} of the report's parts could not be made when it was written."
+        return WrittenReport(path, [problem] if stamp.problems else [], is_new=False)
     by = stamp.by if stamp else None
-    is_column = any(by in recording.metadata for recording in list_recordings(nodes))
-    return make_report(study, None, None, by if is_column else None)
+    recordings, where = list_recordings(tree), None
+    is_column = any(by in recording.metadata for recording in recordings)
+    # The report states its selection at the top, so one that no longer applies is seen to be gone.
+    with suppress(UsageError):
+        if stamp and stamp.recording is None:
+            where = make_selection(tree, recordings, stamp.where).where
+    return make_report(study, None, None, by if is_column else None, where)

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.errors import UsageError, unknown_choice
+from gpu_eeg.results.averages import Floats, subject_means
+from gpu_eeg.store.recordings import USUAL_FACTORS
 
-Floats = NDArray[np.float64]
 Columns = Mapping[str, Sequence[str]]
 
 MOST_GROUPS = 24
-_USUAL = ("condition", "task", "group", "session", "run")
 
 
 @dataclass(frozen=True)
@@ -27,29 +27,19 @@ class Groups:
     members: NDArray[np.intp]
     subjects: NDArray[np.intp]
     unit: str
-    """What one dot is: "subject", or "recording" where no subject is named."""
+    """What a value belongs to: "subject", or "recording" where no subject is named."""
     pooled: int
     """How many of the column's values share the last group."""
 
     def by_subject(self, values: Floats) -> list[tuple[NDArray[np.intp], Floats]]:
-        """For each group, its subjects and the mean of each one's rows of (recording, k)."""
-        import pandas as pd
-
-        means = pd.DataFrame(values).groupby([self.members, self.subjects]).mean()
-        group, subject = (means.index.get_level_values(k).to_numpy() for k in (0, 1))
-        table = means.to_numpy()
-        return [(subject[group == k], table[group == k]) for k in range(len(self.labels))]
+        """Average (recording, k) by subject. Return each group's subjects and their means."""
+        groups = (self.members == group for group in range(len(self.labels)))
+        return [subject_means(values[rows], self.subjects[rows]) for rows in groups]
 
     def quartiles(self, values: Floats) -> Floats:
-        """Over each group's subjects: (3, group, k)."""
+        """Return the quartiles over each group's subjects, as (3, group, k)."""
         tables = [table for _, table in self.by_subject(values)]
         return np.array([[quantile(t, 0, share) for t in tables] for share in (0.25, 0.5, 0.75)])
-
-
-def mean(values: Floats, axis: int) -> Floats:
-    """Like `np.nanmean`, with no warning where all is NaN."""
-    count = np.sum(values == values, axis)
-    return np.nansum(values, axis) / np.where(count, count, np.nan)
 
 
 def quantile(values: Floats, axis: int, share: float = 0.5) -> Floats:
@@ -69,7 +59,7 @@ def quantile(values: Floats, axis: int, share: float = 0.5) -> Floats:
 def choose_column(columns: Columns, by: str | None) -> str | None:
     """Check `by`; or without it, take the first of the usual columns that tells groups apart."""
     if by is None:
-        return next((name for name in _USUAL if len(set(columns.get(name, ()))) > 1), None)
+        return next((name for name in USUAL_FACTORS if len(set(columns.get(name, ()))) > 1), None)
     if not columns:
         raise UsageError(
             f"There is no metadata, so no column {by!r} to group by. Give some with --pattern or "
@@ -80,7 +70,7 @@ def choose_column(columns: Columns, by: str | None) -> str | None:
     return by
 
 
-def natural(text: str) -> list[Any]:
+def natural_order(text: str) -> list[Any]:
     """A key that sorts "run 2" before "run 10"."""
     return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d{1,30})", text))]
 
@@ -89,7 +79,7 @@ def make_groups(recordings: Sequence[str], columns: Columns, by: str | None) -> 
     column = choose_column(columns, by)
     values = [value or "(not given)" for value in columns[column]] if column else []
     counts = Counter(values or ["all"])
-    labels = sorted(counts, key=natural)
+    labels = sorted(counts, key=natural_order)
     pooled = 0
     if len(labels) > MOST_GROUPS:
         largest = set(sorted(labels, key=lambda label: -counts[label])[: MOST_GROUPS - 1])

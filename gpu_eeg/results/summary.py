@@ -9,32 +9,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.arrays.containers import is_instance
+from gpu_eeg.analyses.catalogue import find_variable
+from gpu_eeg.arrays.common.containers import is_instance
 from gpu_eeg.errors import UsageError, unknown_choice
-from gpu_eeg.measures.quality import Quality
-from gpu_eeg.report.groups import Floats, Groups, make_groups, mean
+from gpu_eeg.measures.artefacts.detectors import Reason
+from gpu_eeg.measures.preprocessing.quality_flags import Quality, is_valid
+from gpu_eeg.results.averages import Floats, mean, usable_values
+from gpu_eeg.results.groups import Groups, make_groups
+from gpu_eeg.results.row_reader import REVISIONS
 from gpu_eeg.store.variables import CELL
 
 FLAGS = [flag for flag in Quality if flag is not Quality.ABSENT]
-# These span so many orders of magnitude that a plain mean would be the largest epoch's alone.
-_VAST = ("cycle_count", "path_count")
 _LOGARITHM = "log\N{SUBSCRIPT ONE}\N{SUBSCRIPT ZERO}(1 + n)"
 _BLOCK_CELLS = 2**20
 _BLOCK_ROWS = 128
 _MOST_TIMES = 240
 
-_TITLES = {
-    "node_count": "Vertices",
-    "edge_count": "Links",
-    "cycle_count": "Simple cycles",
-    "path_count": "Simple paths",
-    "cycle_seconds": "Time to count cycles",
-    "cluster_count": "Walsh clusters",
-    "weighted_euler_number": "Weighted Euler number",
-    "rem_latency": "REM latency",
-    "time_in_rem": "Time in REM",
-    "time_in_n3": "Time in N3",
-}
 _SURROGATES = {"phase": "phase-randomised", "iaaft": "IAAFT"}
 
 
@@ -48,7 +38,7 @@ class Measure:
     cells: Floats
     """(recording, channel)."""
     course: Floats
-    """(recording, time): over channels, and over the epochs that share a time."""
+    """(recording, time): the mean over channels, and over the epochs of each time bin."""
     count: int
     """How many values went into them."""
 
@@ -64,13 +54,15 @@ class Summary:
     groups: Groups
     measures: list[Measure]
     seconds: Floats
-    """The middle of each time of a course, in recorded time: gaps are closed."""
+    """The middle of each time bin. Gaps in a recording do not count."""
     present: NDArray[np.int32]
     """(recording, channel): the epochs that are stored."""
     kept: NDArray[np.int32]
     """(recording, channel): those of them that are not left out."""
     flagged: NDArray[np.int32]
     """(recording, channel, flag): those that have each of `FLAGS`."""
+    reasons: NDArray[np.int32]
+    """(recording, reason): the epochs, over all channels, that overlap a mark of each `Reason`."""
     tallies: Counter[str]
     """For each boolean variable that was asked for, the kept epochs where it is true."""
 
@@ -83,13 +75,8 @@ class Summary:
         return [(s[np.isfinite(values)], values[np.isfinite(values)]) for s, values in found]
 
 
-def is_kept(quality: NDArray[np.uint8]) -> NDArray[np.bool_]:
-    """`undefined` faults no signal: one measure is NaN, and the epoch's others are sound."""
-    return (quality == 0) | (quality == Quality.UNDEFINED.value)
-
-
 def as_cells(metrics: Any) -> Any:
-    """Check a metrics group, and give back the dimensions that a selection has dropped."""
+    """Check a metrics group, and restore the dimensions that a selection has dropped."""
     if not is_instance(metrics, "xarray", "Dataset") or not {*CELL[:2]} <= {*metrics.coords}:
         raise UsageError(
             "metrics must be a Dataset with the coordinates recording and channel, such as "
@@ -103,6 +90,16 @@ def as_cells(metrics: Any) -> Any:
     if not (metrics.sizes["recording"] and metrics.sizes["channel"]):
         raise UsageError("This selection is empty. Select at least one recording and channel.")
     return metrics
+
+
+def without_excluded(metrics: Any) -> Any:
+    """Drop the excluded recordings, unless the selection is of nothing else."""
+    flags = metrics.coords.get("excluded")
+    if flags is None or flags.dtype != bool:
+        return metrics
+    if flags.values.any() and not flags.values.all():
+        metrics = metrics.isel(recording=~flags.values)
+    return metrics.drop_vars("excluded")
 
 
 def labels(metrics: Any, name: str) -> list[str]:
@@ -123,8 +120,8 @@ def measurable(metrics: Any) -> list[str]:
 def summarise(
     metrics: Any, names: Sequence[str], by: str | None = None, tallied: Sequence[str] = ()
 ) -> Summary:
-    """Memory holds a block of recordings and the result, and never a whole variable."""
-    metrics = as_cells(metrics)
+    """Average the variables `names`. They are read in blocks, and are never whole in memory."""
+    metrics = without_excluded(as_cells(metrics))
     for name in names:
         if name not in (choices := measurable(metrics)):
             raise unknown_choice("measure", name, choices)
@@ -132,19 +129,20 @@ def summarise(
     columns = {
         str(name): labels(metrics, name)
         for name, coordinate in metrics.coords.items()
-        if coordinate.dims == ("recording",) and name not in ("recording", "revision")
+        if coordinate.dims == ("recording",) and name not in ("recording", *REVISIONS)
     }
     groups = make_groups(recordings, columns, by)
     shape, epochs = (len(recordings), len(channels)), metrics.sizes["epoch"]
     width = max(1, math.ceil(epochs / _MOST_TIMES))
     times = math.ceil(epochs / width)
 
-    layers = list(_layers(metrics, names))
-    cells = np.full((len(layers), *shape), np.nan)
-    courses = np.full((len(layers), shape[0], times), np.nan)
-    counts = [0] * len(layers)
+    variables = list(_titled_variables(metrics, names))
+    cells = np.full((len(variables), *shape), np.nan)
+    courses = np.full((len(variables), shape[0], times), np.nan)
+    counts = [0] * len(variables)
     present, kept = np.zeros((2, *shape), np.int32)
     flagged = np.zeros((*shape, len(FLAGS)), np.int32)
+    reasons = np.zeros((shape[0], len(Reason)), np.int32)
     tallies: Counter[str] = Counter()
     height = min(_BLOCK_ROWS, max(1, _BLOCK_CELLS // max(1, shape[1] * epochs)))
     for first in range(0, shape[0] if epochs else 0, height):
@@ -153,16 +151,21 @@ def summarise(
         if "quality" in metrics:
             # A selection by `where` leaves NaN among the flags.
             quality[:] = np.nan_to_num(_read(metrics.quality.variable, rows), nan=Quality.ABSENT)
-        sound = is_kept(quality)
-        present[rows], kept[rows] = np.sum(quality < Quality.ABSENT.value, -1), sound.sum(-1)
+        valid = is_valid(quality)
+        present[rows], kept[rows] = np.sum(quality < Quality.ABSENT.value, -1), valid.sum(-1)
         flagged[rows] = np.stack([np.count_nonzero(quality & f.value, -1) for f in FLAGS], -1)
+        if (
+            "artefact" in metrics.data_vars
+            and flagged[rows, :, FLAGS.index(Quality.ARTEFACT)].any()
+        ):
+            why = np.nan_to_num(_read(metrics.artefact.variable, rows)).astype(np.uint8)
+            why[quality >= Quality.ABSENT.value] = 0
+            reasons[rows] = np.stack([np.count_nonzero(why & r.value, (1, 2)) for r in Reason], -1)
         for name in tallied:
-            tallies[name] += int(np.sum(sound & (_read(metrics[name].variable, rows) == 1)))
-        for k, (name, _, variable) in enumerate(layers):
-            values = _read(variable, rows)
-            usable = sound if "epoch" in variable.dims else sound.any(-1, keepdims=True)
-            values = np.where(usable & np.isfinite(values), values, np.nan)
-            values = np.log10(1 + values) if name in _VAST else values
+            tallies[name] += int(np.sum(valid & (_read(metrics[name].variable, rows) == 1)))
+        for k, (name, _, variable) in enumerate(variables):
+            usable = valid if "epoch" in variable.dims else valid.any(-1, keepdims=True)
+            values = usable_values(_read(variable, rows), usable, _is_logarithmic(name))
             counts[k] += int(np.isfinite(values).sum())
             cells[k, rows] = mean(values, 2)
             if "epoch" in variable.dims:
@@ -172,30 +175,49 @@ def summarise(
 
     measures = [
         Measure(name, title, _unit(variable), cells[k], courses[k], counts[k])
-        for k, (name, title, variable) in enumerate(layers)
+        for k, (name, title, variable) in enumerate(variables)
     ]
-    length = metrics.attrs.get("parameters", {}).get("epoch_seconds", np.nan)
-    spans = np.split(metrics["epoch"].values + 0.5, range(width, epochs, width))
-    seconds = length * np.array([span.mean() for span in spans if span.size])
-    return Summary(recordings, channels, groups, measures, seconds, present, kept, flagged, tallies)
+    parameters = metrics.attrs.get("parameters", {})
+    length = parameters.get("epoch_seconds", np.nan)
+    stride, start = (
+        length - parameters.get("overlap_seconds", 0),
+        parameters.get("start_seconds", 0),
+    )
+    spans = np.split(metrics["epoch"].values, range(width, epochs, width))
+    seconds = start + length / 2 + stride * np.array([span.mean() for span in spans if span.size])
+    return Summary(
+        recordings, channels, groups, measures, seconds, present, kept, flagged, reasons, tallies
+    )
+
+
+def read_usable(metrics: Any, names: Sequence[str], rows: slice) -> list[Floats]:
+    """Read (recording, channel, epoch) as it is averaged, with NaN for what is left out."""
+    valid = is_valid(_read(metrics.quality.variable, rows))
+    return [
+        usable_values(_read(metrics[name].variable, rows), valid, _is_logarithmic(name))
+        for name in names
+    ]
 
 
 def title_of(name: str) -> str:
-    return _TITLES.get(name, name.replace("_", " ").capitalize())
+    declared = find_variable(name)
+    return (declared and declared.title) or name.replace("_", " ").capitalize()
 
 
-def surrogate_title(kind: str) -> str:
-    return _SURROGATES.get(kind, kind)
+def _is_logarithmic(name: str) -> bool:
+    declared = find_variable(name)
+    return bool(declared and declared.log_scale)
 
 
-def _layers(metrics: Any, names: Sequence[str]) -> Iterator[tuple[str, str, Any]]:
+def _titled_variables(metrics: Any, names: Sequence[str]) -> Iterator[tuple[str, str, Any]]:
     for name in names:
         variable = metrics[name].variable
         if "surrogate" not in variable.dims:
-            yield name, title_of(name) + f", {_LOGARITHM}" * (name in _VAST), variable
+            scale = f", {_LOGARITHM}" if _is_logarithmic(name) else ""
+            yield name, title_of(name) + scale, variable
             continue
         for k, kind in enumerate(labels(metrics, "surrogate")):
-            title = f"{title_of(name.removesuffix('_z'))}, z against {surrogate_title(kind)}"
+            title = f"{title_of(name.removesuffix('_z'))}, z against {_SURROGATES.get(kind, kind)}"
             yield name, title, variable.isel(surrogate=k)
 
 
@@ -204,6 +226,6 @@ def _unit(variable: Any) -> str:
 
 
 def _read(variable: Any, rows: slice) -> NDArray[Any]:
-    """(recording, channel, epoch), with one epoch where the variable has none."""
+    """Read (recording, channel, epoch). A variable without epochs gets an axis of length 1."""
     block = variable.isel(recording=rows).compute()
     return block.set_dims(CELL).transpose(*CELL).values

@@ -1,55 +1,50 @@
 """Write a table in batches, as CSV, Parquet or xlsx. The file appears whole or not at all."""
 
 import codecs
+import io
 import os
 import re
-import uuid
+import tempfile
+import zipfile
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, Any
 
 import pyarrow as pa
 
 from gpu_eeg.errors import UsageError
-from gpu_eeg.store.nodes import Nodes
-from gpu_eeg.store.recordings import list_recordings
+from gpu_eeg.results.output_files import check_folder, check_not_an_input, replacing
 from gpu_eeg.store.storage import is_url
+from gpu_eeg.store.tree import ZarrTree
 
 SHEET_ROWS = 2**20 - 1
+_SHEET_END = b"</worksheet>"
 _GROUP_ROWS = 2**17
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 # With the full-width forms of = + - @, which East Asian spreadsheets take as the same.
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20].", re.DOTALL)
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _PADDED_NUMBER = re.compile(r"0\d+|\d{16,}")
 
 
 class Destination:
-    """A checked path for a table, and what the labels that go into it need."""
+    """A table's file. It checks the path, and escapes labels as the format requires."""
 
-    def __init__(self, out: str | os.PathLike[str], study: Nodes) -> None:
+    def __init__(self, out: str | os.PathLike[str], study: ZarrTree | None) -> None:
         given = os.fspath(out)
         self.path = Path(given).expanduser()
         self.format = self.path.suffix.lower().removeprefix(".")
         self.notes: list[str] = []
         self._is_ascii = True
-        target = self.path.resolve()
-        if is_url(given) or self.format not in ("csv", "parquet", "xlsx") or target.is_dir():
+        if is_url(given) or self.format not in ("csv", "parquet", "xlsx") or self.path.is_dir():
             raise UsageError(f"--out is a local .csv, .parquet or .xlsx file, not {given}.")
-        if not target.parent.is_dir():
-            raise UsageError(f"There is no folder {self.path.parent}. Make it, or change --out.")
-        if target.is_relative_to(Path(study.location).resolve()):
-            raise UsageError(f"{given} is inside the study. Put the table beside it.")
-        for recording in list_recordings(study) if target.exists() else ():
-            if Path(recording.source.path).resolve() == target:
-                raise UsageError(f"{given} is one of the study's recordings. Choose another --out.")
-            if any(Path(file.path).resolve() == target for file in recording.companions):
-                raise UsageError(
-                    f"{given} is named as the hypnogram of {recording.name}, and is left as it is. "
-                    "Choose another --out."
-                )
+        check_folder(self.path, study.location if study else None)
+        if study:
+            check_not_an_input(self.path, study)
 
     def text(self, labels: Iterable[str]) -> Any:
-        """Labels as a column. Every text of the table passes through here before `write`."""
+        """Turn labels into a column. All of a table's text must come here before `write`."""
         texts = list(labels)
         if self.format == "csv":
             self._is_ascii &= all(text.isascii() for text in texts)
@@ -64,7 +59,7 @@ class Destination:
         return pa.array([text or None for text in texts], pa.string())
 
     def write(self, schema: Any, batches: Iterable[Any]) -> int:
-        """Return the number of rows."""
+        """Write the table, and return the number of its rows."""
         rows = 0
 
         def counted() -> Iterator[Any]:
@@ -75,27 +70,18 @@ class Destination:
                     raise UsageError(f"A sheet holds {SHEET_ROWS:,} rows. Use .parquet or .csv.")
                 yield batch
 
-        target = self.path.resolve()
-        partial = target.with_name(f".{uuid.uuid4().hex[:12]}.partial")
-        try:
-            file = partial.open("xb")
-        except OSError as error:
-            raise UsageError(
-                f"Cannot write {self.path}: {error.strerror}. Choose another --out."
-            ) from error
-        try:
-            with file:
-                # Excel needs the mark to know UTF-8. Some programs trip on it, so ASCII has none.
-                if not self._is_ascii:
-                    file.write(codecs.BOM_UTF8)
-                {"csv": _csv, "parquet": _parquet, "xlsx": _xlsx}[self.format](
-                    file, schema, counted()
-                )
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
+        write_format = {"csv": _csv, "parquet": _parquet, "xlsx": _xlsx}[self.format]
+        with ExitStack() as stack:
+            try:
+                file = stack.enter_context(replacing(self.path))
+            except OSError as error:
+                raise UsageError(
+                    f"Cannot write {self.path}: {error.strerror}. Choose another --out."
+                ) from error
+            # Excel needs the mark to know UTF-8. Some programs trip on it, so ASCII has none.
+            if not self._is_ascii:
+                file.write(codecs.BOM_UTF8)
+            write_format(file, schema, counted())
         return rows
 
 
@@ -124,7 +110,7 @@ def _parquet(file: IO[bytes], schema: Any, batches: Iterable[Any]) -> None:
 
 def _xlsx(file: IO[bytes], schema: Any, batches: Iterable[Any]) -> None:
     from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell
+    from openpyxl.cell.cell import Cell
 
     book = Workbook(write_only=True)
     sheet = book.create_sheet("table")
@@ -135,7 +121,7 @@ def _xlsx(file: IO[bytes], schema: Any, batches: Iterable[Any]) -> None:
             # Given a float, openpyxl keeps 16 digits of the 17 that it may need.
             text, kind = repr(value), "s" if abs(value) == float("inf") else "n"
         elif isinstance(value, str):
-            text, kind = ILLEGAL_CHARACTERS_RE.sub("\ufffd", value), "s"
+            text, kind = _NOT_XML.sub("\ufffd", value), "s"
         else:
             return value
         made = Cell(sheet, row=1, column=1, value=text)
@@ -147,7 +133,24 @@ def _xlsx(file: IO[bytes], schema: Any, batches: Iterable[Any]) -> None:
         for batch in batches:
             for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):
                 sheet.append([cell(value) for value in row])
-    except BaseException:
-        sheet.close()
+        # In memory first, since openpyxl leaves its archive open if a write to it fails.
+        book.save(packed := io.BytesIO())
+    except BaseException as error:
+        with suppress(Exception):
+            sheet.close()
+        if type(error).__module__.startswith("lxml"):
+            raise _no_room_for_sheet() from error
         raise
-    book.save(file)
+    # lxml says nothing if only its last write fails.
+    with zipfile.ZipFile(packed) as archive, archive.open(sheet.path.lstrip("/")) as written:
+        written.seek(-len(_SHEET_END), os.SEEK_END)
+        if written.read() != _SHEET_END:
+            raise _no_room_for_sheet()
+    file.write(packed.getbuffer())
+
+
+def _no_room_for_sheet() -> OSError:
+    return OSError(
+        f"The sheet cannot be built in {tempfile.gettempdir()}, which may be full. Make room "
+        "there, set TMPDIR to another folder, or use .parquet"
+    )

@@ -4,9 +4,9 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import gpu_eeg as ge
-from gpu_eeg.report import summary
-from gpu_eeg.report.groups import make_groups, quantile
-from gpu_eeg.report.page import Page
+from gpu_eeg.report.html import Page
+from gpu_eeg.results import summary
+from gpu_eeg.results.groups import make_groups, quantile
 
 CELL = ("recording", "channel", "epoch")
 
@@ -59,9 +59,9 @@ def test_blocks_and_time_bins_give_what_xarray_gives(monkeypatch):
     metrics.sample_entropy[:] = random.normal(size=metrics.quality.shape)
     metrics.quality[:] = 2 * (random.random(metrics.quality.shape) < 0.3)
     found = summary.summarise(metrics.chunk(recording=1), ["sample_entropy"])
-    sound = metrics.sample_entropy.where(metrics.quality == 0)
-    assert_allclose(found.measures[0].cells, sound.mean("epoch"))
-    course = sound.mean("channel").coarsen(epoch=3, boundary="pad").mean()
+    valid = metrics.sample_entropy.where(metrics.quality == 0)
+    assert_allclose(found.measures[0].cells, valid.mean("epoch"))
+    course = valid.mean("channel").coarsen(epoch=3, boundary="pad").mean()
     assert_allclose(found.measures[0].course, course)
     assert found.seconds[[0, -1]].tolist() == [45, 499 * 30]
     assert_allclose(found.flagged[..., 1], (metrics.quality == 2).sum("epoch"))

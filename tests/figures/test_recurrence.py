@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpu_eeg as ge
-from gpu_eeg.report import recurrence
+from gpu_eeg.figures import recurrence
 from tests.kernels import naive
 
 X, Y = np.random.default_rng(0).normal(size=(2, 60)).cumsum(axis=1)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 
 import gpu_eeg as ge
-from gpu_eeg.report.graph_layout import find_chains, place_vertices
+from gpu_eeg.figures.tangle_layout import find_chains, place_vertices
 
 RANDOM = np.random.default_rng(0)
 WALKS = {

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpu_eeg as ge
-from gpu_eeg.report.scalp import Map, map_figure, positions
+from gpu_eeg.figures.scalp import Map, map_figure, positions
 
 TEN_TWENTY = [
     *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz"),
@@ -113,8 +113,20 @@ def test_missing_values_add_no_colour():
     panels = drawn(map_figure(maps, TEN_TWENTY, "value"))
     assert_allclose(colour_at(panels["a"], (0, 0)), 1)
     assert not panels["b"].images
-    assert [text.get_text() for text in panels["c"].texts] == ["no data"]
+    assert [text.get_text() for text in panels["c"].texts if not text.get_gid()] == ["no data"]
     assert drawn(map_figure(maps[2:], TEN_TWENTY, "value"))["c"].texts
+
+
+def test_colour_stays_near_electrodes_and_within_their_values_and_each_is_named():
+    names = ["FC3", "FCz", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4"]
+    values = np.array([1.0, 2, 1, 2, 9, 2, 1, 3, 8])
+    head = drawn(map_figure([Map("a", values)], names, "value"))["a"]
+    image = head.images[0].get_array()
+    assert 1 - 1e-9 <= image.min() < image.max() <= 9
+    assert_allclose([colour_at(head, place) for place in positions(names)], values, atol=0.35)
+    assert all(colour_at(head, p) is np.ma.masked for p in positions(["Fz", "Pz", "T7", "Oz"]))
+    labels = {text.get_text(): text.xy for text in head.texts}
+    assert_allclose([labels[name] for name in names], positions(names))
 
 
 def test_a_selection_needs_no_subject():

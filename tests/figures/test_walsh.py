@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpu_eeg as ge
-from gpu_eeg.report import walsh
+from gpu_eeg.figures import walsh
 
 X = np.random.default_rng(0).normal(size=5000)
 

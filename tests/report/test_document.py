@@ -14,13 +14,15 @@ import zarr
 from numpy.testing import assert_allclose
 
 import gpu_eeg as ge
-from gpu_eeg.report import cohort, document, examples, files
-from gpu_eeg.report.methods import WORKS, describe_methods
-from gpu_eeg.report.page import MOST_ROWS, Page, number
-from gpu_eeg.report.results import read_results
-from gpu_eeg.report.writing import refresh_report
-from gpu_eeg.store.nodes import Nodes
+from gpu_eeg.analyses.catalogue import ANALYSES
+from gpu_eeg.figures import cohort
+from gpu_eeg.report import compose, report_file, typical_epoch
+from gpu_eeg.report.html import MOST_ROWS, Page, number
+from gpu_eeg.report.sections.epoch_measures import read_section_input
+from gpu_eeg.report.sections.methods import describe_methods
+from gpu_eeg.report.write import refresh_report
 from gpu_eeg.store.root import record_failures
+from gpu_eeg.store.tree import ZarrTree
 from tests.cli.conftest import command  # noqa: F401
 from tests.cohorts import eeg
 
@@ -98,14 +100,25 @@ class Parsed(HTMLParser):
 
 
 def test_every_analysis_has_its_section_and_figures(report):
-    assert list(report.text) == ["", "cohort", "failures", "quality", *PARAMETERS, "methods"]
+    assert list(report.text) == [
+        "",
+        "findings",
+        "cohort",
+        "failures",
+        "quality",
+        *PARAMETERS,
+        "methods",
+    ]
     assert report.images == {
-        "quality": 1,
-        **{"complexity": 5, "rqa": 3, "word_graph": 4, "sweep": 1},
-        **{"trials": 3, "walsh": 3, "sleep": 3},
+        "quality": 2,
+        **{"complexity": 6, "rqa": 4, "word_graph": 5, "sweep": 1},
+        **{"trials": 3, "walsh": 3, "sleep": 4},
     }
     assert "4 recordings of 2 subjects" in report.text["cohort"]
     assert "complexity 48 47 1 0 0" in report.text["quality"]
+    assert "REM latency from sleep onset (min)" in report.text["sleep"]
+    assert "other estimators of the Hurst exponent" in report.text["sleep"]
+    assert "The stages are the combined stager's" in report.text["rqa"]
 
 
 def test_the_page_needs_nothing_else_and_users_text_stays_text(report):
@@ -118,8 +131,8 @@ def test_the_page_needs_nothing_else_and_users_text_stays_text(report):
 
 def test_the_numbers_are_those_of_the_store(study, report):
     metrics = study.metrics("rqa").compute()
-    sound = metrics.determinism.where(metrics.quality == 0).sel(recording=["a", "c"])
-    median = float(sound.mean("epoch").mean("channel").median())
+    valid = metrics.determinism.where(metrics.quality == 0).sel(recording=["a", "c"])
+    median = float(valid.mean("epoch").mean("channel").median())
     assert f"Determinism {MARKUP} 2 {number(median)} (" in report.text["rqa"]
 
 
@@ -131,16 +144,22 @@ def test_the_methods_follow_the_parameters_and_list_what_they_cite(study, report
         "steps of 10 \N{MICRO SIGN}V (L = 5)",
         "6 phase-randomised surrogates",
         "19 permutations",
+        "The sampling rate was 100 Hz. The 4 channels were Fz, C3, C4 and Pz. The reference was",
+        # The filter of trials ends at 100 Hz, which these recordings do not reach.
+        "components below 1 Hz and within 3 Hz of 50 Hz.",
+        "At 100 Hz the band ends at 50 Hz",
     ):
         assert words in methods
-    assert all(words in methods and work in methods for words, (work, _) in WORKS.items())
+    works = {work for name in study.analyses for work in ANALYSES[name].references}
+    assert len(works) == 12
+    assert all(work.citation in methods and work.text in methods for work in works)
 
     attributes = study.metrics("rqa").attrs
     changes = {"filter": None, "resample": 80, "tolerance": None, "recurrence_rate": 0.05}
     changed = attributes | {"parameters": attributes["parameters"] | changes}
     (_, text), works = describe_methods({"rqa": changed}, {})
     assert re.search("resampled to 80 Hz and not filtered.*10 ms.*recurrence rate of 5%", text)
-    assert works == [WORKS["Marwan et al. 2007"]]
+    assert [work.citation for work in works] == ["Marwan et al. 2007"]
 
 
 def test_the_fitted_stretches_have_the_stored_slopes(study):
@@ -159,7 +178,9 @@ def test_the_fitted_stretches_have_the_stored_slopes(study):
 def test_the_recurrence_plot_is_of_the_epoch_that_was_measured(study):
     metrics = study.metrics("rqa").isel(epoch=[1]).compute()
     cell = metrics.sel(recording="c", channel="C4", epoch=1)
-    figure = examples.recurrence_example(Nodes(study), examples.Example(cell, "c", "C4", 1, ""))
+    figure = typical_epoch.recurrence_example(
+        ZarrTree(study), typical_epoch.Example("rqa", cell, "c", "C4", 1, "")
+    )
     assert figure.axes[0].get_title("left") == f"{float(cell.recurrence_rate):.1%} recur"
 
 
@@ -167,8 +188,10 @@ def test_the_tangle_of_pooled_channels_is_the_stored_graph(bare, client):
     settings = PARAMETERS["word_graph"] | {"multichannel": "joint", "word_length": 2}
     options = {"parameters": {"word_graph": settings}, "client": client, "progress": False}
     metrics = ge.analyze(bare, "word_graph", channels="C4,C3", **options).metrics("word_graph")
-    example = read_results("word_graph", Nodes(bare), metrics, None).example("euler_number")
-    title = examples.tangle_example(Nodes(bare), example).axes[0].get_title("left")
+    example = read_section_input("word_graph", ZarrTree(bare), metrics, None).example(
+        "euler_number"
+    )
+    title = typical_epoch.tangle_example(ZarrTree(bare), example).axes[0].get_title("left")
     assert title.endswith(f"E = {number(float(example.cell.euler_number))}")
 
 
@@ -176,11 +199,15 @@ def test_one_recordings_detail_has_its_own_values(study, bare):
     path = ge.write_report(with_only(study, "rqa", bare), recording="b")
     cell = study.metrics("rqa").recurrence_rate.sel(recording="b", channel="Pz")
     assert path == bare.with_name("s-b.html")
-    assert f"Pz 2 {number(float(cell.mean()))}" in Parsed(path).text["rqa"]
+    page = Parsed(path)
+    assert f"Pz 2 {number(float(cell.mean()))}" in page.text["rqa"]
+    assert "By channel and epoch" in page.text["rqa"]
+    assert "Artefacts have not been looked for" in page.text["quality"]
+    assert "Each channel's spectrum" in page.text["quality"]
 
 
 def test_a_study_with_nothing_to_draw_says_why(study, bare):
-    record_failures(Nodes(bare), "ingest", set(), {"<u>.edf": "no header"})
+    record_failures(ZarrTree(bare), "ingest", set(), {"<u>.edf": "no header"})
     page = Parsed(ge.write_report(bare))
     assert "no metrics yet" in page.text["cohort"]
     assert "ingest <u>.edf no header" in page.text["failures"]
@@ -203,27 +230,30 @@ def test_long_tables_are_cut(tmp_path):
 
 def test_an_up_to_date_report_is_kept_without_importing_matplotlib(study, report):
     script = (
-        "import sys; from gpu_eeg.cli import work; from gpu_eeg.report import writing;"
-        "written = writing.refresh_report(sys.argv[1]);"
+        "import sys; from gpu_eeg.cli import work; from gpu_eeg.report import write;"
+        "written = write.refresh_report(sys.argv[1]);"
         "print(written.is_new, {'matplotlib', 'xarray'} & {*sys.modules})"
     )
     assert subprocess.check_output([sys.executable, "-c", script, study]) == b"False set()\n"
 
 
 def test_any_change_makes_the_report_stale_and_its_grouping_is_kept(study, bare):
-    nodes = Nodes(bare)
+    tree = ZarrTree(bare)
     path = ge.write_report(bare, by="subject")
     assert not refresh_report(bare).is_new
-    record_failures(nodes, "ingest", set(), {"x.edf": "no header"})
+    record_failures(tree, "ingest", set(), {"x.edf": "no header"})
     assert refresh_report(bare).is_new
     assert "grouped by subject" in Parsed(path).text["cohort"]
 
-    digests = {files.study_digest(nodes), files.study_digest(Nodes(with_only(study, "rqa", bare)))}
+    digests = {
+        report_file.study_digest(tree),
+        report_file.study_digest(ZarrTree(with_only(study, "rqa", bare))),
+    }
     zarr.open_array(bare / "metrics/rqa/finished")[0, 0] = False
-    digests.add(files.study_digest(nodes))
-    attributes = nodes.attributes("recordings/a")
-    nodes.publish_group("recordings/a", attributes | {"metadata": {"subject": "9"}})
-    assert len(digests | {files.study_digest(nodes)}) == 4
+    digests.add(report_file.study_digest(tree))
+    attributes = tree.attributes("recordings/a")
+    tree.publish_group("recordings/a", attributes | {"metadata": {"subject": "9"}})
+    assert len(digests | {report_file.study_digest(tree)}) == 4
 
 
 ANALYZE = ("analyze", "s.zarr", "--analyses", "rqa", "--channels", "C3")
@@ -259,7 +289,7 @@ def test_a_failure_to_draw_is_said_and_loses_nothing(command, bare, monkeypatch)
     assert command("report", "s.zarr", "--out", path).status == 1
 
     before = path.read_bytes()
-    monkeypatch.setattr(document, "compose", fail)
+    monkeypatch.setattr(compose, "compose", fail)
     result = command(*ANALYZE, "--set", "rqa.dimension=2")
     assert (result.status, path.read_bytes()) == (0, before)
     assert "No report was written: RuntimeError: no ink" in result.text
@@ -283,4 +313,6 @@ def test_a_wrong_call_writes_nothing(command, bare, options, message):  # noqa: 
 
 def test_the_report_of_a_study_at_a_url_is_in_the_working_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert files.default_path(Nodes("memory://bucket/night.zarr")) == tmp_path / "night.html"
+    assert (
+        report_file.default_path(ZarrTree("memory://bucket/night.zarr")) == tmp_path / "night.html"
+    )

@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 import gpu_eeg as ge
-from gpu_eeg.report.comparison import Question, run_comparison
-from tests.report.planted import plant
+from gpu_eeg.tables.compare import Question, run_comparison
+from validation.calibration.planted import plant
 
 SUBJECTS, CHANNELS, PLANTED = 10, 400, 20
 
@@ -78,7 +78,7 @@ def row(subject, condition, values, **more):
     return {"subject": str(subject), "condition": condition}, {"sample_entropy": [values], **more}
 
 
-def test_sound_epochs_are_averaged_and_then_recordings(tmp_path):
+def test_valid_epochs_are_averaged_and_then_recordings(tmp_path):
     rows = [
         row(1, "a", [1, 3, 99, 99, np.nan, 2], quality=[[0, 0, 2, 48, 16, 16]]),
         row(1, "a", [10]),

@@ -7,8 +7,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import gpu_eeg as ge
-from gpu_eeg.report import export, tidy, tidy_files
-from tests.report.planted import plant
+from gpu_eeg.results import row_reader
+from gpu_eeg.tables import export, writers
+from validation.calibration.planted import plant
 
 TEXTS = ["=1+1", "007", "Покой", "-2.5", '<b>"a",\nb', "@sum(A1)", " +cmd|x", "-1+1", "#N/A"]
 FLOATS = [0.1 + 0.2, -1 / 3, 5e-324, 1.7976931348623157e308, -1e21, np.inf, np.nan]
@@ -66,9 +67,9 @@ def test_absent_cells_give_no_rows_and_flagged_ones_do(ragged, tmp_path, monkeyp
     assert table.groupby("recording").size().to_dict() == {"r0": 6, "r2": 1, "r3": 2050}
     assert table.sample_entropy[:6].tolist() == [0, 1, 2, 3, 4, 5]
     assert table.quality[6] == 1
-    monkeypatch.setattr(tidy, "_BLOCK_CELLS", 1)
+    monkeypatch.setattr(row_reader, "_BLOCK_CELLS", 1)
     monkeypatch.setattr(export, "_BATCH_ROWS", 100)
-    monkeypatch.setattr(tidy_files, "_GROUP_ROWS", 500)
+    monkeypatch.setattr(writers, "_GROUP_ROWS", 500)
     assert ge.export(ragged, "complexity", tmp_path / "parts.csv").read_text() == whole.read_text()
     parts = pq.ParquetFile(ge.export(ragged, "complexity", tmp_path / "parts.parquet"))
     assert parts.num_row_groups > 1
@@ -95,7 +96,7 @@ def test_damage_is_an_error_and_the_old_table_stays(ragged, tmp_path, chunk, con
 
 
 def test_a_table_too_long_for_a_sheet_is_refused(awkward, tmp_path, monkeypatch):
-    monkeypatch.setattr(tidy_files, "SHEET_ROWS", 10)
+    monkeypatch.setattr(writers, "SHEET_ROWS", 10)
     with pytest.raises(ge.UsageError, match="parquet"):
         ge.export(awkward, "complexity", tmp_path / "t.xlsx")
     assert not list(tmp_path.iterdir())

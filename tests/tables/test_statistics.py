@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gpu_eeg.report.comparison_statistics import adjust, contrast
+from gpu_eeg.tables.statistics.two_samples import adjust, contrast
 
 # Student's two drugs. R's t.test gives the figures below.
 A = np.array([0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0.0, 2.0])
@@ -57,7 +57,7 @@ def test_a_missing_value_costs_its_pair_and_no_more():
 @pytest.mark.parametrize(
     ("a", "b", "why"),
     [
-        ([np.nan] * 3, [1, 2, 3], "no sound values"),
+        ([np.nan] * 3, [1, 2, 3], "no valid values"),
         ([1, 2], [3, 5], "fewer than 3"),
         ([0] * 4, [0] * 4, "no difference"),
         ([0.3] * 4, [0.1 + 0.2] * 4, "no difference"),

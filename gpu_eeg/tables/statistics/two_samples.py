@@ -5,8 +5,9 @@ import warnings
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import optimize, special, stats
+
+from gpu_eeg.results.averages import Floats
 
 FEWEST_SUBJECTS = 3
 TESTS = {
@@ -15,32 +16,42 @@ TESTS = {
     ("rank", True): "Wilcoxon signed-rank",
     ("rank", False): "Mann-Whitney U",
 }
-CORRECTIONS = {"fdr": "Benjamini-Hochberg", "holm": "Holm"}
-# A spread this small beside the values is the rounding of their means.
+CORRECTIONS = {"fdr": "Benjamini-Hochberg", "holm": "Holm", "cluster": "cluster permutation"}
+# A spread that is this small relative to the values is only rounding error.
 _ROUNDING = 1e-12
 # Past this t, the normal part of the noncentral t moves its limits by under a thousandth.
 _HUGE_T = 1000.0
 _MOST_FOR_EXACT_TIES = 13
 
-Sample = NDArray[np.float64]
 
-
-def contrast(a: Sample, b: Sample, paired: bool, test: str, alpha: float) -> dict[str, Any]:
-    """Compare `b` with `a`. NaN is a missing subject; paired samples are in the same order."""
-    in_a, in_b = np.isfinite(a), np.isfinite(b)
-    a, b = (a[in_a & in_b], b[in_a & in_b]) if paired else (a[in_a], b[in_b])
+def describe(a: Floats, b: Floats, paired: bool) -> tuple[dict[str, Any], float]:
+    """Summarise two samples, and return the spread that Cohen's d is measured in."""
+    a, b = _complete(a, b, paired)
     found: dict[str, Any] = {"n_a": len(a), "n_b": len(b), "note": ""}
     for side, sample in {"a": a, "b": b}.items():
         found[f"mean_{side}"] = sample.mean() if len(sample) else math.nan
         found[f"sd_{side}"] = sample.std(ddof=1) if len(sample) > 1 else math.nan
-    found["difference"] = difference = found["mean_b"] - found["mean_a"]
+    found["difference"] = found["mean_b"] - found["mean_a"]
     if not (len(a) and len(b)):
-        return found | {"note": "no sound values"}
+        return found | {"note": "no valid values"}, math.nan
     if min(len(a), len(b)) < FEWEST_SUBJECTS:
-        return found | {"note": f"fewer than {FEWEST_SUBJECTS} subjects"}
-
-    rounding = _ROUNDING * max(np.abs(a).max(), np.abs(b).max())
+        return found | {"note": f"fewer than {FEWEST_SUBJECTS} subjects"}, math.nan
     spread = (b - a).std(ddof=1) if paired else math.hypot(found["sd_a"], found["sd_b"]) / 2**0.5
+    return found, spread
+
+
+def _complete(a: Floats, b: Floats, paired: bool) -> tuple[Floats, Floats]:
+    in_a, in_b = np.isfinite(a), np.isfinite(b)
+    return (a[in_a & in_b], b[in_a & in_b]) if paired else (a[in_a], b[in_b])
+
+
+def contrast(a: Floats, b: Floats, paired: bool, test: str, alpha: float) -> dict[str, Any]:
+    """Compare `b` with `a`. NaN is a missing subject; paired samples are in the same order."""
+    a, b = _complete(a, b, paired)
+    found, spread = describe(a, b, paired)
+    if found["note"]:
+        return found
+    difference, rounding = found["difference"], _ROUNDING * max(np.abs(a).max(), np.abs(b).max())
     if spread <= rounding and abs(difference) <= rounding:
         return found | {"note": "no difference in any subject"}
     if spread > rounding:
@@ -55,7 +66,7 @@ def contrast(a: Sample, b: Sample, paired: bool, test: str, alpha: float) -> dic
     return found
 
 
-def _signed_rank(change: Sample) -> tuple[float, float]:
+def _signed_rank(change: Floats) -> tuple[float, float]:
     change = change[change != 0]
     ranks = stats.rankdata(np.abs(change)) * np.sign(change)
     statistic = ranks[ranks > 0].sum()
@@ -68,7 +79,7 @@ def _signed_rank(change: Sample) -> tuple[float, float]:
     return statistic, stats.wilcoxon(change, method=method).pvalue
 
 
-def _t_test(a: Sample, b: Sample, paired: bool, spread: float, alpha: float) -> dict[str, float]:
+def _t_test(a: Floats, b: Floats, paired: bool, spread: float, alpha: float) -> dict[str, float]:
     if paired:
         result, error = stats.ttest_rel(b, a), spread / math.sqrt(len(a))
     else:
@@ -107,7 +118,7 @@ def _noncentrality(t: float, df: float, q: float) -> float:
     return optimize.brentq(lambda centre: stats.nct.sf(t, df, centre) - q, low, high, xtol=1e-10)
 
 
-def adjust(p_values: Sample, correction: str) -> Sample:
+def adjust(p_values: Floats, correction: str) -> Floats:
     """Correct for all the tests that were made. NaN is a test that was not."""
     made = np.flatnonzero(~np.isnan(p_values))
     order = made[np.argsort(p_values[made])]

@@ -1,0 +1,1 @@
+"""Draw Matplotlib figures. `gpu_eeg.plot` holds their public names."""

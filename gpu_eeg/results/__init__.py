@@ -1,0 +1,1 @@
+"""Read stored metrics, and average them over epochs and subjects."""

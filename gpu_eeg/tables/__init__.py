@@ -1,0 +1,1 @@
+"""Export metrics, and compare them between conditions."""

@@ -1,0 +1,1 @@
+"""The tests themselves, on arrays with one value for each subject."""
