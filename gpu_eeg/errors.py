@@ -16,6 +16,10 @@ class BackendError(RuntimeError):
     """A worker cannot be trusted: its GPU miscounts, or its version differs. The run stops."""
 
 
+class DeviceError(BackendError):
+    """CUDA has reported a failure. The process cannot use that GPU again until it is restarted."""
+
+
 def unknown_choice(what: str, given: object, choices: Iterable[str]) -> UsageError:
     """Build the error for a misspelt name, with the nearest valid one and all the others."""
     valid = {choice.casefold(): choice for choice in choices}

@@ -1,16 +1,19 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import gpu_eeg
 
 PACKAGE = Path(gpu_eeg.__file__).parent
 LAYERS = (
-    "version errors kernels measures arrays readers store analyses pipeline report plot cli "
-    "__main__"
+    "version errors phrases console kernels measures arrays readers store analyses epochs pipeline "
+    "results figures tables report plot cli __main__"
 )
 RANK = {layer: rank for rank, layer in enumerate(LAYERS.split())}
+# These work from a stored study, and must not start a cluster.
+WITHOUT_PIPELINE = {"results", "figures", "tables", "report", "plot"}
 FOREIGN = {
     "kernels": {"dask", "distributed", "xarray", "zarr", "mne"},
     "measures": {"dask", "distributed", "xarray", "zarr"},
@@ -35,6 +38,12 @@ def test_imports_go_one_way():
             assert top not in FOREIGN.get(layer, ()), f"{path} imports {top}"
             if top == "gpu_eeg":
                 assert RANK[rest[0]] <= RANK[layer], f"{path} imports {rest[0]}"
+                assert not (rest[0] == "pipeline" and layer in WITHOUT_PIPELINE), path
+
+
+def test_no_folder_is_crowded():
+    modules = Counter(path.parent for path in PACKAGE.rglob("[!_]*.py"))
+    assert {folder: count for folder, count in modules.items() if count > 16} == {}
 
 
 def loaded_by(module):

@@ -1,4 +1,4 @@
-"""``gpu-eeg demo``: the main job on a simulated cohort, and what it finds."""
+"""``gpu-eeg demo``: analyse a simulated cohort, and show what is found."""
 
 import tempfile
 from pathlib import Path
@@ -23,9 +23,7 @@ _CHANNELS = ["O1", "O2"]
 def run_demo(out: str, backend: str, workers: int | None, report: bool) -> int:
     """Return the exit status."""
     if any(not r.name.startswith(_PREFIX) for r in list_recordings(check_destination(out))):
-        raise UsageError(
-            f"{out} holds real recordings, and the demo's are not. Choose another --out."
-        )
+        raise UsageError(f"{out} holds real recordings. Choose another --out for the demo.")
     print("A simulated cohort: 6 subjects, eyes closed and open. No person was recorded.")
     with tempfile.TemporaryDirectory() as folder:
         write_cohort(Path(folder))
@@ -38,15 +36,16 @@ def run_demo(out: str, backend: str, workers: int | None, report: bool) -> int:
 
 def _show_findings(out: str) -> None:
     study = open_study(out)
-    title = f"Simulated EEG at {' and '.join(_CHANNELS)}: the median subject"
+    title = f"Simulated EEG at {' and '.join(_CHANNELS)}: medians over subjects"
     table = Table("measure", title=title, box=box.SIMPLE_HEAD)
     for heading in ("eyes closed", "eyes open", "higher when open"):
         table.add_column(heading, justify="right")
     for name in study.analyses:
-        metrics = study.metrics(name)[list(ANALYSES[name].headline)].sel(channel=_CHANNELS)
-        means = metrics.load().median(["channel", "epoch"]).to_dataframe()
-        closed, opened = (rows.set_index("subject") for _, rows in means.groupby("condition"))
-        for measure in ANALYSES[name].headline:
+        metrics = study.metrics(name).sel(channel=_CHANNELS)
+        measures = [measure for measure in ANALYSES[name].headline if measure in metrics]
+        frame = metrics[measures].load().median(["channel", "epoch"]).to_dataframe()
+        closed, opened = (rows.set_index("subject") for _, rows in frame.groupby("condition"))
+        for measure in measures:
             higher = f"{(opened[measure] > closed[measure]).sum()} of {len(closed)}"
             medians = (f"{rows[measure].median():.4g}" for rows in (closed, opened))
             table.add_row(measure, *medians, higher)

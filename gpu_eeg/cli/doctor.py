@@ -4,15 +4,16 @@ import platform
 import time
 from importlib import metadata
 
-from gpu_eeg.kernels.backends import find_gpus, get_kernels
-from gpu_eeg.kernels.self_check import Call, on_host, require_sound_gpu, sample_calls
+from gpu_eeg.kernels.backends import describe_gpu, find_gpus, get_kernels
+from gpu_eeg.kernels.sample_calls import Call, on_host, sample_calls
+from gpu_eeg.phrases import pluralise
 from gpu_eeg.version import __version__
 
 _PACKAGES = ("numpy", "numba", "scipy", "dask", "distributed", "xarray", "zarr", "mne", "dask-cuda")
 TIMED_BATCH = (64, 3000)
 
 
-def examine() -> None:
+def run_doctor() -> None:
     from dask.system import CPU_COUNT
     from llvmlite import binding
 
@@ -25,10 +26,13 @@ def examine() -> None:
         print("The backend 'auto' is the CPU.")
         return
     _describe_devices(gpus.usable)
-    print("Checking GPU 0 against the CPU. The first time, this compiles every kernel.", flush=True)
-    require_sound_gpu()
+    _check_devices(gpus.usable)
     print("Every kernel gives the CPU's counts. The backend 'auto' is the GPU.")
-    print("\nMeasured on {} series of {:,} samples, transfers included:".format(*TIMED_BATCH))
+    print(
+        "\nMeasured on GPU 0 and {} series of {:,} samples, transfers included:".format(
+            *TIMED_BATCH
+        )
+    )
     print(f"{'kernel':<24}{'one core, ms':>14}{'GPU, ms':>12}{'ratio':>10}")
     for name, call in sample_calls(*TIMED_BATCH).items():
         cpu, gpu = _seconds(call, "cpu"), _seconds(call, "gpu")
@@ -55,9 +59,19 @@ def _describe_devices(count: int) -> None:
     for index in range(count):
         device = runtime.getDeviceProperties(index)
         print(
-            f"GPU {index}: {device['name'].decode()}, sm_{device['major']}{device['minor']}, "
-            f"{device['totalGlobalMem'] / 2**30:.0f} GiB"
+            f"GPU {index}: {describe_gpu(index).name}, sm_{device['major']}{device['minor']}, "
+            f"{device['totalGlobalMem'] / 2**30:.0f} GiB, "
+            f"for up to {pluralise(describe_gpu(index).most_workers, 'worker')}"
         )
+
+
+def _check_devices(count: int) -> None:
+    from gpu_eeg.kernels.cuda.device import library
+
+    for index in range(count):
+        print(f"Checking GPU {index}. The first time, this compiles every kernel.", flush=True)
+        with library().cuda.Device(index):
+            get_kernels("gpu")
 
 
 def _seconds(call: Call, backend: str) -> float:

@@ -1,13 +1,14 @@
-"""The ``gpu-eeg`` command. Each subcommand imports its work late, so that help is quick."""
+"""The ``gpu-eeg`` command. Each subcommand imports what it needs late, so that help is quick."""
 
 import sys
 from typing import Annotated
 
 import typer
+from typer import Option
 
-from gpu_eeg.cli import options, tables
+from gpu_eeg.cli import options, tables, take_out_commands
 from gpu_eeg.errors import BackendError, UsageError
-from gpu_eeg.pipeline import nursery
+from gpu_eeg.pipeline.scheduling import fork_server
 from gpu_eeg.version import __version__
 
 app = typer.Typer(
@@ -27,12 +28,12 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _program(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+        bool, Option("--version", callback=_show_version, help="Print the version.")
     ] = False,
 ) -> None:
     """Fast, exact nonlinear EEG analysis for whole cohorts. Try `gpu-eeg demo`.
 
-    Exit status: 0 all done; 1 some recordings failed; 2 wrong call, nothing done.
+    The exit status is 0 on success, 1 if some work failed, and 2 if the command was wrong.
     """
 
 
@@ -48,6 +49,10 @@ def run(
     config: options.Config = None,
     assignments: options.Assignments = None,
     channels: options.Channels = None,
+    reference: options.Reference = None,
+    bipolar: options.Bipolar = None,
+    remove_blinks: options.RemoveBlinks = False,
+    bands: options.Bands = None,
     resample: options.Resample = None,
     surrogates: options.Surrogates = None,
     backend: options.Backend = "auto",
@@ -56,14 +61,21 @@ def run(
     dask_report: options.DaskReport = None,
     no_report: options.NoReport = False,
 ) -> None:
-    """Store recordings, compute their metrics and report. Run again, it does only what is new."""
-    nursery.start_for_new(out, scheduler, analyses=True)
-    from gpu_eeg.analyses.settings import parse_assignments
+    """Store recordings, compute their metrics and write a report. A rerun does only new work."""
+    fork_server.start_for_new(out, scheduler, analyses=True)
+    from gpu_eeg.analyses.config_file import parse_assignments
     from gpu_eeg.cli.work import work
     from gpu_eeg.pipeline.jobs import Analyses, Inputs
 
-    parameters = parse_assignments(assignments or (), resample, surrogates)
-    wanted = Analyses(analyses, parameters, config, channels, backend)
+    parameters = parse_assignments(
+        assignments or (),
+        reference=reference,
+        bipolar=bipolar,
+        remove_blinks=remove_blinks or None,
+        resample=resample,
+        surrogates=surrogates,
+    )
+    wanted = Analyses(analyses, parameters, config, channels, backend, bands)
     given = Inputs(inputs, pattern, unit, sfreq, metadata)
     raise typer.Exit(work(out, given, wanted, scheduler, workers, dask_report, not no_report))
 
@@ -81,7 +93,7 @@ def ingest(
     dask_report: options.DaskReport = None,
 ) -> None:
     """Store recordings in a study, without analysing them."""
-    nursery.start_for_new(out, scheduler, analyses=False)
+    fork_server.start_for_new(out, scheduler, analyses=False)
     from gpu_eeg.cli.work import work
     from gpu_eeg.pipeline.jobs import Inputs
 
@@ -96,6 +108,10 @@ def analyze(
     config: options.Config = None,
     assignments: options.Assignments = None,
     channels: options.Channels = None,
+    reference: options.Reference = None,
+    bipolar: options.Bipolar = None,
+    remove_blinks: options.RemoveBlinks = False,
+    bands: options.Bands = None,
     resample: options.Resample = None,
     surrogates: options.Surrogates = None,
     backend: options.Backend = "auto",
@@ -104,13 +120,20 @@ def analyze(
     dask_report: options.DaskReport = None,
     no_report: options.NoReport = False,
 ) -> None:
-    """Compute the metrics that a study lacks. Parameters not given stay as stored."""
-    from gpu_eeg.analyses.settings import parse_assignments
+    """Compute the metrics that a study lacks. Parameters that you omit keep their stored values."""
+    from gpu_eeg.analyses.config_file import parse_assignments
     from gpu_eeg.cli.work import work
     from gpu_eeg.pipeline.jobs import Analyses
 
-    parameters = parse_assignments(assignments or (), resample, surrogates)
-    wanted = Analyses(analyses, parameters, config, channels, backend)
+    parameters = parse_assignments(
+        assignments or (),
+        reference=reference,
+        bipolar=bipolar,
+        remove_blinks=remove_blinks or None,
+        resample=resample,
+        surrogates=surrogates,
+    )
+    wanted = Analyses(analyses, parameters, config, channels, backend, bands)
     raise typer.Exit(work(study, None, wanted, scheduler, workers, dask_report, not no_report))
 
 
@@ -118,20 +141,25 @@ def analyze(
 def report(
     study: options.Study,
     out: Annotated[
-        str | None, typer.Option(metavar="REPORT.html", help="By default beside the study.")
+        str | None, Option(metavar="REPORT.html", help="The file; by default beside the study.")
     ] = None,
     recording: Annotated[
-        str | None, typer.Option(metavar="NAME", help="One recording's detail, not the cohort.")
+        str | None, Option(metavar="NAME", help="Report on this recording alone.")
     ] = None,
     by: Annotated[
-        str | None,
-        typer.Option(metavar="COLUMN", help="The metadata to group by; by default condition."),
+        str | None, Option(metavar="COLUMN", help="The metadata to group by; by default condition.")
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KEY=A,B", help="Keep only these; KEY!=A,B leaves them out. May be repeated."
+        ),
     ] = None,
 ) -> None:
-    """Write a study's cohort, quality, results and methods as one HTML file that works offline."""
+    """Write a study's findings, cohort, quality and methods as one HTML file that works offline."""
     from gpu_eeg.cli.report import run_report
 
-    raise typer.Exit(run_report(study, out, recording, by))
+    raise typer.Exit(run_report(study, out, recording, by, where or ()))
 
 
 app.command()(tables.compare)
@@ -142,14 +170,21 @@ app.command()(tables.export)
 def sweep(
     study: options.Study,
     decimals: Annotated[
-        str | None, typer.Option(metavar="4,5,6", help="L; by default three that suit the signal.")
+        str | None,
+        Option(metavar="4,5,6", help="Decimals of volts (L); by default 3 that suit the signal."),
+    ] = None,
+    resolution: Annotated[
+        str | None,
+        Option(metavar="0.5,1", help="In place of decimals: steps in standard deviations."),
     ] = None,
     word_length: Annotated[
-        str | None, typer.Option(metavar="32,64", help="N; by default nine, from 8 to 150.")
+        str | None, Option(metavar="32,64", help="Word lengths (N); by default nine from 8 to 150.")
     ] = None,
-    step: Annotated[str | None, typer.Option(metavar="1,2", help="K; by default 1.")] = None,
+    step: Annotated[
+        str | None, Option(metavar="1,2", help="Samples from word to word (K); by default 1.")
+    ] = None,
     out: Annotated[
-        str | None, typer.Option(metavar="FIGURE.png", help="By default beside the study.")
+        str | None, Option(metavar="FIGURE.png", help="The figure; by default beside the study.")
     ] = None,
     config: options.Config = None,
     assignments: options.Assignments = None,
@@ -158,26 +193,26 @@ def sweep(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Compute word graphs over a grid of L, N and K, draw them, and name the best setting."""
-    from gpu_eeg.analyses.parameters import merge
-    from gpu_eeg.analyses.settings import parse_assignments
-    from gpu_eeg.cli.sweep import figure_path, parse_grid, present
+    """Compute word graphs for a grid of settings, plot their measures, and name the best."""
+    from gpu_eeg.analyses.common.parameters import merge
+    from gpu_eeg.analyses.config_file import parse_assignments
+    from gpu_eeg.cli.sweep import figure_path, parse_grid, show_sweep
     from gpu_eeg.cli.work import work
     from gpu_eeg.pipeline.jobs import Analyses
 
     figure = figure_path(study, out)
-    grid = parse_grid(decimals=decimals, word_length=word_length, step=step)
+    grid = parse_grid(decimals=decimals, resolution=resolution, word_length=word_length, step=step)
     parameters = merge(parse_assignments(assignments or ()), grid)
     wanted = Analyses("sweep", parameters, config, channels, backend)
     status = work(study, None, wanted, scheduler, workers)
-    present(study, figure)
+    show_sweep(study, figure)
     raise typer.Exit(status)
 
 
 @app.command()
 def train(
     study: options.Study,
-    out: Annotated[str, typer.Option(metavar="MODEL.json", help="Where the stager is saved.")],
+    out: Annotated[str, Option(metavar="MODEL.json", help="Where the stager is saved.")],
     config: options.Config = None,
     assignments: options.Assignments = None,
     channels: options.Channels = None,
@@ -185,8 +220,8 @@ def train(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Fit a sleep stager to a study's scored nights, and test it on subjects held out."""
-    from gpu_eeg.analyses.settings import parse_assignments
+    """Fit a sleep stager to a study's scored nights, and test it on held-out subjects."""
+    from gpu_eeg.analyses.config_file import parse_assignments
     from gpu_eeg.cli.train import run_training
     from gpu_eeg.pipeline.jobs import Analyses
 
@@ -197,9 +232,9 @@ def train(
 @app.command()
 def info(
     study: options.Study,
-    verify: Annotated[bool, typer.Option("--verify", help="Check every chunk.")] = False,
+    verify: Annotated[bool, Option("--verify", help="Check for damaged data.")] = False,
     repair: Annotated[
-        bool, typer.Option("--repair", help="Verify, and clear what is damaged for a run to redo.")
+        bool, Option("--repair", help="Mend damaged data, or clear it for a run to redo.")
     ] = False,
 ) -> None:
     """Describe a study: its recordings, analyses, parameters, failures and runs."""
@@ -210,12 +245,16 @@ def info(
     describe_study(study)
 
 
+app.command()(take_out_commands.exclude)
+app.command()(take_out_commands.remove)
+
+
 @app.command()
 def doctor() -> None:
     """Print versions and devices. With a GPU, check every kernel against the CPU and time both."""
-    from gpu_eeg.cli.doctor import examine
+    from gpu_eeg.cli.doctor import run_doctor
 
-    examine()
+    run_doctor()
 
 
 @app.command()
@@ -225,7 +264,7 @@ def demo(
     workers: options.Workers = None,
     no_report: options.NoReport = False,
 ) -> None:
-    """Run the main job on a small simulated cohort."""
+    """Simulate a small cohort, analyse it as `run` does, and show the findings."""
     from gpu_eeg.cli.demo import run_demo
 
     raise typer.Exit(run_demo(out, backend, workers, not no_report))
@@ -233,14 +272,11 @@ def demo(
 
 def main() -> None:
     try:
-        with nursery.command_process():
+        with fork_server.command_process():
             app(prog_name="gpu-eeg")
-    except UsageError as error:
+    except (UsageError, BackendError) as error:
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
-    except BackendError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(1)
+        sys.exit(2 if isinstance(error, UsageError) else 1)
     except OSError as error:
         print(
             f"Error: {error}. What was finished is kept, and the same command goes on from there.",

@@ -1,94 +1,100 @@
 """The options that several commands share."""
 
+from functools import partial
 from typing import Annotated
 
 from typer import Argument, Option
 
-_READING, _ANALYSIS, _PLACE = "Reading", "Analysis", "Where it runs"
+_reading = partial(Option, rich_help_panel="Reading")
+_analysis = partial(Option, rich_help_panel="Analysis")
+_place = partial(Option, rich_help_panel="Where it runs")
 
 Inputs = Annotated[list[str], Argument(metavar="INPUT...", help="Recordings, or folders of them.")]
-Study = Annotated[str, Argument(metavar="STUDY.zarr", help="What `run` or `ingest` wrote.")]
+Study = Annotated[str, Argument(metavar="STUDY.zarr", help="A study made by `run` or `ingest`.")]
 Out = Annotated[
     str,
     Option("--out", metavar="STUDY.zarr", help="The study to make or update: a folder or s3://..."),
 ]
 Pattern = Annotated[
     str | None,
-    Option(
-        help="Metadata from file names, as in 'Subject{subject}_{condition}'.",
-        rich_help_panel=_READING,
-    ),
+    _reading(help="Take metadata from file names, as in 'Subject{subject}_{condition}'."),
 ]
 Metadata = Annotated[
     str | None,
-    Option(
+    _reading(
         metavar="TABLE",
-        help="Metadata from a CSV, TSV or xlsx with a column recording or subject.",
-        rich_help_panel=_READING,
+        help="Take metadata from a CSV, TSV or xlsx file with a `recording` or `subject` column.",
     ),
 ]
-Unit = Annotated[
-    str | None,
-    Option(help="The EEG's true unit, such as uV, where files lack it.", rich_help_panel=_READING),
-]
-Sfreq = Annotated[
-    float | None,
-    Option(metavar="HZ", help="The EEG's true sampling rate.", rich_help_panel=_READING),
-]
+Unit = Annotated[str | None, _reading(help="The EEG's true unit, such as uV, if files lack it.")]
+Sfreq = Annotated[float | None, _reading(metavar="HZ", help="The EEG's true sampling rate.")]
 Analyses = Annotated[
     str | None,
-    Option(
+    _analysis(
         metavar="A,B",
-        help="By default complexity,rqa,word_graph. Also sleep, trials, walsh.",
-        rich_help_panel=_ANALYSIS,
+        help="The analyses to run; by default complexity,rqa,word_graph. all adds entropy, "
+        "fractal, spectrum, synchrony and walsh. The others are sweep, trials and sleep.",
     ),
 ]
 Config = Annotated[
     str | None,
-    Option(
-        metavar="FILE.toml", help="Parameters, a section an analysis.", rich_help_panel=_ANALYSIS
-    ),
+    _analysis(metavar="FILE.toml", help="Read parameters from a file with a section per analysis."),
 ]
 Assignments = Annotated[
     list[str] | None,
-    Option(
+    _analysis(
         "--set",
         metavar="SECTION.KEY=VALUE",
-        help="One parameter, as in complexity.epoch_seconds=10. May be repeated.",
-        rich_help_panel=_ANALYSIS,
+        help="Set one parameter, as in complexity.epoch_seconds=10. May be repeated.",
     ),
 ]
 Channels = Annotated[
-    str | None,
-    Option(metavar="Fp1,O1", help="By default every EEG channel.", rich_help_panel=_ANALYSIS),
+    str | None, _analysis(metavar="Fp1,O1", help="The channels to analyse; by default all the EEG.")
 ]
 Resample = Annotated[
-    float | None,
-    Option(metavar="HZ", help="Measure all channels at this rate.", rich_help_panel=_ANALYSIS),
+    float | None, _analysis(metavar="HZ", help="Resample all channels to this rate first.")
+]
+Reference = Annotated[
+    str | None,
+    _analysis(
+        metavar="average|A1,A2", help="Subtract the mean of the good EEG, or of these channels."
+    ),
+]
+Bipolar = Annotated[
+    str | None,
+    _analysis(
+        metavar="longitudinal|Fp1-F7,F7-T7",
+        help="Measure the differences between pairs of channels.",
+    ),
+]
+RemoveBlinks = Annotated[
+    bool, _analysis("--remove-blinks", help="Remove blinks by independent component analysis.")
+]
+Bands = Annotated[
+    str | None,
+    _analysis(
+        metavar="theta,alpha",
+        help="Also measure each of these bands, as in complexity-alpha. The others are delta, beta "
+        "and gamma.",
+    ),
 ]
 Surrogates = Annotated[
     int | None,
-    Option(
+    _analysis(
         metavar="N",
-        help="Add z-scores to complexity and rqa, from N random copies of each kind. Try 19.",
-        rich_help_panel=_ANALYSIS,
+        help="Add z-scores to nonlinear measures, from N surrogates of each kind. Try 19.",
     ),
 ]
 Backend = Annotated[
-    str, Option(metavar="auto|cpu|gpu", help="What runs the kernels.", rich_help_panel=_PLACE)
+    str, _place(metavar="auto|cpu|gpu", help="Where to compute. auto uses a GPU if there is one.")
 ]
 Workers = Annotated[
-    int | None,
-    Option(metavar="N", help="Local processes; by default one a core.", rich_help_panel=_PLACE),
+    int | None, _place(metavar="N", help="How many local processes; by default one for each core.")
 ]
 Scheduler = Annotated[
-    str | None,
-    Option(metavar="ADDRESS", help="A Dask scheduler, or its .json file.", rich_help_panel=_PLACE),
+    str | None, _place(metavar="ADDRESS", help="Use the Dask scheduler at this address or file.")
 ]
 DaskReport = Annotated[
-    str | None,
-    Option(metavar="FILE.html", help="Save Dask's performance report.", rich_help_panel=_PLACE),
+    str | None, _place(metavar="FILE.html", help="Save Dask's performance report.")
 ]
-NoReport = Annotated[
-    bool, Option("--no-report", help="Stop after the metrics: write no HTML report.")
-]
+NoReport = Annotated[bool, Option("--no-report", help="Do not write the HTML report.")]

@@ -1,15 +1,19 @@
 """``gpu-eeg report``, and the report that a run leaves beside its study."""
 
 import shlex
+from collections.abc import Sequence
 
+from gpu_eeg.cli.tables import parse_where
+from gpu_eeg.console import Console
 from gpu_eeg.errors import UsageError
-from gpu_eeg.pipeline.console import Console
-from gpu_eeg.report.writing import Written, make_report, refresh_report
+from gpu_eeg.report.write import WrittenReport, make_report, refresh_report
 
 
-def run_report(study: str, out: str | None, recording: str | None, by: str | None) -> int:
+def run_report(
+    study: str, out: str | None, recording: str | None, by: str | None, where: Sequence[str]
+) -> int:
     """Return the exit status: 1 if a part could not be made."""
-    written = make_report(study, out, recording, by)
+    written = make_report(study, out, recording, by, parse_where(where))
     _announce(written, Console())
     return 1 if written.problems else 0
 
@@ -29,7 +33,7 @@ def report_after_run(study: str, console: Console) -> None:
             console.warn(again)
 
 
-def _announce(written: Written, console: Console) -> None:
-    console.say(f"Report: {written.path}" + " (up to date)" * (not written.is_new))
+def _announce(written: WrittenReport, console: Console) -> None:
+    console.say(f"Report: {written.path}" + ("" if written.is_new else " (up to date)"))
     for problem in written.problems:
         console.warn(problem)

@@ -1,13 +1,12 @@
-"""Run a job for a command, and close with how it went."""
+"""Run a job for a command, and print how it went."""
 
 import shlex
-import sys
 import time
 
 from gpu_eeg.cli.report import report_after_run
-from gpu_eeg.pipeline.cluster import Cluster
-from gpu_eeg.pipeline.console import Console, printable
+from gpu_eeg.console import Console
 from gpu_eeg.pipeline.jobs import Analyses, Inputs, describe_failures, run_job
+from gpu_eeg.pipeline.scheduling.cluster import Cluster
 
 _INTERRUPTED = 130
 
@@ -28,15 +27,15 @@ def work(
     try:
         failures = run_job(study, inputs, analyses, cluster, console)
     except KeyboardInterrupt:
-        print("\nStopped. What was finished is kept; the same command goes on.", file=sys.stderr)
+        console.complain("\nStopped. What was finished is kept; the same command goes on.")
         return _INTERRUPTED
     for line in describe_failures(failures):
-        print(f"Failed: {printable(line)}", file=sys.stderr)
+        console.complain(f"Failed: {line}")
     if report:
         try:
             report_after_run(study, console)
         except KeyboardInterrupt:
-            print("\nStopped before the report. The results are stored.", file=sys.stderr)
+            console.complain("\nStopped before the report. The results are stored.")
             return _INTERRUPTED
     outcome = "Done, except for the failures above," if failures else "Done"
     seconds = time.monotonic() - began

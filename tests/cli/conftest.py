@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from gpu_eeg.cli.main import main
-from gpu_eeg.pipeline import cluster
+from gpu_eeg.pipeline.scheduling import cluster
 
 
 @pytest.fixture

@@ -57,7 +57,7 @@ def test_an_unreadable_file_is_named_and_the_rest_finish(command, tmp_path):
     assert metrics(tmp_path / "s.zarr", "rqa").determinism.notnull().all()
     assert "broken.edf" in command("info", "s.zarr").text
 
-    record(tmp_path / "raw/broken.edf", seconds=31)
+    record(tmp_path / "raw/broken.edf", seconds=31, seed=1)
     assert command(*RUN).status == 0
     assert "Failures" not in command("info", "s.zarr").text
 
@@ -66,7 +66,7 @@ def test_a_short_recording_is_reported(command, tmp_path):
     record(tmp_path / "raw/brief.edf", seconds=20)
     result = command(*RUN)
     assert result.status == 0
-    assert re.search("Shorter than one rqa epoch of 30 s.*brief", result.text)
+    assert re.search("brief: left out of rqa.* shorter than one epoch of 30 s", result.text)
     assert command("run", "raw/brief.edf", "--out", "brief.zarr").status == 1
 
 
@@ -95,7 +95,7 @@ def test_the_demo_finds_its_planted_effect(command, tmp_path):
     assert "simulated" in result.text
     assert re.search(r"sample_entropy.*6 of 6", result.text)
     report = (tmp_path / "demo.html").read_text(encoding="utf-8")
-    assert (report.count("On the scalp, nose up"), "could not be made" in report) == (3, False)
+    assert (report.count("The scalp maps (nose up)"), "could not be made" in report) == (3, False)
 
 
 def test_the_demo_stays_out_of_a_real_study(command):

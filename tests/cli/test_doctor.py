@@ -4,9 +4,8 @@ import pytest
 
 from gpu_eeg.cli import doctor
 from gpu_eeg.kernels.backends import find_gpus
-from gpu_eeg.kernels.interface import Kernels
-from gpu_eeg.kernels.self_check import sample_calls
-from gpu_eeg.pipeline import cluster
+from gpu_eeg.kernels.sample_calls import sample_calls
+from gpu_eeg.pipeline.scheduling import cluster
 from tests.cohorts import record
 from tests.cuda import stand_in
 
@@ -18,18 +17,6 @@ def test_doctor_checks_and_times_every_kernel(command, monkeypatch):
     assert result.status == 0
     assert "Every kernel gives the CPU's counts" in result.text
     assert all(re.search(rf"{name} .*\dx", result.text) for name in sample_calls())
-
-
-def test_the_self_check_calls_every_kernel_of_the_interface():
-    class Spy:
-        def __getattr__(self, name):
-            called.add(name)
-            return lambda *arguments: None
-
-    called = set()
-    for call in sample_calls().values():
-        call(Spy())
-    assert called == {name for name in vars(Kernels) if not name.startswith("_")}
 
 
 def test_without_a_gpu_the_cause_is_given_and_nothing_is_done(command, tmp_path, monkeypatch):

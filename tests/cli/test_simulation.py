@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import find_peaks, hilbert, welch
 
 from gpu_eeg.cli.simulation import write_cohort
-from gpu_eeg.readers.formats import open_recording
+from gpu_eeg.readers.open_recording import open_recording
 
 SITES = ["Fp1", "Fp2", "C3", "C4", "P3", "P4", "O1", "O2"]
 SUBJECTS = [f"simulated-0{number}" for number in range(1, 7)]

@@ -45,3 +45,24 @@ def test_the_grid_is_stored_drawn_and_judged(command, tmp_path):
 def test_a_wrong_sweep_does_nothing(command, tmp_path, options):
     assert command("sweep", "s.zarr", *options).status == 2
     assert ge.open_study(tmp_path / "s.zarr").analyses == []
+
+
+def test_a_sweep_takes_resolutions_in_place_of_decimals(command, tmp_path):
+    small = [
+        "--word-length",
+        "8,12",
+        "--set",
+        "sweep.epoch_seconds=4",
+        "--set",
+        "sweep.paths=false",
+    ]
+    result = command("sweep", "s.zarr", "--resolution", "1,0.5", *small)
+    assert result.status == 0
+    assert re.search(r"--set word_graph.resolution=[01]\.[05] ", result.text)
+    m = metrics(tmp_path / "s.zarr", "sweep")
+    assert "decimals" not in m.dims
+    x = ge.open_study(tmp_path / "s.zarr").recording("a").signal.sel(channel="O1").values[:400]
+    for resolution in (0.5, 1):
+        cell = m.sel(channel="O1", resolution=resolution, word_length=8).squeeze()
+        assert cell.node_count == ge.word_graph(x, resolution=resolution, word_length=8).node_count
+    assert "Resolution (SD)" in ge.write_report(tmp_path / "s.zarr").read_text()

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import gpu_eeg as ge
-from gpu_eeg.store.nodes import Nodes
-from gpu_eeg.store.tables import Table
+from gpu_eeg.store.metrics_edits import Table
+from gpu_eeg.store.tree import ZarrTree
 from tests.cohorts import eeg
 
 SHORT = {"epoch_seconds": 4, "max_epochs": 2}
@@ -126,9 +126,9 @@ def test_events_of_trials_can_be_compared(study):
 
 def test_a_subject_who_came_once_does_not_stop_a_paired_test(study, tmp_path):
     copy = shutil.copytree(study, tmp_path / "s.zarr")
-    nodes = Nodes(copy)
+    tree = ZarrTree(copy)
     conditions = [{"condition": "rest"}, {"condition": "task"}, {}]
-    Table(nodes, "metrics/trials", "subject").label(conditions, ["revision"])
+    Table(tree, "metrics/trials", "subject").label(conditions, [False] * 3, ["revision"])
     table = ge.compare(copy, "condition", paired="subject", analyses="trials,walsh")
     assert set(table.analysis) == {"walsh"}
 

@@ -5,7 +5,8 @@ import shlex
 import numpy as np
 import pytest
 
-from gpu_eeg.cli.train import _unusual_cutting
+from gpu_eeg.analyses.common.parameters import EpochParameters
+from gpu_eeg.cli.train import _unusual_epoching
 from tests.cohorts import eeg, metrics
 from tests.readers.files import Signal, write
 
@@ -90,7 +91,7 @@ def test_other_files_are_never_overwritten(command, tmp_path, out):
 
 
 def test_the_advice_repeats_how_the_epochs_were_cut():
-    settings = _unusual_cutting({"epoch_seconds": 20.0, "filter": None})
+    settings = _unusual_epoching(EpochParameters(epoch_seconds=20.0, filter=None).model_dump())
     assert settings == ["sleep.epoch_seconds=20.0", "sleep.filter=false"]
 
 
