@@ -11,7 +11,7 @@ import time
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks.arguments import add_data_argument
+from benchmarks.harness.arguments import add_data_argument
 
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 # The rows that have peers, and the packages that each needs.
@@ -56,26 +56,28 @@ def main() -> int:
     # Commands run as the user would run them. Libraries read the limits when first imported.
     environment = dict(os.environ)
     os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
-    from benchmarks import epochs, job, lengths, memory, ratios, start_up, tables, vectors
+    from benchmarks.harness import epochs, markdown
+    from benchmarks.peers import ratios, whole_job
+    from benchmarks.profiles import avx512, epoch_length, memory, start_up
 
     epochs.require_recording(parser, options.data)
     began, signals = time.monotonic(), epochs.read_signals(options.data)
-    print(tables.describe_machine())
+    print(markdown.describe_machine())
     met = True
-    with job.Job(options.data, environment) as runs:
+    with whole_job.Job(options.data, environment) as runs:
         if rows:
             found = ratios.print_ratios(rows, options.data, runs, options.rounds)
             met &= all(ratio.lowest >= ratio.reach for ratio in found)
             if options.plot:
                 ratios.draw(found, options.plot)
         if "workers" in chosen:
-            met &= job.print_workers(runs)
+            met &= whole_job.print_workers(runs)
         if "start-up" in chosen:
             met &= start_up.print_start_up(runs)
     if "lengths" in chosen:
-        met &= lengths.print_lengths(signals, options.rounds)
+        met &= epoch_length.print_lengths(signals, options.rounds)
     if "vectors" in chosen:
-        vectors.print_vectors(options.data, options.rounds)
+        avx512.print_vectors(options.data, options.rounds)
     if "memory" in chosen:
         met &= memory.print_memory(signals)
     print(f"\nThis took {time.monotonic() - began:.0f} s.")

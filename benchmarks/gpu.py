@@ -11,18 +11,18 @@ from typing import Any, get_args
 
 import numpy as np
 
-from benchmarks import epochs, tables
-from benchmarks.arguments import add_data_argument
-from benchmarks.timing import best_times
+from benchmarks.harness import epochs, markdown
+from benchmarks.harness.arguments import add_data_argument
+from benchmarks.harness.timing import best_times
 from gpu_eeg.analyses import complexity, rqa, word_graph
-from gpu_eeg.analyses.parameters import delay_samples, theiler_samples
-from gpu_eeg.arrays.containers import to_host
+from gpu_eeg.analyses.common.parameters import delay_samples, theiler_samples
+from gpu_eeg.arrays.common.containers import to_host
 from gpu_eeg.errors import UsageError
 from gpu_eeg.kernels.backends import get_kernels
 from gpu_eeg.kernels.interface import Kernels, Norm
+from gpu_eeg.measures.graphs.word_graph import coarsen
 from gpu_eeg.measures.series import Series
-from gpu_eeg.measures.word_graph import coarsen
-from gpu_eeg.pipeline.epochs import BLOCK_SAMPLES
+from gpu_eeg.pipeline.analyze.measuring import BATCH_SAMPLES
 
 # The pipeline stores no matrices. These few, of 3,000 samples, are 72 MB.
 MATRIX_SERIES, MATRIX_SAMPLES = 8, 3000
@@ -32,7 +32,7 @@ Call = Callable[[Kernels], Any]
 
 def cut_batch(signals: np.ndarray, samples: int, most: int) -> np.ndarray:
     """Return a full block of epochs, or `most` of them. They overlap, as the recording is short."""
-    count = max(1, min(most, BLOCK_SAMPLES // samples))
+    count = max(1, min(most, BATCH_SAMPLES // samples))
     starts = np.linspace(0, signals.shape[1] - samples, count).astype(int)
     return np.array([signals[k % len(signals), at : at + samples] for k, at in enumerate(starts)])
 
@@ -99,9 +99,9 @@ def compare(signals: np.ndarray, seconds: float | None, most: int, rounds: int) 
     cpu, gpu, cupy = get_kernels("cpu"), get_kernels("gpu"), library()
     card = cupy.cuda.Device()
     name = cupy.cuda.runtime.getDeviceProperties(card.id)["name"].decode()
-    print(f"{name}, CuPy {cupy.__version__}; {tables.describe_machine()}")
+    print(f"{name}, CuPy {cupy.__version__}; {markdown.describe_machine()}")
     print("Wall time, with the copies to and from the device.")
-    tables.header("kernel", "series x samples", "counts", "one core, ms", "GPU, ms", "ratio")
+    markdown.header("kernel", "series x samples", "counts", "one core, ms", "GPU, ms", "ratio")
     agree = True
     for work, batch, call in calls(signals, seconds, most):
 
@@ -117,12 +117,12 @@ def compare(signals: np.ndarray, seconds: float | None, most: int, rounds: int) 
         # These first calls also compile, which is not timed.
         if not equal(on_cpu(), on_gpu()):
             agree = False
-            tables.row(work, size, "DIFFER", "", "", "")
+            markdown.row(work, size, "DIFFER", "", "", "")
             continue
         # CPU time would miss the wait for the device.
         core, device = best_times(on_cpu, on_gpu, rounds=rounds, clock=time.perf_counter)
         times = f"{core * 1e3:,.2f}", f"{device * 1e3:,.2f}"
-        tables.row(work, size, "equal", *times, f"{core / device:,.1f}x")
+        markdown.row(work, size, "equal", *times, f"{core / device:,.1f}x")
     return agree
 
 
@@ -130,7 +130,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.gpu", description=__doc__)
     add_data_argument(parser)
     parser.add_argument("--rounds", type=int, default=3, help="turns that each call is timed in")
-    parser.add_argument("--series", type=int, default=BLOCK_SAMPLES, help="the most in a batch")
+    parser.add_argument("--series", type=int, default=BATCH_SAMPLES, help="the most in a batch")
     parser.add_argument("--seconds", type=float, help="an epoch's length (default: the pipeline's)")
     options = parser.parse_args(arguments)
     if min(options.rounds, options.series) < 1:

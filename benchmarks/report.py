@@ -18,9 +18,9 @@ from scipy.signal import lfilter
 
 import gpu_eeg as ge
 from gpu_eeg.store.metrics import Ledger
-from gpu_eeg.store.nodes import Nodes
 from gpu_eeg.store.recordings import list_recordings
 from gpu_eeg.store.root import begin_change
+from gpu_eeg.store.tree import ZarrTree
 
 CHANNELS = [
     *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz"),
@@ -50,18 +50,18 @@ def analyse_noise(path: Path) -> None:
 def repeat(seed: Path, path: Path, count: int) -> None:
     """Add links to the seed's chunks until there are `count` recordings."""
     shutil.copytree(seed, path)
-    nodes = Nodes(path)
-    begin_change(nodes)
+    tree = ZarrTree(path)
+    begin_change(tree)
     for k in range(count):
         name, source = f"noise{k}", seed / f"recordings/noise{k % SEEDS}"
         if k >= SEEDS:
             shutil.copytree(source, path / "recordings" / name, copy_function=os.link)
         metadata = {"subject": f"{k // 2:04}", "condition": ("rest", "task")[k % 2]}
         attributes = json.loads((source / "zarr.json").read_text())["attributes"]
-        nodes.publish_group(f"recordings/{name}", attributes | {"metadata": metadata})
-    recordings = list_recordings(nodes)
+        tree.publish_group(f"recordings/{name}", attributes | {"metadata": metadata})
+    recordings = list_recordings(tree)
     for analysis in PARAMETERS:
-        ledger = Ledger(nodes, analysis)
+        ledger = Ledger(tree, analysis)
         ledger.align(recordings)
         for chunks in (path / "metrics" / analysis).glob("*/c"):
             for row in range(SEEDS, count) if (chunks / str(SEEDS - 1)).is_dir() else ():

@@ -1,13 +1,16 @@
 """How a run's time and memory grow with the cohort, on a scheduler and workers of their own.
 
-Run ``python -m benchmarks.scaling [--only cohorts|night]``. The recordings are simulated.
+Run ``python -m benchmarks.scaling [--only cohorts|hours|night]``. The recordings are simulated.
 """
 
 import argparse
+import itertools
+import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,11 +18,13 @@ from typing import NamedTuple
 
 import psutil
 import xarray as xr
+from dask.utils import key_split
 from distributed import Client
 
-from benchmarks.cohorts import write_noise
-from gpu_eeg.store.nodes import Nodes
+from benchmarks.harness.simulated import write_noise
+from gpu_eeg.pipeline.scheduling.worker_tuning import KEEP_PAGES, ONE_THREAD
 from gpu_eeg.store.runs import list_runs
+from gpu_eeg.store.tree import ZarrTree
 
 SIZES = (200, 2000)
 SHORT = ("--analyses", "rqa", "--set", "rqa.epoch_seconds=4", "--pattern", "{subject}_{condition}")
@@ -41,8 +46,9 @@ def cluster(folder: Path) -> Iterator[list[psutil.Popen]]:
     shared = ["--scheduler-file", str(folder / "scheduler.json"), "--host", "127.0.0.1"]
     shared += ["--dashboard-address", "127.0.0.1:0"]
     worker = ["worker", *shared, "--nthreads", "1", "--no-nanny", "--no-dashboard"]
+    tuned = ONE_THREAD | KEEP_PAGES | dict(os.environ)
     processes = [
-        psutil.Popen([sys.executable, "-m", "dask", *command], stderr=subprocess.DEVNULL)
+        psutil.Popen([sys.executable, "-m", "dask", *command], stderr=subprocess.DEVNULL, env=tuned)
         for command in (["scheduler", *shared, "--port", "0"], worker, worker)
     ]
     try:
@@ -112,21 +118,36 @@ def cohorts(folder: Path) -> None:
     )
 
 
+def hours(folder: Path) -> None:
+    long_recording(folder, hours=4, channels=32, sfreq=128)
+
+
 def night(folder: Path) -> None:
+    long_recording(folder, hours=8, channels=64, sfreq=256)
+
+
+def long_recording(folder: Path, hours: int, channels: int, sfreq: int) -> None:
     """The default analyses."""
     (folder / "night").mkdir()
-    write_noise(folder / "night/night.edf", 64, 256, 8 * 3600, 0)
+    write_noise(folder / "night/night.edf", channels, sfreq, hours * 3600, 0)
     with cluster(folder) as servers:
         usage = run(folder, "night", (), servers)
         with Client(scheduler_file=str(folder / "scheduler.json")) as client:
             tasks = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
+            sent = client.run(lambda dask_worker: list(dask_worker.transfer_outgoing_log))
     print(
-        f"8 hours, 64 channels, 256 Hz: {usage.seconds:.0f} s; CPU {usage.cpu_seconds:.0f} s, of "
-        f"which the scheduler {usage.scheduler_seconds:.1f} s and the client "
+        f"{hours} hours, {channels} channels, {sfreq} Hz: {usage.seconds:.0f} s; "
+        f"CPU {usage.cpu_seconds:.0f} s, of which"
+        f" the scheduler {usage.scheduler_seconds:.1f} s and the client "
         f"{usage.client_seconds:.1f} s; {tasks:,} tasks; the largest worker "
         f"{usage.worker_megabytes:.0f} MB, the scheduler {usage.scheduler_megabytes:.0f} MB"
     )
-    print("Seconds by stage:", list_runs(Nodes(folder / "night.zarr"))[-1]["seconds_by_stage"])
+    megabytes: Counter[str] = Counter()
+    for transfer in itertools.chain(*sent.values()):
+        for key, size in transfer["keys"].items():
+            megabytes[key_split(key)] += size / 1e6
+    print("MB between workers, by task:", {name: round(mb, 1) for name, mb in megabytes.items()})
+    print("Seconds by stage:", list_runs(ZarrTree(folder / "night.zarr"))[-1]["seconds_by_stage"])
     for part in ("recordings", "metrics"):
         sizes = [p.stat().st_size for p in (folder / "night.zarr" / part).rglob("*") if p.is_file()]
         print(f"{part}: {len(sizes):,} files, {sum(sizes) / 1e6:,.0f} MB")
@@ -134,9 +155,9 @@ def night(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["cohorts", "night"])
+    parser.add_argument("--only", choices=["cohorts", "hours", "night"])
     only = parser.parse_args().only
-    for part in (cohorts, night):
+    for part in (cohorts, hours, night):
         if only in (None, part.__name__):
             with tempfile.TemporaryDirectory() as folder:
                 part(Path(folder))

@@ -14,10 +14,12 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.__main__ import THREAD_LIMITS
-from benchmarks.arguments import add_data_argument
-from benchmarks.timing import best_times
+from benchmarks.harness.arguments import add_data_argument
+from benchmarks.harness.timing import best_times
 
 NIGHT = Path("sleep", "night", "ucddb018.edf")
+# Calibrated recordings from other laboratories. They are scored where they are present.
+OTHERS = "sleep-more/*.edf"
 CODES = {"W": 0, "WAKE": 0, "S1": 1, "N1": 1, "S2": 2, "N2": 2, "S3": 3, "S4": 3, "N3": 3}
 CODES |= {"REM": 4, "R": 4}
 # The least accuracy, kappa and share of REM found.
@@ -30,27 +32,30 @@ FLOORS = {
 TARGET_SECONDS = 10
 
 
-def stage(signal: Any, sfreq: float) -> Any:
+def stage(signal: Any, sfreq: float, is_calibrated: bool = False) -> Any:
     """Filter, measure and stage a channel by every method."""
     import numpy as np
 
-    from gpu_eeg.measures.filtering import fft_filter
+    from gpu_eeg.measures.preprocessing.filtering import fft_filter
     from gpu_eeg.measures.series import Series
-    from gpu_eeg.measures.sleep_features import epoch_features
-    from gpu_eeg.measures.staging import stage_night
+    from gpu_eeg.measures.sleep.features import epoch_features
+    from gpu_eeg.measures.sleep.slow_waves import fit_rule, slow_waves
+    from gpu_eeg.measures.sleep.staging import stage_night
 
     epochs = fft_filter(signal.reshape(-1, round(30 * sfreq)), sfreq)
     features = epoch_features(Series(epochs, "cpu"), sfreq)
-    return stage_night(features, 30 * np.arange(len(epochs), dtype=np.float64), 30)[0]
+    rule = fit_rule(slow_waves(epochs, sfreq), features, is_calibrated)
+    return stage_night(features, 30 * np.arange(len(epochs), dtype=np.float64), 30, rule=rule)[0]
 
 
-def stage_by_yasa(signal: Any, sfreq: float) -> list[int]:
-    """YASA needs volts, and the night is uncalibrated: it is given a deviation of 30 uV."""
+def stage_by_yasa(signal: Any, sfreq: float, is_calibrated: bool = False) -> list[int]:
+    """YASA needs volts, so an uncalibrated signal is given a deviation of 30 uV."""
     import mne
     import yasa
 
     info = mne.create_info(["C3"], sfreq, "eeg")
-    raw = mne.io.RawArray(signal[None] * 30e-6 / signal.std(), info, verbose="error")
+    gain = 1e-6 if is_calibrated else 30e-6 / signal.std()
+    raw = mne.io.RawArray(signal[None] * gain, info, verbose="error")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         found = yasa.SleepStaging(raw, eeg_name="C3").predict()
@@ -61,9 +66,9 @@ def print_accuracy(signal: Any, sfreq: float, labels: list[str]) -> bool:
     """Return whether every floor is met. An epoch marked as artefact counts as an error."""
     import numpy as np
 
-    from benchmarks.tables import header, row
-    from gpu_eeg.measures.agreement import agreement
-    from gpu_eeg.measures.staging import METHODS
+    from benchmarks.harness.markdown import header, row
+    from gpu_eeg.measures.sleep.agreement import agreement
+    from gpu_eeg.measures.sleep.staging import METHODS
 
     expert = np.array([CODES[label] for label in labels])
     hypnograms = dict(zip(METHODS, stage(signal, sfreq).T, strict=True))
@@ -84,12 +89,37 @@ def print_accuracy(signal: Any, sfreq: float, labels: list[str]) -> bool:
     return met
 
 
+def print_others(paths: list[Path]) -> None:
+    import edfio
+    import numpy as np
+
+    from benchmarks.harness.markdown import header, row
+    from gpu_eeg.measures.sleep.staging import METHODS
+
+    header("recording", "epochs", *METHODS, "combined, uncalibrated", "YASA")
+    for path in paths:
+        labels = path.with_suffix(".hypnogram.txt").read_text().split()
+        channel = edfio.read_edf(path).signals[0]
+        sfreq, is_calibrated = channel.sampling_frequency, channel.physical_dimension == "uV"
+        epochs = channel.data[: len(labels) * round(30 * sfreq)].reshape(len(labels), -1)
+        has_signal = np.ptp(epochs, axis=1) > 0
+        signal = epochs[has_signal].ravel()
+        hypnograms = [*stage(signal, sfreq, is_calibrated).T, stage(signal, sfreq)[:, -1]]
+        hypnograms.append(stage_by_yasa(signal, sfreq, is_calibrated))
+        expert = np.array([CODES[label] for label in labels])[has_signal]
+        row(
+            path.stem,
+            str(len(expert)),
+            *(f"{np.mean(expert == found):.1%}" for found in hypnograms),
+        )
+
+
 def print_times(signal: Any, sfreq: float) -> bool:
     """Return whether the target is met. The night is repeated to fill 8 hours."""
     import numpy as np
     from scipy.signal import resample_poly
 
-    from benchmarks.tables import header, row
+    from benchmarks.harness.markdown import header, row
 
     header("8 hours", "four methods, s", "YASA, s", "target")
     met = True
@@ -106,7 +136,8 @@ def print_times(signal: Any, sfreq: float) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.sleep", description=__doc__)
     add_data_argument(parser)
-    path = parser.parse_args().data / NIGHT
+    data = parser.parse_args().data
+    path = data / NIGHT
     scoring = path.with_suffix(".hypnogram.txt")
     if not (path.is_file() and scoring.is_file()):
         parser.error(f"needs {path} and {scoring.name} beside it")
@@ -117,11 +148,13 @@ def main() -> int:
     os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
     import edfio
 
-    from benchmarks.tables import describe_machine
+    from benchmarks.harness.markdown import describe_machine
 
     channel = edfio.read_edf(path).signals[0]
     print(describe_machine())
     met = print_accuracy(channel.data, channel.sampling_frequency, scoring.read_text().split())
+    if others := sorted(data.glob(OTHERS)):
+        print_others(others)
     met &= print_times(channel.data, channel.sampling_frequency)
     return 0 if met else 1
 

@@ -14,9 +14,9 @@ from itertools import combinations
 import numpy as np
 
 import gpu_eeg as ge
-from benchmarks import epochs, tables
-from benchmarks.arguments import add_data_argument
-from benchmarks.timing import best_times
+from benchmarks.harness import epochs, markdown
+from benchmarks.harness.arguments import add_data_argument
+from benchmarks.harness.timing import best_times
 
 # Trials, their samples, and the least ratio that is asked for.
 SIZES = ((12, 1000, 30), (120, 640, None))
@@ -40,8 +40,8 @@ def main() -> int:
     epochs.require_recording(parser, options.data)
     signal = epochs.read_signals(options.data)[-1]
 
-    print(tables.describe_machine())
-    tables.header("trials", "samples", "gpu_eeg, ms", "NumPy, ms", "ratio", "target")
+    print(markdown.describe_machine())
+    markdown.header("trials", "samples", "gpu_eeg, ms", "NumPy, ms", "ratio", "target")
     met = True
     for count, samples, target in SIZES:
         trials = signal[: count * samples].reshape(count, samples)
@@ -56,7 +56,7 @@ def main() -> int:
         met &= not missed
         verdict = f"{target}x: {'MISSED' if missed else 'met'}" if target else ""
         times = f"{ours * 1e3:.2f}", f"{theirs * 1e3:.1f}", f"{theirs / ours:.0f}x"
-        tables.row(str(count), f"{samples:,}", *times, verdict)
+        markdown.row(str(count), f"{samples:,}", *times, verdict)
     return 0 if met else 1
 
 

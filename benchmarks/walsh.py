@@ -13,11 +13,11 @@ import edfio
 import numpy as np
 
 import gpu_eeg as ge
-from benchmarks.arguments import add_data_argument
-from benchmarks.epochs import require_recording
-from benchmarks.tables import describe_machine
-from benchmarks.timing import best_times
-from gpu_eeg.measures.walsh import DEFAULTS
+from benchmarks.harness.arguments import add_data_argument
+from benchmarks.harness.epochs import require_recording
+from benchmarks.harness.markdown import describe_machine
+from benchmarks.harness.timing import best_times
+from gpu_eeg.measures.walsh.maps import DEFAULTS
 
 CHANNELS, SFREQ, SECONDS, TARGET = 64, 500, 10, 100
 BLOCKS = (10, 50, 500)

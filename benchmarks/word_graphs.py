@@ -16,7 +16,7 @@ import networkx as nx
 import numpy as np
 
 import gpu_eeg as ge
-from gpu_eeg.measures.counting import CycleCount
+from gpu_eeg.measures.graphs.count_budget import CycleCount
 
 
 def verdict(line: str, met: bool = True) -> bool:

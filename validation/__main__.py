@@ -7,12 +7,15 @@ from pathlib import Path
 from string import Template
 
 from validation import plan
-from validation.claims import CLAIMS, Bench, Finding, complete_subjects
+from validation.bench import Bench, Finding
+from validation.claims import CLAIMS, movement_files
+from validation.known_effects import CHECKS
 
 HERE = Path(__file__).parent
 NEEDED = (
     "eegmat/Subject*_[12].edf",
-    "eegmmidb/S*/S*R02.edf",
+    "eegmat*/Subject[1-9]?_[12].edf",
+    "eegmmidb*/**/S*R02.edf",
     "sleep/night/*.edf",
     "sleep/wake_deep/*.edf",
 )
@@ -27,7 +30,7 @@ def render(findings: Mapping[str, Finding]) -> str:
     verdicts = [verdict for finding in findings.values() for verdict in finding.verdicts]
     return Template((HERE / "page.md").read_text(encoding="utf-8")).substitute(
         {name: markdown(finding.table) for name, finding in findings.items()},
-        verdicts=markdown([("claim", "subjects", "measured", "verdict"), *verdicts]),
+        verdicts=markdown([("claim", "subjects", "measured", "verdict", "adjusted"), *verdicts]),
         fewest=plan.FEWEST_SUBJECTS,
         alpha=plan.ALPHA,
     )
@@ -43,7 +46,7 @@ def main() -> None:
     arguments = parser.parse_args()
     data = arguments.data
     lacking = [pattern for pattern in NEEDED if not any(data.glob(pattern))]
-    lacking += [] if complete_subjects(data) else ["a subject of eegmmidb with all its runs"]
+    lacking += [] if movement_files(data) else ["a subject of eegmmidb with rest and movements"]
     if lacking:
         parser.error(f"{data} lacks {', '.join(lacking)}. See the end of docs/validation.md.")
     if not arguments.out.parent.is_dir():
@@ -58,7 +61,7 @@ def main() -> None:
             n_workers=arguments.workers, threads_per_worker=1, dashboard_address="127.0.0.1:0"
         ) as client,
     ):
-        for claim in CLAIMS:
+        for claim in (*CLAIMS, *CHECKS):
             findings[claim.__name__] = finding = claim(Bench(data, Path(scratch), client))
             for verdict in finding.verdicts:
                 print(f"{verdict.claim} (n = {verdict.subjects}): {verdict.outcome}", flush=True)

@@ -62,11 +62,11 @@ def neurokit_hurst(x: np.ndarray, corrected: bool = True) -> tuple[float, dict[s
 
 def nolds_hurst(x: np.ndarray, corrected: bool = True) -> tuple[float, Any]:
     options = {"debug_data": True, "corrected": corrected, "unbiased": False}
-    return _nolds().hurst_rs(x, hurst_windows(x.size), "poly", **options)
+    return nolds_measures().hurst_rs(x, hurst_windows(x.size), "poly", **options)
 
 
 @cache
-def _nolds() -> Any:
+def nolds_measures() -> Any:
     """Its file of measures, since its data sets fail to import on Python 3.11."""
     spec = spec_from_file_location(
         "measures", Path(find_spec("nolds").origin).parent / "measures.py"

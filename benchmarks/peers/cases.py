@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_equal
 from scipy.spatial.distance import pdist
 
 import gpu_eeg as ge
-from benchmarks import peer_calls
-from benchmarks.epochs import cut_batch, read_signals, read_volts
-from benchmarks.peer_calls import DIMENSIONS, RADII
+from benchmarks.harness.epochs import cut_batch, read_signals, read_volts
+from benchmarks.peers import calls as peer_calls
+from benchmarks.peers.calls import DIMENSIONS, RADII
 
 SAMPLES = 3000
 DELAY = 10

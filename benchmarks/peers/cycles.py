@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from numpy.testing import assert_equal
 
 import gpu_eeg as ge
-from benchmarks.epochs import read_volts
-from benchmarks.peer_calls import igraph_lister, rustworkx_lister
-from benchmarks.timing import best_times, collector_off
+from benchmarks.harness.epochs import read_volts
+from benchmarks.harness.timing import best_times, collector_off
+from benchmarks.peers.calls import igraph_lister, rustworkx_lister
 
 FEWEST = 10_000
 LISTERS = {"rustworkx": rustworkx_lister, "igraph": igraph_lister}

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from benchmarks import peer_calls
+from benchmarks.peers import calls as peer_calls
 
 DELAY = 5
 # The job's graphs can hold billions of cycles. The script lists this many, and gives up.

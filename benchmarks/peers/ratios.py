@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks import cycles, job
-from benchmarks.peers import Work, list_work
-from benchmarks.tables import duration, figure, header, row
-from benchmarks.timing import best_times
+from benchmarks.harness.markdown import duration, figure, header, row
+from benchmarks.harness.timing import best_times
+from benchmarks.peers import cycles, whole_job
+from benchmarks.peers.cases import Work, list_work
 
 
 class Ratio(NamedTuple):
@@ -36,7 +36,7 @@ class Ratio(NamedTuple):
         return float(self.ratios.min())
 
 
-def print_ratios(names: Sequence[str], data: Path, runs: job.Job, rounds: int) -> list[Ratio]:
+def print_ratios(names: Sequence[str], data: Path, runs: whole_job.Job, rounds: int) -> list[Ratio]:
     works, found = list_work(data), []
     header(
         *("work", "gpu_eeg", "beside", "its time", "ratio", "reach", "goal", "met"),
@@ -104,9 +104,9 @@ def _cycles_ratio(data: Path, rounds: int) -> Ratio:
     return Ratio("cycles", 1000, 10_000, " or ".join(sorted(fastest)), ours, theirs, note)
 
 
-def _job_ratio(runs: job.Job) -> Ratio:
+def _job_ratio(runs: whole_job.Job) -> Ratio:
     ours = runs.whole(workers=2)
-    theirs, note = job.time_plain_script(runs.folder, ours.study)
+    theirs, note = whole_job.time_plain_script(runs.folder, ours.study)
     peer = "a plain script, scaled"
     return Ratio("the whole default job", 100, 300, peer, [ours.seconds], [theirs], note)
 

@@ -14,9 +14,9 @@ import numpy as np
 import psutil
 from numpy.testing import assert_allclose, assert_equal
 
-from benchmarks import plain_script
-from benchmarks.epochs import RECORDING, SFREQ
-from benchmarks.tables import duration, figure, header, row, verdict
+from benchmarks.harness.epochs import RECORDING, SFREQ
+from benchmarks.harness.markdown import duration, figure, header, row, verdict
+from benchmarks.peers import plain_script
 
 KERNEL_SHARE_TARGET = 0.7
 TWO_WORKERS_TARGET = 1.7
@@ -128,6 +128,7 @@ def time_plain_script(folder: Path, study: Path) -> tuple[float, str]:
     )
     settings = words.attrs["parameters"]
     scale = settings["decimals"], settings["word_length"]
+    multiple = settings["multiple"]
     volts, reading = plain_script.read(folder / RECORDING.name, SUBSET_CHANNELS)
     long, short = (
         round(group.attrs["parameters"]["epoch_seconds"] * SFREQ) for group in (complexity, words)
@@ -142,7 +143,7 @@ def time_plain_script(folder: Path, study: Path) -> tuple[float, str]:
     timed, pool = delayed(plain_script.timed), Parallel(processes)
     epochs = pool(timed(plain_script.measure_epoch, x[:long], SFREQ) for x in volts)
     pieces = volts[:, : SUBSET_GRAPHS * short].reshape(-1, short)
-    graphs = pool(timed(plain_script.measure_graph, x, *scale) for x in pieces)
+    graphs = pool(timed(plain_script.measure_graph, x / multiple, *scale) for x in pieces)
 
     def compare(group: Any, name: str, results: list[Any]) -> tuple[np.ndarray, np.ndarray]:
         stored = group[name].sel(recording=RECORDING.stem, channel=SUBSET_CHANNELS).values

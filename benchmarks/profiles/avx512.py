@@ -14,8 +14,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks.tables import duration, header, row
-from benchmarks.timing import best_times
+from benchmarks.harness.markdown import duration, header, row
+from benchmarks.harness.timing import best_times
 
 # NumPy's names for the levels that use AVX-512, which changed in its 2.4.
 _NUMPY_AVX512 = re.compile("AVX512|X86_V4")
@@ -64,7 +64,7 @@ def _probe(data: Path, rounds: int, variables: dict[str, str]) -> dict[str, Any]
     command = [sys.executable, "-m", __name__, str(data.resolve()), str(rounds)]
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | variables | {"NUMBA_CACHE_DIR": cache}
-        root = Path(__file__).parents[1]
+        root = Path(__file__).parents[2]
         return json.loads(subprocess.check_output(command, env=environment, cwd=root))
 
 
@@ -94,8 +94,8 @@ def _measure(data: Path, rounds: int) -> dict[str, Any]:
     from numba.core.dispatcher import Dispatcher
 
     import gpu_eeg as ge
-    from benchmarks.cycles import choose_cases
-    from benchmarks.peers import list_work
+    from benchmarks.peers.cases import list_work
+    from benchmarks.peers.cycles import choose_cases
 
     calls = {
         work.title: (partial(work.ours, work.epochs), len(work.epochs))

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 import gpu_eeg as ge
-from benchmarks.peer_calls import DIMENSIONS, RADII
-from benchmarks.tables import duration, figure, header, row, verdict
-from benchmarks.timing import best_times
+from benchmarks.harness.markdown import duration, figure, header, row, verdict
+from benchmarks.harness.timing import best_times
+from benchmarks.peers.calls import DIMENSIONS, RADII
 
 LENGTHS = (3000, 15_000, 100_000)
 # Timings of the same call differ by about this factor.

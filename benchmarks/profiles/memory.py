@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.lengths import MEASURES
-from benchmarks.peer_calls import RADII
-from benchmarks.tables import header, row, verdict
+from benchmarks.harness.markdown import header, row, verdict
+from benchmarks.peers.calls import RADII
+from benchmarks.profiles.epoch_length import MEASURES
 
 TARGET_MB = 500
 

@@ -5,9 +5,9 @@ import sys
 import time
 from functools import partial
 
-from benchmarks.job import Job
-from benchmarks.tables import duration, header, row, verdict
-from benchmarks.timing import best_times
+from benchmarks.harness.markdown import duration, header, row, verdict
+from benchmarks.harness.timing import best_times
+from benchmarks.peers.whole_job import Job
 
 COMMANDS = {
     "`import gpu_eeg`": ("-c", "import gpu_eeg"),

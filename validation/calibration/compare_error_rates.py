@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import gpu_eeg as ge
-from benchmarks.tables import header, row
-from gpu_eeg.report.comparison_statistics import adjust
-from tests.report.planted import plant
+from benchmarks.harness.markdown import header, row
+from gpu_eeg.tables.statistics.two_samples import adjust
+from validation.calibration.planted import plant
 
 STUDIES, TESTS, EPOCHS = 300, 10, 60
 # Subjects of each level, whether they are paired, the true d, and whether people are log-normal.

@@ -1,6 +1,6 @@
 """How often surrogate z-scores reject signals whose nature is known.
 
-python -m benchmarks.surrogates --sfreq 100 --seconds 30 --epochs 100
+python -m validation.calibration.surrogate_rejection --sfreq 100 --seconds 30 --epochs 100
 """
 
 import argparse
@@ -12,7 +12,7 @@ from scipy import fft, stats
 from scipy.integrate import odeint
 
 from gpu_eeg.analyses.catalogue import choose
-from gpu_eeg.measures.filtering import fft_filter
+from gpu_eeg.measures.preprocessing.filtering import fft_filter
 from gpu_eeg.measures.series import Series
 from gpu_eeg.measures.surrogates import KINDS, Values
 

@@ -1,0 +1,1 @@
+"""Data, clocks and tables that the benchmarks share."""

@@ -1,0 +1,1 @@
+"""How time and memory depend on the input and the processor."""

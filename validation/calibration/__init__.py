@@ -1,0 +1,1 @@
+"""Check the error rates of the statistical tests on simulated data."""
