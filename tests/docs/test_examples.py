@@ -6,7 +6,8 @@ import tomllib
 import pytest
 import typer
 
-from gpu_eeg.analyses.catalogue import choose
+from gpu_eeg.analyses.catalogue import choose, choose_thresholds
+from gpu_eeg.analyses.sections import ALL, ARTEFACTS
 from gpu_eeg.cli import work
 from gpu_eeg.cli.main import app
 from tests.docs import stand_ins
@@ -41,7 +42,10 @@ def check_page(page):
             block.compiled()
         if block.language == "toml" and not block.excuse:
             sections = tomllib.loads(block.code)
-            choose(list(sections), sections, {})
+            choose(
+                [name for name in sections if name not in (ALL, ARTEFACTS)] or None, sections, {}
+            )
+            choose_thresholds(sections, {})
         for program, *arguments in block.commands:
             if program == "gpu-eeg":
                 COMMANDS[arguments[0]].make_context(arguments[0], arguments[1:])
@@ -70,7 +74,7 @@ def test_blocks_are_well_formed_whether_or_not_they_run(page):
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
-        ("```python\nimport gpu_eeg\ngpu_eeg.entropy\n```", "no attribute 'entropy'"),
+        ("```python\nimport gpu_eeg\ngpu_eeg.entropy\n```", "No gpu_eeg attribute entropy"),
         ("- a list\n\n  ```python\n  1 / 0\n  ```", "division by zero"),
         ("```\ngpu-eeg info nowhere.zarr\n```", "nowhere.zarr"),
         ("```sh\ncd data\ngpu-eeg doctor\n```", "mark a block that runs cd"),
