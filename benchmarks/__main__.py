@@ -1,4 +1,4 @@
-"""Time gpu_eeg beside its peers on real EEG, and print the tables of docs/performance.md.
+"""Time gpu_eeg beside its peers on real EEG, for the tables of docs/explanation/performance.md.
 
 Exits with 1 if a ratio is under its reach or a target is missed, and stops at once if a peer's
 numbers differ from ours.

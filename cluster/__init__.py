@@ -1,1 +1,1 @@
-"""Ready deployments. docs/clusters.md gives the command that starts each."""
+"""Ready deployments. docs/how-to/clusters.md gives the command that starts each."""

@@ -17,7 +17,7 @@ from tests.docs.blocks import PAGES, ROOT
 from tests.docs.variables import markdown_table
 
 OPTION = r"`(--[a-z-]+)"
-PARAMETERS = ROOT / "docs/parameters.md"
+PARAMETERS = ROOT / "docs/reference/parameters.md"
 
 
 def test_every_variable_has_its_declared_row():
@@ -27,7 +27,7 @@ def test_every_variable_has_its_declared_row():
     declared += [sweep.DECIMALS, sweep.RESOLUTION, *sweep.WORD_AXES]
     for request in choose(set(ANALYSES) - {"sweep"}, {"word_graph": {"paths": True}}, {}):
         declared += [*request.layout.variables, *request.layout.axes]
-    page = (ROOT / "docs/store.md").read_text()
+    page = (ROOT / "docs/reference/store.md").read_text()
     assert [row for row in markdown_table(declared).splitlines() if row not in page] == []
 
 
@@ -104,7 +104,7 @@ def explained(text):
 
 
 def test_every_command_is_listed_with_exactly_its_options():
-    page = "docs/commands.md"
+    page = "docs/reference/commands.md"
     text = (ROOT / page).read_text()
     listed = {}
     for name, options in re.findall(r"(?m)^\| `(\w+).*\|(.*)\|$", text.split("\n## ")[0]):
@@ -115,7 +115,7 @@ def test_every_command_is_listed_with_exactly_its_options():
         name: {flag for p in command.params for flag in p.opts if flag.startswith("--")}
         for name, command in typer.main.get_command(app).commands.items()
     }
-    others = [(ROOT / "docs" / name).read_text() for name in ("report.md", "findings.md")]
+    others = [(ROOT / "docs/how-to" / name).read_text() for name in ("report.md", "findings.md")]
     known = explained("\n".join([text, *others]))
     assert set().union(*listed.values()) - known == set()
 
@@ -128,7 +128,7 @@ def test_every_public_name_is_in_the_manual():
 
 def test_the_readme_leads_to_every_page():
     table = section("README.md", "Manual")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in table] == []
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in table] == []
 
 
 def anchors(page):

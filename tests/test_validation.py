@@ -52,7 +52,7 @@ def test_a_change_that_only_follows_amplitude_does_not_survive_the_adjustment():
 
 
 def test_the_page_has_the_words_of_its_template():
-    page = (HERE.parent / "docs/validation.md").read_text(encoding="utf-8").splitlines()
+    page = (HERE.parent / "docs/explanation/validation.md").read_text(encoding="utf-8").splitlines()
     template = (HERE / "page.md").read_text(encoding="utf-8").splitlines()
     assert [line for line in template if "$" not in line and line not in page] == []
 

@@ -39,16 +39,18 @@ def render(findings: Mapping[str, Finding]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
     parser.add_argument(
-        "data", type=Path, help="the recordings, laid out as docs/validation.md says"
+        "data", type=Path, help="the recordings, laid out as docs/explanation/validation.md says"
     )
-    parser.add_argument("--out", type=Path, default=HERE.parent / "docs" / "validation.md")
+    parser.add_argument("--out", type=Path, default=HERE.parent / "docs/explanation/validation.md")
     parser.add_argument("--workers", type=int, default=2)
     arguments = parser.parse_args()
     data = arguments.data
     lacking = [pattern for pattern in NEEDED if not any(data.glob(pattern))]
     lacking += [] if movement_files(data) else ["a subject of eegmmidb with rest and movements"]
     if lacking:
-        parser.error(f"{data} lacks {', '.join(lacking)}. See the end of docs/validation.md.")
+        parser.error(
+            f"{data} lacks {', '.join(lacking)}. See the end of docs/explanation/validation.md."
+        )
     if not arguments.out.parent.is_dir():
         parser.error(f"there is no folder {arguments.out.parent} for --out")
 

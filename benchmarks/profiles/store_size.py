@@ -1,4 +1,4 @@
-"""Measure the size of a study beside that of its EDF files, and print the table of docs/store.md.
+"""Measure the size of a study beside that of its EDF files, for docs/reference/store.md.
 
 Run: python -m benchmarks.profiles.store_size. Stops if a stored sample differs from the file's.
 """

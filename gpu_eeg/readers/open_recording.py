@@ -49,7 +49,7 @@ def open_recording(path: Path, *, unit: str | None = None, sfreq: float | None =
     Parameters
     ----------
     path
-        A file or a folder in one of the formats of docs/formats.md, or one of its side files.
+        A file or folder in a format of docs/reference/formats.md, or one of its side files.
     unit
         The true unit of the EEG, where the file gives none or a wrong one.
     sfreq

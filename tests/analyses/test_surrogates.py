@@ -124,7 +124,7 @@ def test_what_the_threshold_fixes_is_not_scored():
 
 
 def test_every_z_score_has_its_declared_row():
-    page = (Path(__file__).parents[2] / "docs/store.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/store.md").read_text()
     for threshold in ({}, {"rqa": {"recurrence_rate": 0.1, "surrogates": 2}}):
         given = parse_assignments([], surrogates=2) | threshold
         for request in choose([*BOTH, "word_graph"], given, {}):

@@ -1,4 +1,4 @@
-"""The manual's examples run. docs/architecture.md says how to mark one that cannot."""
+"""The manual's examples run. docs/explanation/architecture.md says how to mark one that cannot."""
 
 import re
 import tomllib
@@ -98,7 +98,7 @@ def test_the_tutorials_finding_is_what_the_public_recordings_give(data, command,
     (tmp_path / "eegmat").mkdir()
     for path in data.glob("eegmat/Subject0?_?.edf"):
         (tmp_path / "eegmat" / path.name).symlink_to(path)
-    page = ROOT / "docs/tutorial.md"
+    page = ROOT / "docs/getting-started/tutorial.md"
     steps = {words[1]: words[1:] for block in examples(page) for words in block.commands}
     assert command(*steps["run"], "--channels", "P8", "--no-report").status == 0
     compared = command(*steps["compare"]).text

@@ -1,4 +1,4 @@
-"""How docs/store.md lists variables."""
+"""How docs/reference/store.md lists variables."""
 
 
 def markdown_table(variables):

@@ -1,4 +1,4 @@
-"""The recipes of docs/conventions.md, checked against the other packages."""
+"""The recipes of docs/reference/conventions.md, checked against the other packages."""
 
 import importlib.util
 import warnings

@@ -2,7 +2,7 @@
 
 The tables are round figures for the known signs of each stage, as contrasts with N2: slow waves
 in N3, spindles in N2, neither these nor muscle in REM, alpha or muscle in wake. Their sizes were
-set with the recordings of docs/sleep.md in view. They are then adapted to each night.
+set with the recordings of docs/explanation/sleep.md in view. They are then adapted to each night.
 
 Version 2 adds the two signs by which the scoring manuals define a stage: the height of slow waves,
 and spindles. Version 1 is kept so that a study which began with it stays comparable.

@@ -19,7 +19,7 @@ SHORTEST_WAVE, LONGEST_WAVE = 0.5, 2.0
 # that draws this outline rises from 0 to 1 and falls again between these frequencies, in Hz.
 OUTLINE_BAND = (0.1, 0.3, 2.0, 5.0)
 # The height at which scorers begin to see N3, in multiples of the sleeper's RMS theta amplitude.
-# This range covers the eight sleepers of docs/sleep.md.
+# This range covers the eight sleepers of docs/explanation/sleep.md.
 THETA_MULTIPLES = (9.0, 18.0)
 # A calibration is believed if it puts 75 uV within this factor of that range.
 PLAUSIBLE_FACTOR = 2.0
