@@ -6,6 +6,7 @@ a time import a module, so threads then never import Numba at once, which can de
 
 from numba.core import event
 
+from gpu_eeg.kernels.cpu.compile_notice import CompileNotice
 from gpu_eeg.kernels.cpu.graphs.coarsening import coarsen_samples
 from gpu_eeg.kernels.cpu.graphs.cycles_count import plan_cycle_count
 from gpu_eeg.kernels.cpu.graphs.paths_count import plan_path_count
@@ -35,6 +36,8 @@ from gpu_eeg.kernels.cpu.recurrence.dispatch import (
 from gpu_eeg.kernels.cpu.recurrence.joint_counts import joint_counts
 from gpu_eeg.kernels.cpu.rescaled_range import rescaled_ranges
 from gpu_eeg.kernels.cpu.walsh import walsh_points
+
+event.register("numba:compile", CompileNotice())
 
 __all__ = [
     "band_counts",
