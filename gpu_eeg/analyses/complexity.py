@@ -51,15 +51,22 @@ class Entropy(Thresholded):
     default_tolerance: ClassVar[float] = DEFAULT_TOLERANCE
 
     dimension: Dimension = _ENTROPY.dimension
+    """The embedding dimension."""
     delay: Delay = _ENTROPY.delay
+    """The delay between a vector's coordinates, in samples. `"auto"` is 10 ms."""
     tolerance: Positive | None = None
+    """The radius, in standard deviations of the epoch."""
     radius: Positive | None = None
+    """The radius in µV, in place of `tolerance`."""
     norm: Norm = _ENTROPY.norm
+    """The distance between vectors: `"chebyshev"` or `"euclidean"`."""
 
 
 class Hurst(Section):
     method: hurst.Method = _HURST.method
+    """`"fit"` takes the slope over several window sizes, and `"single"` solves for one."""
     windows: Annotated[Annotated[list[Window], Field(min_length=1)] | None, Listed] = None
+    """The window sizes. Unset, there are ten, from 16 samples to half the epoch."""
 
 
 class Correlation(Thresholded):
@@ -68,11 +75,17 @@ class Correlation(Thresholded):
     dimension: Annotated[list[Dimension], Field(min_length=1), Listed] = Field(
         default_factory=lambda: list(_FIT.dimension)
     )
+    """The embedding dimensions."""
     delay: Delay = "auto"
+    """The delay between a vector's coordinates, in samples. `"auto"` is 10 ms."""
     theiler: Theiler = "auto"
+    """Pairs that are fewer samples apart are left out. `"auto"` is 100 ms."""
     tolerance: Annotated[list[Positive] | None, Listed] = None
+    """The radii, in standard deviations of the epoch."""
     radius: Annotated[list[Positive] | None, Listed] = None
+    """The radii in µV, in place of `tolerance`. The stored axis is then `radius` too."""
     norm: Norm = _FIT.norm
+    """The distance between vectors: `"chebyshev"` or `"euclidean"`."""
 
     @property
     def grid(self) -> list[float]:
@@ -81,9 +94,13 @@ class Correlation(Thresholded):
 
 class Parameters(Surrogated):
     hurst_exponent: Hurst = Hurst()
+    """The Hurst exponent, by rescaled range."""
     approximate_entropy: Entropy = Entropy()
+    """Pincus's approximate entropy."""
     sample_entropy: Entropy = Entropy()
+    """Richman and Moorman's sample entropy."""
     correlation_dimension: Correlation = Correlation()
+    """The correlation sums and their dimension. This table may also be called `correlation_sum`."""
 
     @model_validator(mode="before")
     @classmethod

@@ -40,13 +40,21 @@ class Parameters(Surrogated, Thresholded):
     default_tolerance: ClassVar[float] = 0.5
 
     dimension: Dimension = 3
+    """The embedding dimension."""
     delay: Delay = "auto"
+    """The delay between a vector's coordinates, in samples. `"auto"` is 10 ms."""
     theiler: Theiler = "auto"
+    """Diagonals nearer than this to the main one are left out, in samples. `"auto"` is 100 ms."""
     tolerance: Positive | None = None
+    """The radius, in standard deviations of the epoch."""
     radius: Positive | None = None
+    """The radius in µV, in place of `tolerance`."""
     recurrence_rate: RecurrenceRate | None = None
+    """In place of `tolerance`: give each epoch the smallest radius that reaches this rate."""
     norm: Norm = _DEFAULTS.norm
+    """The distance between vectors: `"chebyshev"` or `"euclidean"`."""
     min_length: Annotated[Whole, bounds_of("min_length")] = _DEFAULTS.min_length
+    """The fewest points that make a line."""
 
 
 VARIABLES = (

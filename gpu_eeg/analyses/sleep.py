@@ -49,11 +49,18 @@ class Parameters(EpochParameters):
 
     # A sleeper who stirs often clips the amplifier, and such an epoch still has a stage.
     measure_flagged: bool = True
+    """Measure clipped and padded epochs too. They keep their flag."""
     scheme: Literal["aasm", "rk"] = "aasm"
+    """`"aasm"`, or `"rk"` for Rechtschaffen and Kales's stages, with III (3) and IV (5) apart."""
     stager_version: Annotated[Literal[1, 2], WhenAbsent(1), STAYS_WITH_STUDY] = 2
+    """The version of the stager `combined`. A study keeps its value until you set it."""
     use_calibration: bool = True
+    """Whether `combined` may hold slow waves to the scoring manuals' 75 µV."""
     model: Annotated[str | None, FalseIsNone] = None
+    """A file from `gpu-eeg train`, which adds the method `trained`."""
     model_digest: str | None = None
+    """Taken from `model`, so that a new model recomputes the results. A value that you give is
+    replaced."""
 
     @model_validator(mode="before")
     @classmethod

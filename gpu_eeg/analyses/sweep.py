@@ -42,14 +42,21 @@ Grid = Annotated[list[_T], Field(min_length=1), Listed, _Rising]
 class Parameters(word_graph.Settings):
     # A survey of many settings, most of them hopeless: one epoch, and a small budget for each.
     max_epochs: Annotated[Count | None, FalseIsNone] = 1
+    """Take only the first so many epochs of each recording; `false` takes all."""
     budget: word_graph.Budget = 2_000_000
+    """The steps allowed for each count. Beyond them the count is an estimate."""
     paths: bool = True
+    """Count simple paths too."""
     decimals: Grid[word_graph.Decimals] | Literal["auto"] | None = "auto"
+    """The decimals of volts to try. `"auto"` takes three that suit the signal."""
     resolution: Annotated[Grid[word_graph.Resolution] | Literal["auto"] | None, FalseIsNone] = None
+    """In place of `decimals`: the steps to try, in standard deviations, or `"auto"`."""
     word_length: Grid[word_graph.WordLength] = Field(
         default_factory=lambda: [8, 12, 16, 24, 32, 48, 64, 100, 150]
     )
+    """The word lengths to try, in samples."""
     step: Grid[Stride] = Field(default_factory=lambda: [1])
+    """The distances from one word to the next to try, in samples."""
 
 
 def _axes(parameters: Parameters) -> dict[Variable, list[Any]]:

@@ -64,24 +64,44 @@ class Parameters(EpochParameters, Thresholded):
     )
 
     epoch_seconds: Positive | Literal["auto"] = "auto"  # type: ignore[assignment]
+    """A trial's length. `"auto"` is the events' shortest usual duration, or 1 s if they have none,
+    and is frozen in the store."""
     offset_seconds: float = 0.0
+    """The time from an event to the start of its trial."""
     filter: Filter | None = Filter(low=1.0, high=100.0)
+    """Each trial is filtered alone; `false` for no filter."""
     max_epochs: Annotated[Annotated[Count, Field(ge=2)] | None, FalseIsNone] = 500
+    """The most trials of an event or the background. More are thinned evenly, with a warning."""
     background: Annotated[str | dict[str, str | list[str]] | None, _Text] = None
+    """Needed. An event, or resting recordings to cut end to end: a recording's name, a condition,
+    or a table such as `{run = [1, 2]}`."""
     rename: Annotated[dict[str, str | dict[str, dict[str, str]]], _Text] = Field(
         default_factory=dict
     )
+    """New names for events, as in `rename.T1 = "left"`. They may depend on any metadata, or on
+    `recording`."""
     skip_annotated: bool = False
+    """Drop the trials that overlap a stretch annotated as bad."""
     dimension: Dimension = _DEFAULTS.dimension
+    """The embedding dimension."""
     delay: Delay = _DEFAULTS.delay
+    """The delay between a vector's coordinates, in samples. `"auto"` is 10 ms."""
     norm: Norm = _DEFAULTS.norm
+    """The distance between vectors: `"chebyshev"` or `"euclidean"`."""
     tolerance: Positive | None = None
+    """The radius, in units of one standard deviation for the subject and channel."""
     radius: Positive | None = None
+    """The radius in µV, in place of `tolerance`."""
     recurrence_rate: RecurrenceRate | None = None
+    """In place of `tolerance`: give each trial the smallest radius that reaches this rate."""
     per_trial: bool = _DEFAULTS.per_trial
+    """Refer the tolerance to each trial's own standard deviation."""
     permutations: Count = 1999
+    """The number of permutations in the test."""
     alpha: Annotated[float, Field(gt=0, lt=1)] = 0.05
+    """The level at which a channel is `important`."""
     seed: Seed = 0
+    """The seed of the permutations."""
 
 
 _detail = partial(Variable, compare="if named")

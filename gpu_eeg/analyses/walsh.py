@@ -40,14 +40,26 @@ class Parameters(EpochParameters):
     )
 
     epoch_seconds: Positive | Literal["auto"] = "auto"  # type: ignore[assignment]
+    """The duration taken from each recording's start. `"auto"` is the shortest recording's length,
+    at most 60 s, and is frozen in the store."""
     filter: Filter | None = None
+    """Each epoch is filtered alone. `true` takes the usual band, and `false` no filter."""
     max_epochs: Literal[1] = 1
+    """Always 1."""
     scale: Annotated[Whole, bounds_of("scale")] = _DEFAULTS.scale
+    """The symbols in an N-mer of the frequency map."""
     step: Stride | Literal["scale"] = "scale"
+    """The symbols from one N-mer to the next. `"scale"` cuts them end to end."""
     value_range: Literal["own", "digital"] | list[float] = "own"
+    """`"own"`, the epoch's extremes; `"digital"`, the file's digital limits; or `[low, high]` in
+    µV, which suits comparisons best."""
     clip: bool = _DEFAULTS.clip
+    """Give samples outside the range the nearest code. Otherwise that channel is NaN, with a
+    warning."""
     bandwidth: Annotated[float, bounds_of("bandwidth")] = _DEFAULTS.bandwidth
+    """The width of the Gaussian that smooths the points' density."""
     min_share: Annotated[float, bounds_of("min_share")] = _DEFAULTS.min_share
+    """The smallest share of the points that makes a cluster."""
 
     @field_validator("value_range")
     @classmethod

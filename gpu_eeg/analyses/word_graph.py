@@ -57,15 +57,26 @@ class Settings(EpochParameters):
     """All parameters but the scales, of which `sweep` takes several."""
 
     epoch_seconds: Positive = 16.0
+    """The length of an epoch. Epochs start anew after a gap, and a remainder is left out."""
     filter: Filter | None = None
+    """Each epoch is filtered alone. `true` takes the usual band, and `false` no filter."""
     multichannel: Multichannel = _GRAPH.multichannel
+    """`"each"` makes a graph for each channel. `"interleaved"` and `"joint"` make one for all,
+    which is stored under that name as its channel."""
     directed: bool = _GRAPH.directed
+    """Whether links have a direction."""
     rounding: Rounding = _GRAPH.rounding
+    """How samples are coarsened: `"truncate"`, `"round"` or `"floor"`."""
     paths: bool = False
+    """Count simple paths too."""
     method: Method = _COUNT.method
+    """`"count"`, or `"enumerate"` to list cycles with networkx, as the paper did."""
     budget: Budget = _COUNT.budget
+    """The steps allowed for each count. Beyond them the count is an estimate."""
     limit: Annotated[Whole, bounds_of("limit")] = 100_000
+    """The number of cycles at which `"enumerate"` stops."""
     seed: Seed = _COUNT.seed
+    """The seed of estimated counts, and of any surrogates."""
 
     @model_validator(mode="before")
     @classmethod
@@ -96,12 +107,19 @@ class Parameters(Settings, Surrogated):
     keys_of_copies: ClassVar[tuple[str, ...]] = ("surrogates", "surrogate_version")
 
     decimals: Decimals | Literal["auto"] | None = "auto"
+    """The decimals of volts that are kept: 5 is a step of 10 µV. `"auto"` chooses on the cohort."""
     multiple: Annotated[Annotated[Whole, Field(ge=1, le=9)] | Literal["auto"], STAYS_WITH_STUDY] = (
         "auto"
     )
+    """1 to 9: the step is this many times that of `decimals`. It is chosen only if `decimals` is,
+    and is otherwise 1."""
     resolution: Annotated[Resolution | Literal["auto"] | None, FalseIsNone] = None
+    """In place of `decimals`: a step in standard deviations of each centred epoch, or `"auto"`.
+    Setting one of the two drops the other."""
     word_length: WordLength | Literal["auto"] = "auto"
+    """The samples in a word. `"auto"` chooses on the cohort."""
     step: Stride = _GRAPH.step
+    """The samples from one word to the next."""
 
 
 GRAPH_VARIABLES = (

@@ -81,7 +81,7 @@ Stride = Annotated[Whole, bounds_of("step")]
 
 
 class Section(BaseModel):
-    """A table of parameters."""
+    """A table of parameters. The docstring under each key is its entry in the manual."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
@@ -109,8 +109,11 @@ class Filter(Section):
     """The band that is kept, in Hz."""
 
     low: Annotated[Annotated[float, bounds_of("low")] | None, FalseIsNone] = filtering.LOW
+    """The lower edge, in Hz; `false` for none."""
     high: Annotated[Positive | None, FalseIsNone] = filtering.HIGH
+    """The upper edge, in Hz; `false` for none."""
     notch: Annotated[Positive | None, FalseIsNone] = filtering.NOTCH
+    """The mains frequency to remove, in Hz; `false` for none."""
 
 
 class EpochParameters(Section):
@@ -120,18 +123,35 @@ class EpochParameters(Section):
     """The keys that an analysis cannot take, each with the reason. `[all]` passes them over."""
 
     epoch_seconds: Positive = 30.0
+    """The length of an epoch. Epochs start anew after a gap, and a remainder is left out."""
     filter: Filter | None = Filter()
+    """Each epoch is filtered alone. `true` takes the usual band, and `false` no filter."""
     measure_flagged: Annotated[bool, SELECTS_EPOCHS] = False
+    """Measure clipped and padded epochs too. They keep their flag."""
     max_epochs: Annotated[Count | None, FalseIsNone, SELECTS_EPOCHS] = None
+    """Take only the first so many epochs of each recording; `false` takes all."""
     resample: Annotated[Annotated[float, Field(gt=0, le=1e5)] | None, FalseIsNone] = None
+    """A rate in Hz. Each epoch is resampled alone, before the filter. Stored signals keep their own
+    rate."""
     reference: ReferenceKey = None
+    """`"average"`, or the channels whose mean is subtracted. Unset, the EEG stays as recorded."""
     bipolar: BipolarKey = None
+    """`"longitudinal"`, or pairs such as `"Fp1-F7"`, whose differences are measured."""
     remove_blinks: bool = False
+    """Remove ocular components by independent component analysis."""
     overlap_seconds: Annotated[float, Field(ge=0)] = 0.0
+    """An epoch starts so long before the last one ends."""
     start_seconds: Annotated[float, Field(ge=0)] = 0.0
+    """Take epochs from this time on, counted from the recording's first sample."""
     stop_seconds: Annotated[Positive | None, FalseIsNone] = None
+    """Take epochs up to this time. Unset, they go on to the recording's end."""
     events: Annotated[list[str] | None, BeforeValidator(as_names)] = None
+    """Take epochs only within events of these names. Epochs start anew at each event, and an event
+    without a duration starts one epoch. `W`, `N1`, `N2`, `N3` and `REM` are the hypnogram's
+    stages."""
     codes: Annotated[str | dict[str, str] | None, FalseIsNone, SELECTS_EPOCHS] = None
+    """What the numbers in an expert's hypnogram mean: a scheme's name, or a table such as `{0 =
+    "W", 1 = "REM"}`. Unset, other analyses take those of `sleep`."""
 
     @field_validator("codes")
     @classmethod

@@ -76,8 +76,13 @@ class Surrogated(EpochParameters):
     surrogates: Annotated[
         Whole, BeforeValidator(lambda n: 0 if n is False else n), AfterValidator(_usable)
     ] = 0
+    """The random copies of each epoch, of each of two kinds, for z-scores: 2 to 10,000, and 19 is
+    usual. 0 makes none."""
     seed: Seed = 0
+    """The seed of those copies. Keys that only shape copies are stored only when there are some."""
     surrogate_version: Annotated[Literal[1, 2], WhenAbsent(1), STAYS_WITH_STUDY] = 2
+    """1 is the published IAAFT, and 2 is less biased on EEG. A study keeps its value until you set
+    it."""
 
     @model_serializer(mode="wrap")
     def _without_unused(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:

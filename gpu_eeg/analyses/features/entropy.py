@@ -44,11 +44,17 @@ class Multiscale(Thresholded):
     default_tolerance: ClassVar[float] = _MULTISCALE.tolerance
 
     scales: Scale | Annotated[list[Scale], Field(min_length=1)] = _MULTISCALE.scales
+    """The largest scale, in samples, or a list of scales."""
     dimension: Dimension = _MULTISCALE.dimension
+    """The embedding dimension."""
     tolerance: Positive | None = None
+    """The radius, in standard deviations of the epoch."""
     radius: Positive | None = None
+    """The radius in µV, in place of `tolerance`."""
     composite: bool = _MULTISCALE.composite
+    """Use the refined composite form, which is undefined less often."""
     norm: Norm = _MULTISCALE.norm
+    """The distance between vectors: `"chebyshev"` or `"euclidean"`."""
 
     @property
     def listed(self) -> list[int]:
@@ -57,23 +63,32 @@ class Multiscale(Thresholded):
 
 class Permutation(Section):
     dimension: Annotated[Whole, bounds_of("pattern_dimension")] = _PERMUTATION.dimension
+    """The samples in a pattern."""
     delay: Delay = _PERMUTATION.delay
+    """The delay between a vector's coordinates, in samples. `"auto"` is 10 ms."""
 
 
 class Svd(Section):
     dimension: Annotated[Whole, bounds_of("svd_dimension")] = _SVD.dimension
+    """The embedding dimension."""
     delay: Delay = _SVD.delay
+    """The delay between a vector's coordinates, in samples. `"auto"` is 10 ms."""
 
 
 class Spectral(Section):
     segment: Annotated[Whole, bounds_of("segment")] = entropy.SEGMENT
+    """The length of Welch's windows, in samples."""
 
 
 class Parameters(Surrogated):
     multiscale_entropy: Multiscale = Multiscale()
+    """Multiscale entropy, and its sum, the complexity index."""
     permutation_entropy: Permutation = Permutation()
+    """Permutation entropy, both plain and weighted."""
     svd_entropy: Svd = Svd()
+    """The entropy of the embedding's singular values."""
     spectral_entropy: Spectral = Spectral()
+    """The entropy of the spectrum."""
 
 
 SCALE = Variable("scale", ("scale",), "int64", "samples", "How many samples are averaged.")

@@ -39,17 +39,23 @@ TrueIsDefaults = BeforeValidator(lambda value: {} if value is True else value)
 
 class Fluctuation(Section):
     windows: Annotated[Annotated[list[Window], Field(min_length=1)] | None, Listed] = None
+    """The window sizes. Unset, they run from 4 samples to a tenth of the epoch."""
 
 
 class Higuchi(Section):
     kmax: Annotated[Whole, bounds_of("kmax")] = defaults_of(higuchi_dimension).kmax
+    """The largest lag, in samples."""
 
 
 class Lyapunov(Section):
     dimension: Dimension = 5
+    """The embedding dimension."""
     delay: Delay = "auto"
+    """The delay between a vector's coordinates, in samples. `"auto"` is 10 ms."""
     theiler: Theiler = "auto"
+    """Pairs that are fewer samples apart are left out. `"auto"` is 100 ms."""
     steps: Annotated[Whole, bounds_of("steps")] | Literal["auto"] = "auto"
+    """The samples over which neighbours are followed. `"auto"` is five delays."""
 
     def in_samples(self, sfreq: float) -> tuple[int, int, int, int]:
         """Return dimension, delay, Theiler window and steps."""
@@ -60,8 +66,11 @@ class Lyapunov(Section):
 
 class Parameters(Surrogated):
     detrended_fluctuation: Fluctuation = Fluctuation()
+    """Detrended fluctuation analysis."""
     higuchi_dimension: Higuchi = Higuchi()
+    """Higuchi's fractal dimension."""
     lyapunov_exponent: Annotated[Lyapunov | None, FalseIsNone, TrueIsDefaults] = Lyapunov()
+    """Rosenstein's exponent. It takes most of this analysis's time; `false` leaves it out."""
 
 
 LINEAR = (

@@ -29,13 +29,19 @@ def _usual_bands() -> dict[str, list[float] | None]:
 
 class Aperiodic(Section):
     low: Positive = spectrum.FIT_RANGE[0]
+    """The lowest frequency of the fit, in Hz."""
     high: Positive = spectrum.FIT_RANGE[1]
+    """The highest frequency of the fit, in Hz."""
 
 
 class Parameters(EpochParameters):
     segment_seconds: Positive = spectrum.SEGMENT_SECONDS
+    """The length of Welch's windows."""
     bands: dict[str, list[float] | None] = Field(default_factory=_usual_bands)
+    """Edges in Hz. `bands.sigma = [12, 16]` adds or changes a band, and `bands.gamma = false`
+    removes one."""
     aperiodic_exponent: Aperiodic = Aperiodic()
+    """The fit of the spectrum's background. The alpha peak is read from the same fit."""
 
     @field_validator("bands", mode="before")
     @classmethod

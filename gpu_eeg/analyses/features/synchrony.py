@@ -27,10 +27,15 @@ _DEFAULTS = defaults_of(recurrence_synchrony)
 
 class Parameters(EpochParameters):
     recurrence_rate: Annotated[float, bounds_of("synchrony_rate")] = _DEFAULTS.recurrence_rate
+    """The share of each channel's pairs that recur; at most 0.5."""
     dimension: Dimension = _DEFAULTS.dimension
+    """The embedding dimension."""
     delay: Delay = "auto"
+    """The delay between a vector's coordinates, in samples. `"auto"` is 10 ms."""
     theiler: Theiler = "auto"
+    """Pairs that are fewer samples apart are left out. `"auto"` is 100 ms."""
     norm: Norm = _DEFAULTS.norm
+    """The distance between vectors: `"chebyshev"` or `"euclidean"`."""
 
     def embedding(self, sfreq: float) -> tuple[int, int, int]:
         delay, theiler = delay_samples(self.delay, sfreq), theiler_samples(self.theiler, sfreq)
