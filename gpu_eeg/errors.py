@@ -5,11 +5,33 @@ from difflib import get_close_matches
 
 
 class UsageError(ValueError):
-    """The call is wrong, and nothing was done."""
+    """The call is wrong, and nothing was done. It is a kind of `ValueError`.
+
+    The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import gpu_eeg as ge
+    >>> try:
+    ...     ge.sample_entropy([1, 2, 3, 4, 5], dimension=0)
+    ... except ge.UsageError as error:
+    ...     print(error)
+    dimension must be a whole number, 1 or more; got 0.
+    """
 
 
 class RecordingError(ValueError):
-    """One recording cannot be read or analysed; the rest of its cohort can."""
+    """One recording cannot be read or analysed. It is a kind of `ValueError`.
+
+    The rest of its cohort can be. So `ingest` and `analyze` go on, give a warning, and keep the
+    message in the study's ``failures``.
+
+    Examples
+    --------
+    >>> import gpu_eeg as ge
+    >>> issubclass(ge.RecordingError, ValueError)
+    True
+    """
 
 
 class BackendError(RuntimeError):

@@ -26,30 +26,53 @@ def correlation_sum(
     tolerance: float | Sequence[float] | None = None,
     backend: Backend = "auto",
 ) -> Any:
-    """The correlation sum C(r): the share of pairs of delay vectors within each threshold.
+    """Compute the correlation sum C(r): the share of pairs of delay vectors within each radius.
+
+    For each embedding dimension m::
+
+        v[i] = (x[i], x[i + delay], ..., x[i + (m - 1) * delay])
+        C(r) = (pairs with distance(v[i], v[j]) <= r) / (all pairs)
+
+    Both counts take only the pairs with ``|i - j| >= theiler``.
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
-    radius, tolerance : float or sequence of float
-        The thresholds, in any order; give at most one kind. `radius` is in the signal's unit
-        (volts for MNE's EEG) and `tolerance` in standard deviations. The default is 16
-        tolerances, log-spaced from 0.03 to 2.
-    dimension : int or sequence of int, default 1 to 10
-        The embedding dimensions.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
+    radius : float or sequence of float, optional
+        The thresholds r in the signal's unit (volts for MNE's EEG), in any order. Give this or
+        `tolerance`.
+    dimension : int or sequence of int
+        The embedding dimensions m: the numbers of samples in a delay vector. By default 1 to 10.
     delay : int
-        Samples between the values of a vector.
+        The step from one sample of a delay vector to the next, in samples.
     theiler : int
-        Pairs with ``|i - j| < theiler`` are left out; 1 leaves out only self-pairs.
+        The Theiler window: pairs with ``|i - j| < theiler`` are left out. 1 leaves out only each
+        vector's pair with itself.
     norm : {"chebyshev", "euclidean"}
+        The distance between two vectors: their largest difference in any coordinate, or the root of
+        the sum of the squared differences.
+    tolerance : float or sequence of float, optional
+        The thresholds r in standard deviations of each series. If no threshold is given, there are
+        16, log-spaced from 0.03 to 2.
     backend : {"auto", "cpu", "gpu"}
+        Where the work runs. "auto" takes a GPU if there is one, and otherwise the CPU.
 
     Returns
     -------
-    array, (..., dimension, radius or tolerance)
-        Both axes are there even for a single value. NaN for a series that holds NaN or infinity,
-        or is flat under `tolerance`.
+    array
+        C, shaped (..., dimension, threshold). Both axes are there even for a single value. NaN for
+        a series that holds NaN or infinity, or is flat under `tolerance`.
+
+    See Also
+    --------
+    correlation_dimension : The slope of these sums.
+
+    References
+    ----------
+    Grassberger P, Procaccia I (1983). Measuring the strangeness of strange attractors. Physica D 9,
+    189-208. doi:10.1016/0167-2789(83)90298-1
 
     Examples
     --------
@@ -86,29 +109,48 @@ def correlation_dimension(
     details: bool = False,
     backend: Backend = "auto",
 ) -> Any:
-    """The correlation dimension: the slope of log C(r), where it levels off as the embedding grows.
+    """Estimate the correlation dimension, by the method of Grassberger and Procaccia.
 
-    Noise and most EEG have no such plateau. The result is then the slope in the highest
-    embeddings: an index of complexity, comparable between series of equal length and parameters.
+    The correlation sum C(r) is the share of pairs of delay vectors that lie within r of each other.
+    For each embedding dimension m, a line is fitted to the longest straight stretch of its
+    logarithm::
+
+        log C(r) = D(m) * log(r) + constant
+
+    The fit uses the radii that have at least 100 pairs and C(r) <= 0.2. The result is the mean of
+    the first three successive slopes D(m) that agree within 5%, which are called the plateau.
+
+    Noise and most EEG have no plateau. The result is then the mean slope of the three highest
+    embeddings that could be fitted. That is not the dimension of an attractor, so compare it only
+    between series of equal length that were analysed alike.
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
-    radius, tolerance : sequence of float
-        Three or more increasing thresholds, in the signal's unit or in standard deviations; give
-        at most one kind. The default is 16 tolerances, log-spaced from 0.03 to 2.
-    dimension : int or sequence of int, default 1 to 10
-        The embedding dimensions, increasing.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
+    radius : sequence of float, optional
+        Three or more increasing thresholds r, in the signal's unit (volts for MNE's EEG). Give this
+        or `tolerance`.
+    dimension : int or sequence of int
+        The embedding dimensions m, increasing. By default 1 to 10.
     delay : int, optional
-        By default each series has its own: the lag at which its autocorrelation has fallen by 1/e.
-        That suits an attractor. To compare EEG epochs, give them all one delay, of about 10 ms.
+        The step from one sample of a delay vector to the next. By default each series has its own:
+        the lag at which its autocorrelation has fallen by 1/e. That suits an attractor. To compare
+        EEG epochs, give them all one delay, of about 10 ms.
     theiler : int, optional
-        Pairs with ``|i - j| < theiler`` are left out. By default, four delays.
+        The Theiler window: pairs less than this many samples apart are left out. By default, four
+        delays.
     norm : {"chebyshev", "euclidean"}
+        The distance between two vectors: their largest difference in any coordinate, or the root of
+        the sum of the squared differences.
+    tolerance : sequence of float, optional
+        Three or more increasing thresholds r, in standard deviations of each series. If no
+        threshold is given, there are 16, log-spaced from 0.03 to 2.
     details : bool
         Also return the sums and slopes behind the dimension.
     backend : {"auto", "cpu", "gpu"}
+        Where the work runs. "auto" takes a GPU if there is one, and otherwise the CPU.
 
     Returns
     -------
@@ -117,6 +159,15 @@ def correlation_dimension(
         few close pairs to fit. With `details`, a dict (a Dataset for labelled input) of
         ``correlation_dimension``, ``plateau``, ``delay``, ``correlation_sum`` and, for each
         embedding dimension, its ``slope`` between ``stretch_start`` and ``stretch_stop``.
+
+    See Also
+    --------
+    correlation_sum : The sums alone.
+
+    References
+    ----------
+    Grassberger P, Procaccia I (1983). Measuring the strangeness of strange attractors. Physica D 9,
+    189-208. doi:10.1016/0167-2789(83)90298-1
 
     Examples
     --------

@@ -31,17 +31,25 @@ def count_cycles(
     method: Method = "count",
     limit: int | None = None,
 ) -> CycleCount:
-    """Count a graph's simple cycles. A loop is one cycle.
+    """Count a graph's simple cycles.
+
+    A simple cycle is a closed walk along edges that repeats no vertex::
+
+        v1 -> v2 -> ... -> vk -> v1,  where v1, ..., vk all differ
+
+    Each is counted once, whichever vertex it starts from, and in an undirected graph whichever way
+    it runs. A loop is one cycle. Weights play no part. The count is exact while a budget of work
+    lasts, and otherwise an estimate with a standard error.
 
     Parameters
     ----------
-    graph : the result of `word_graph`, or a networkx graph
-        Directed or undirected. Weights play no part.
+    graph : WordGraph, WordGraphBatch or networkx.Graph
+        The result of `word_graph`, or any networkx graph, directed or not.
     budget : int
-        The steps allowed for each graph's exact count. If they run out, an estimate gets the same
-        number of steps. The default takes about two seconds at most.
+        The steps of work allowed for each graph's exact count. If they run out, an estimate gets
+        the same number of steps.
     seed : int
-        The seed of the estimate.
+        The seed of the estimate's random choices. An exact count does not depend on it.
     method : {"count", "enumerate"}
         Count without listing, or list every cycle with networkx, which is far slower.
     limit : int, optional
@@ -53,6 +61,17 @@ def count_cycles(
         `count`, `exact`, `standard_error`, CPU `seconds` and steps of `work`. Where `exact` is
         false, `count` is an estimate, or NaN if no valid one fits the budget. For a batch each
         field is an array that keeps its labels and stays lazy.
+
+    See Also
+    --------
+    count_paths : The number of simple paths.
+    list_cycles : The cycles themselves.
+
+    References
+    ----------
+    Aristov VV, Kubryak OV, Stepanyan IV (2023). Calculation of the cyclic characteristics of the
+    electroencephalogram for investigation of the electrical activity of the brain. Izvestiya VUZ.
+    Applied Nonlinear Dynamics 31(4), 469-483. doi:10.18500/0869-6632-003051
 
     Examples
     --------
@@ -83,21 +102,40 @@ def count_cycles(
 
 
 def count_paths(graph: Any, budget: int = DEFAULT_BUDGET, seed: int = 0) -> CycleCount:
-    """Count a graph's simple paths: sequences of two or more distinct vertices, joined by edges.
+    """Count a graph's simple paths.
 
-    An undirected path is counted once. Weights, loops and parallel edges play no part.
+    A simple path is a walk along edges that repeats no vertex::
+
+        v1 -> v2 -> ... -> vk,  where k >= 2 and v1, ..., vk all differ
+
+    An undirected path is counted once. Weights, loops and parallel edges play no part. The count is
+    exact while a budget of work lasts, and otherwise an estimate with a standard error.
 
     Parameters
     ----------
-    graph : the result of `word_graph`, or a networkx graph
-    budget, seed : int
-        The steps allowed for an exact count (and again for an estimate), and the estimate's seed.
+    graph : WordGraph, WordGraphBatch or networkx.Graph
+        The result of `word_graph`, or any networkx graph, directed or not.
+    budget : int
+        The steps of work allowed for each graph's exact count. If they run out, an estimate gets
+        the same number of steps.
+    seed : int
+        The seed of the estimate's random choices. An exact count does not depend on it.
 
     Returns
     -------
     CycleCount
         `count`, `exact`, `standard_error`, CPU `seconds` and steps of `work`; arrays for a batch.
         Where `exact` is false, `count` is an estimate, or NaN if no valid one fits the budget.
+
+    See Also
+    --------
+    count_cycles : The number of simple cycles.
+
+    References
+    ----------
+    Aristov VV, Kubryak OV, Stepanyan IV (2023). Calculation of the cyclic characteristics of the
+    electroencephalogram for investigation of the electrical activity of the brain. Izvestiya VUZ.
+    Applied Nonlinear Dynamics 31(4), 469-483. doi:10.18500/0869-6632-003051
 
     Examples
     --------
@@ -115,9 +153,14 @@ def count_paths(graph: Any, budget: int = DEFAULT_BUDGET, seed: int = 0) -> Cycl
 def list_cycles(graph: Any, limit: int = DEFAULT_LIMIT) -> list[list[Any]]:
     """List all the simple cycles of one graph, with networkx.
 
+    A simple cycle is a closed walk along edges that repeats no vertex::
+
+        v1 -> v2 -> ... -> vk -> v1,  where v1, ..., vk all differ
+
     Parameters
     ----------
-    graph : a word graph, or a networkx graph
+    graph : WordGraph or networkx.Graph
+        The result of `word_graph` for one series, or any networkx graph.
     limit : int
         The most cycles to hold. A graph with more is refused, so the list is always complete.
 
@@ -125,6 +168,16 @@ def list_cycles(graph: Any, limit: int = DEFAULT_LIMIT) -> list[list[Any]]:
     -------
     list of lists
         Each cycle's vertices in order, without the first one repeated.
+
+    See Also
+    --------
+    count_cycles : Counts far more cycles than could be listed.
+
+    References
+    ----------
+    Aristov VV, Kubryak OV, Stepanyan IV (2023). Calculation of the cyclic characteristics of the
+    electroencephalogram for investigation of the electrical activity of the brain. Izvestiya VUZ.
+    Applied Nonlinear Dynamics 31(4), 469-483. doi:10.18500/0869-6632-003051
 
     Examples
     --------

@@ -17,23 +17,43 @@ from gpu_eeg.measures.recurrence import estimate_dimension as false_neighbours
 def estimate_delay(
     x: Any, max_delay: int | None = None, *, bins: int | None = None, backend: Backend = "auto"
 ) -> Any:
-    """The delay, in samples, at the first minimum of a series' mutual information with itself.
+    """Estimate an embedding's delay, as the first minimum of the series' mutual information.
+
+    At the lag k, let p(a, b) be the share of the pairs ``(x[i], x[i + k])`` that fall in the bins a
+    and b. Then::
+
+        I(k) = sum over a, b of p(a, b) * ln(p(a, b) / (p(a) * p(b)))
+
+    A dip in I counts as the minimum only if nothing lower follows up to 1.5 times its lag. The
+    search also ends where I has fallen to what chance gives, so white noise has a delay of 1.
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
     max_delay : int, optional
-        The longest delay to try. By default a tenth of the series, and at most 1,000.
+        The longest delay to try, in samples. By default a tenth of the series, and at most 1,000.
     bins : int, optional
-        Bins of equal width along each axis of the joint histogram. By default 4 to 24, by length.
+        The number of bins of equal width along each axis of the histogram. By default 4 to 24,
+        depending on the length of the series.
     backend : {"auto", "cpu", "gpu"}
+        Accepted so that all measures can be called alike. This one always runs on the CPU.
 
     Returns
     -------
     array of float
-        A whole number for each series, which any ``delay=`` takes. NaN for a series that is flat,
-        holds NaN or infinity, or has no minimum up to `max_delay`.
+        The delay of each series: a whole number of samples, which any ``delay=`` takes. NaN for a
+        series that is flat, holds NaN or infinity, or has no minimum up to `max_delay`.
+
+    See Also
+    --------
+    estimate_dimension : The embedding's other parameter.
+
+    References
+    ----------
+    Fraser AM, Swinney HL (1986). Independent coordinates for strange attractors from mutual
+    information. Physical Review A 33, 1134-1140. doi:10.1103/PhysRevA.33.1134
 
     Examples
     --------
@@ -64,28 +84,48 @@ def estimate_dimension(
     theiler: int | None = None,
     backend: Backend = "auto",
 ) -> Any:
-    """The smallest embedding dimension that has almost no false nearest neighbours.
+    """Estimate an embedding's dimension, as the smallest with almost no false nearest neighbours.
 
-    This is the first dimension at which at most 1% of neighbours are false. In a noisy series it
-    is the first at which their share stops falling, if that share is at most 10%.
+    In m dimensions, let d be the Euclidean distance from a delay vector to its nearest neighbour,
+    and g the difference of the two in the next coordinate. With the series' standard deviation SD,
+    the neighbour is false if::
+
+        g > 10 * d   or   sqrt(d^2 + g^2) > 2 * SD
+
+    The result is the first dimension at which at most 1% of neighbours are false. In a noisy series
+    it is the first at which their share stops falling, if that share is at most 10%.
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
     delay : int, optional
-        By default each series has its own: the lag at which its autocorrelation has fallen by 1/e.
+        The step from one sample of a delay vector to the next. By default each series has its own:
+        the lag at which its autocorrelation has fallen by 1/e.
     max_dimension : int
         The highest dimension to try.
     theiler : int, optional
-        Pairs with ``|i - j| < theiler`` are not neighbours. By default, one delay.
+        The Theiler window: vectors less than this many samples apart are not neighbours. By
+        default, one delay.
     backend : {"auto", "cpu", "gpu"}
+        Accepted so that all measures can be called alike. This one always runs on the CPU.
 
     Returns
     -------
     array of float
         A whole number for each series, which any ``dimension=`` takes. NaN for a series that is
         flat, holds NaN or infinity, or that no dimension unfolds, such as white noise.
+
+    See Also
+    --------
+    estimate_delay : The embedding's other parameter.
+
+    References
+    ----------
+    Kennel MB, Brown R, Abarbanel HDI (1992). Determining embedding dimension for phase-space
+    reconstruction using a geometrical construction. Physical Review A 45, 3403-3411.
+    doi:10.1103/PhysRevA.45.3403
 
     Examples
     --------

@@ -22,24 +22,48 @@ def approximate_entropy(
     norm: Norm = "chebyshev",
     backend: Backend = "auto",
 ) -> Any:
-    """Approximate entropy in Pincus's form, self-matches included.
+    """Compute approximate entropy (ApEn), which is low for a regular series.
+
+    A template is a run of m samples, and two templates match if their distance is at most r. Let
+    C(m, i) be the share of all templates that match template i, which matches itself too. Then::
+
+        phi(m) = mean over i of ln C(m, i)
+        ApEn   = phi(m) - phi(m + 1)
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
-    dimension, delay : int
-        The length m of a template, and the samples between its values.
-    tolerance, radius : float, or array with a value for each series
-        The threshold; give at most one. `tolerance` is in standard deviations (0.2 by default),
-        and `radius` in the signal's unit (volts for MNE's EEG).
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
+    dimension : int
+        The number m of samples in a template.
+    delay : int
+        The step from one sample of a template to the next, in samples.
+    tolerance : float or array, optional
+        The threshold r in standard deviations of each series. An array has a value for each series.
+        If no threshold is given, it is 0.2.
+    radius : float or array, optional
+        The threshold r in the signal's unit (volts for MNE's EEG), in place of `tolerance`.
     norm : {"chebyshev", "euclidean"}
+        The distance between two vectors: their largest difference in any coordinate, or the root of
+        the sum of the squared differences.
     backend : {"auto", "cpu", "gpu"}
+        Where the work runs. "auto" takes a GPU if there is one, and otherwise the CPU.
 
     Returns
     -------
     array
-        Nats for each series. NaN for one that holds NaN or infinity, or is flat under `tolerance`.
+        The entropy of each series, in nats. NaN for one that holds NaN or infinity, or is flat
+        under `tolerance`.
+
+    See Also
+    --------
+    sample_entropy : Leaves out self-matches, and so depends less on the length of the series.
+
+    References
+    ----------
+    Pincus SM (1991). Approximate entropy as a measure of system complexity. Proceedings of the
+    National Academy of Sciences 88, 2297-2301. doi:10.1073/pnas.88.6.2297
 
     Examples
     --------
@@ -62,25 +86,51 @@ def sample_entropy(
     norm: Norm = "chebyshev",
     backend: Backend = "auto",
 ) -> Any:
-    """Sample entropy: -log of the share of matching templates that match at length m + 1.
+    """Compute sample entropy (SampEn), which is low for a regular series.
+
+    A template is a run of m samples, and two templates match if their distance is at most r. Of the
+    first ``N - m * delay`` templates of a series of N samples, let B be the number of pairs that
+    match, and A the number that still match with one more sample. No template is paired with
+    itself::
+
+        SampEn = -ln(A / B)
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
-    dimension, delay : int
-        The length m of a template, and the samples between its values.
-    tolerance, radius : float, or array with a value for each series
-        The threshold; give at most one. `tolerance` is in standard deviations (0.2 by default),
-        and `radius` in the signal's unit (volts for MNE's EEG).
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
+    dimension : int
+        The number m of samples in a template.
+    delay : int
+        The step from one sample of a template to the next, in samples.
+    tolerance : float or array, optional
+        The threshold r in standard deviations of each series. An array has a value for each series.
+        If no threshold is given, it is 0.2.
+    radius : float or array, optional
+        The threshold r in the signal's unit (volts for MNE's EEG), in place of `tolerance`.
     norm : {"chebyshev", "euclidean"}
+        The distance between two vectors: their largest difference in any coordinate, or the root of
+        the sum of the squared differences.
     backend : {"auto", "cpu", "gpu"}
+        Where the work runs. "auto" takes a GPU if there is one, and otherwise the CPU.
 
     Returns
     -------
     array
-        Nats for each series; infinite if no longer templates match. NaN if no templates match,
-        or the series holds NaN or infinity, or is flat under `tolerance`.
+        The entropy of each series, in nats. It is infinite if A is 0. It is NaN if B is 0, or the
+        series holds NaN or infinity, or is flat under `tolerance`.
+
+    See Also
+    --------
+    approximate_entropy : The earlier measure, which counts self-matches.
+    multiscale_entropy : Sample entropy at several time scales.
+
+    References
+    ----------
+    Richman JS, Moorman JR (2000). Physiological time-series analysis using approximate entropy and
+    sample entropy. American Journal of Physiology: Heart and Circulatory Physiology 278,
+    H2039-H2049. doi:10.1152/ajpheart.2000.278.6.H2039
 
     Examples
     --------

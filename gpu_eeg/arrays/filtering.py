@@ -24,24 +24,40 @@ def fft_filter(
 ) -> Any:
     """Remove every frequency outside a band, and those near the mains frequency.
 
-    The filter has zero phase. It transforms the mirrored series, so drift does not wrap around.
+    Each frequency f of the series' spectrum is either kept whole or removed::
+
+        kept if low <= f <= high and |f - notch| > 3 Hz
+
+    The filter has zero phase. It transforms the mirrored series, so drift does not wrap around. The
+    default band is the one that Antipov and Zakharov advise before nonlinear measures.
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
     sfreq : float, optional
         The sampling rate in Hz. By default, that of an MNE object, or ``x.attrs["sfreq"]``.
-    low, high : float or None
-        The edges of the band in Hz, both kept. None, or `high` past Nyquist, leaves that side open.
+    low : float or None
+        The lowest frequency that is kept, in Hz. None keeps all the low frequencies, and the mean.
+    high : float or None
+        The highest frequency that is kept, in Hz. None, or a value above half the sampling rate,
+        keeps all the high frequencies.
     notch : float or None
-        The centre of a stop band that reaches 3 Hz to either side. None turns it off.
+        The mains frequency in Hz, usually 50 or 60. None turns the notch off.
     backend : {"auto", "cpu", "gpu"}
+        Accepted so that all measures can be called alike. This one always runs on the CPU.
 
     Returns
     -------
     array
-        float64, shaped like `x` and in its unit. A series with NaN or infinity is all NaN.
+        The filtered series, as float64, shaped like `x` and in its unit. A series that holds NaN or
+        infinity is all NaN.
+
+    References
+    ----------
+    Antipov OI, Zakharov AV. Combining methods of frequency filtering and nonlinear analysis for
+    somnological study of EEG signals. In Russian.
 
     Examples
     --------

@@ -43,33 +43,59 @@ def joint_recurrence_rate(
     per_trial: bool = False,
     backend: Backend = "auto",
 ) -> Any:
-    """How often two trials recur at the same pair of times, averaged over all pairs of trials.
+    """Measure how often two trials recur at the same pair of times, over all pairs of trials.
 
-    For each pair, the element-wise product of the two recurrence matrices is summed, main diagonal
-    included, and divided by its number of cells. No matrix is stored.
+    A trial has n delay vectors. Its recurrence matrix R has a 1 at (i, j) if the vectors i and j
+    lie within the threshold r, and otherwise a 0. For the trials a and b::
+
+        JRR(a, b) = (sum over i, j of Ra[i, j] * Rb[i, j]) / n^2
+
+    The main diagonal is included. The result is the mean of JRR over all pairs of different trials.
+    No matrix is stored. Selskii et al. call this measure cross-recurrence.
 
     Parameters
     ----------
     trials : array_like, CuPy or Dask array, DataArray, or MNE Epochs
-        (..., trial, time), or labelled with a ``trial`` or ``epoch`` dimension. Other axes, such
-        as channels, are a batch. All trials are compared, so first select those of one event.
-    radius, tolerance : float or array
-        The threshold; give at most one. `radius` is in the signal's unit (volts for MNE's EEG).
-        `tolerance` is in standard deviations, pooled over the trials: the root of their mean
-        variance. An array has a value for each item of the batch. The default is a `tolerance`
-        of 0.2.
-    dimension, delay : int
-        The embedding: values in a vector, and samples between them.
+        Two or more trials: (..., trial, time), or labelled with a ``trial`` or ``epoch`` dimension.
+        Other axes, such as channels, are a batch. All trials are compared, so first select those of
+        one event.
+    radius : float or array, optional
+        The threshold r in the signal's unit (volts for MNE's EEG). An array has a value for each
+        item of the batch. Give this or `tolerance`.
+    dimension : int
+        The embedding dimension m: the number of samples in a delay vector.
+    delay : int
+        The step from one sample of a delay vector to the next, in samples.
     norm : {"chebyshev", "euclidean"}
+        The distance between two vectors: their largest difference in any coordinate, or the root of
+        the sum of the squared differences.
+    tolerance : float or array, optional
+        The threshold r in standard deviations, pooled over the trials: the root of their mean
+        variance. If no threshold is given, it is 0.2.
     per_trial : bool
         Give each trial its own threshold. A `tolerance` then refers to that trial's standard
         deviation, so that amplitude plays no part, and an array of thresholds is (..., trial).
     backend : {"auto", "cpu", "gpu"}
+        Where the work runs. "auto" takes a GPU if there is one, and otherwise the CPU.
 
     Returns
     -------
-    float or array, (...)
-        NaN where any trial holds NaN or infinity, or is flat and has no `radius`.
+    float or array
+        The mean rate, from 0 to 1, for each item of the batch. NaN where any trial holds NaN or
+        infinity, or is flat and has no `radius`.
+
+    See Also
+    --------
+    recurrence_matrix : The joint matrix of two series.
+    recurrence_synchrony : Joint recurrence between channels.
+
+    References
+    ----------
+    Selskii AO, Zhuravlev MO, Runnova AE, Emelyanova EP (2021). [Recurrence analysis applied to
+    finding individual features in human EEG]. In Russian. doi:10.31857/S0367676521010257
+
+    Marwan N, Romano MC, Thiel M, Kurths J (2007). Recurrence plots for the analysis of complex
+    systems. Physics Reports 438, 237-329. doi:10.1016/j.physrep.2006.11.001
 
     Examples
     --------

@@ -34,33 +34,68 @@ def rqa(
     min_length: int = 2,
     backend: Backend = "auto",
 ) -> Any:
-    """Recurrence quantification analysis, in memory linear in the length of the series.
+    """Describe the lines of a recurrence plot: recurrence quantification analysis (RQA).
+
+    The plot of a series with n delay vectors has a point at (i, j) if the vectors i and j lie
+    within the threshold r. A line is an unbroken diagonal or vertical run of at least `min_length`
+    points::
+
+        recurrence_rate       points / n^2
+        determinism           points in diagonal lines / points
+        laminarity            points in vertical lines / points
+        mean_diagonal_length  points in diagonal lines / diagonal lines
+        max_diagonal_length   the longest diagonal run
+        diagonal_entropy      -sum of p(l) * ln p(l), where p(l) is the
+                              share of the diagonal lines that have length l
+        trapping_time         points in vertical lines / vertical lines
+        max_vertical_length   the longest vertical run
+
+    The diagonal measures leave out the Theiler window; the others use the whole plot. The plot is
+    never stored, so memory grows only linearly with the length of the series.
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
-    radius, tolerance, recurrence_rate : float
-        The threshold; give at most one. `radius` is in the signal's unit (volts for MNE's EEG) and
-        `tolerance` in standard deviations; either may be an array, with a value for each series.
-        `recurrence_rate` takes, for each series, the smallest radius that reaches that rate.
-        The default is a `tolerance` of 0.2.
-    dimension, delay : int
-        The embedding: values in a vector, and samples between them.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
+    radius : float or array, optional
+        The threshold r in the signal's unit (volts for MNE's EEG). An array has a value for each
+        series. Give at most one of `radius`, `tolerance` and `recurrence_rate`.
+    dimension : int
+        The embedding dimension m: the number of samples in a delay vector.
+    delay : int
+        The step from one sample of a delay vector to the next, in samples.
     theiler : int
-        Diagonal lines leave out pairs with ``|i - j| < theiler``.
+        The Theiler window: the diagonal measures leave out the points with ``|i - j| < theiler``. 1
+        leaves out only the main diagonal.
     norm : {"chebyshev", "euclidean"}
+        The distance between two vectors: their largest difference in any coordinate, or the root of
+        the sum of the squared differences.
+    tolerance : float or array, optional
+        The threshold r in standard deviations of each series. An array has a value for each series.
+        If no threshold is given, it is 0.2.
+    recurrence_rate : float, optional
+        Give each series the smallest threshold at which this share of its pairs recur.
     min_length : int
         The fewest points that make a diagonal or vertical line.
     backend : {"auto", "cpu", "gpu"}
+        Where the work runs. "auto" takes a GPU if there is one, and otherwise the CPU.
 
     Returns
     -------
     dict of arrays, or Dataset for labelled input
-        ``recurrence_rate``, ``determinism``, ``laminarity``, ``mean_diagonal_length``,
-        ``max_diagonal_length``, ``diagonal_entropy``, ``trapping_time`` and
-        ``max_vertical_length``. A ratio over no points or no lines is NaN. So is everything for a
-        series that holds NaN or infinity, or that is flat and has no `radius`.
+        The eight measures above, by name. Lengths are in samples. A ratio over no points or no
+        lines is NaN. So is everything for a series that holds NaN or infinity, or that is flat and
+        has no `radius`.
+
+    See Also
+    --------
+    recurrence_matrix : The plot itself.
+
+    References
+    ----------
+    Marwan N, Romano MC, Thiel M, Kurths J (2007). Recurrence plots for the analysis of complex
+    systems. Physics Reports 438, 237-329. doi:10.1016/j.physrep.2006.11.001
 
     Examples
     --------
@@ -101,31 +136,60 @@ def recurrence_matrix(
     norm: Norm = "chebyshev",
     backend: Backend = "auto",
 ) -> Any:
-    """The recurrence plot, which marks each pair of delay vectors that lie within the threshold.
+    """Compute a recurrence plot, which marks the pairs of delay vectors that lie close together.
+
+    With the delay vectors v of `x`, those w of `y`, and the threshold r::
+
+        v[i] = (x[i], x[i + delay], ..., x[i + (m - 1) * delay])
+
+        x alone:  R[i, j] = distance(v[i], v[j]) <= r
+        "cross":  R[i, j] = distance(v[i], w[j]) <= r
+        "joint":  R[i, j] = distance(v[i], v[j]) <= r and distance(w[i], w[j]) <= r
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
-    y : like `x`, optional
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
+    y : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs, optional
         A second series. Its batch broadcasts against that of `x`.
     kind : {"cross", "joint"}
-        How `y` is used. "cross" compares each vector of `x` (rows) with each of `y` (columns); a
-        `tolerance` then refers to their pooled samples. "joint" needs equal lengths, and marks
-        where both series recur, each under its own `tolerance` or `recurrence_rate`.
-    radius, tolerance, recurrence_rate : float
-        The threshold; give at most one: in the signal's unit, in standard deviations (0.2 by
-        default), or as the share of pairs that recur, which a cross matrix does not take.
-    dimension, delay : int
-        The embedding: values in a vector, and samples between them.
+        How `y` is used. With "cross", a `tolerance` refers to the pooled samples of both series.
+        "joint" needs equal lengths, and each series has its own `tolerance` or `recurrence_rate`.
+    radius : float or array, optional
+        The threshold r in the signal's unit (volts for MNE's EEG). An array has a value for each
+        series. Give at most one of `radius`, `tolerance` and `recurrence_rate`.
+    tolerance : float or array, optional
+        The threshold r in standard deviations of each series. An array has a value for each series.
+        If no threshold is given, it is 0.2.
+    recurrence_rate : float, optional
+        Give each series the smallest threshold at which this share of its pairs recur. A cross
+        matrix does not take it.
+    dimension : int
+        The embedding dimension m: the number of samples in a delay vector.
+    delay : int
+        The step from one sample of a delay vector to the next, in samples.
     norm : {"chebyshev", "euclidean"}
+        The distance between two vectors: their largest difference in any coordinate, or the root of
+        the sum of the squared differences.
     backend : {"auto", "cpu", "gpu"}
+        Where the work runs. "auto" takes a GPU if there is one, and otherwise the CPU.
 
     Returns
     -------
-    array of bool, (..., row, column)
-        A byte for each pair of vectors. A matrix is all False for a series that holds NaN or
-        infinity, or that is flat and has no `radius`.
+    array of bool
+        R, shaped (..., row, column), which takes a byte for each pair of vectors. A matrix is all
+        False for a series that holds NaN or infinity, or that is flat and has no `radius`.
+
+    See Also
+    --------
+    rqa : Measures of the plot, computed without storing it.
+    gpu_eeg.plot.recurrence_plot : Draws it.
+
+    References
+    ----------
+    Marwan N, Romano MC, Thiel M, Kurths J (2007). Recurrence plots for the analysis of complex
+    systems. Physics Reports 438, 237-329. doi:10.1016/j.physrep.2006.11.001
 
     Examples
     --------

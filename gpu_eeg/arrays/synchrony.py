@@ -29,11 +29,16 @@ def recurrence_synchrony(
     norm: Norm = "chebyshev",
     backend: Backend = "auto",
 ) -> Any:
-    """How much more often than by chance each two channels recur at the same pair of times.
+    """Measure how much more often than by chance two channels recur at the same pair of times.
 
-    Each channel gets the radius that gives it the recurrence rate RR, so amplitude plays no part.
-    With the joint recurrence rate JRR of two channels, the result is (JRR - RR^2) / (RR - RR^2).
-    No recurrence matrix is stored.
+    A channel recurs at the times i and j if its delay vectors there lie within a radius. Each
+    channel gets the radius at which the share RR of its pairs recur, so amplitude plays no part.
+    With the share JRR of the pairs at which both channels recur::
+
+        synchrony = (JRR - RR^2) / (RR - RR^2)
+
+    This is the correlation of the two recurrence matrices, which is also what is computed where
+    ties make the channels' rates differ. No matrix is stored.
 
     Volume conduction and a shared reference put one source into several channels, and raise this
     measure without any coupling in the brain.
@@ -41,21 +46,39 @@ def recurrence_synchrony(
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        (..., channel, time), or labelled with a ``channel`` dimension. Other axes are a batch.
+        Two or more channels: (..., channel, time), or labelled with a ``channel`` dimension. Other
+        axes are a batch, which the result keeps.
     recurrence_rate : float
-        The share of the pairs outside the Theiler window that recur in each channel; at most 0.5.
-    dimension, delay : int
-        The embedding: values in a vector, and samples between them.
+        RR: the share of the pairs outside the Theiler window that recur in each channel. It is at
+        most 0.5.
+    dimension : int
+        The embedding dimension m: the number of samples in a delay vector.
+    delay : int
+        The step from one sample of a delay vector to the next, in samples.
     theiler : int
-        Pairs less than this many samples apart are left out. They recur in any smooth signal.
+        The Theiler window: pairs less than this many samples apart are left out, since they recur
+        in any smooth signal.
     norm : {"chebyshev", "euclidean"}
+        The distance between two vectors: their largest difference in any coordinate, or the root of
+        the sum of the squared differences.
     backend : {"auto", "cpu", "gpu"}
+        Where the work runs. "auto" takes a GPU if there is one, and otherwise the CPU.
 
     Returns
     -------
-    array, (..., channel, other_channel)
-        Symmetric: about 0 for independent channels, and 1 for equal ones. A channel that is flat or
-        holds NaN or infinity has NaN in its own row and column.
+    array
+        A symmetric matrix, shaped (..., channel, other_channel): about 0 for independent channels,
+        and 1 for equal ones. A channel that is flat or holds NaN or infinity has NaN in its own row
+        and column.
+
+    See Also
+    --------
+    joint_recurrence_rate : Joint recurrence between the trials of one channel.
+
+    References
+    ----------
+    Marwan N, Romano MC, Thiel M, Kurths J (2007). Recurrence plots for the analysis of complex
+    systems. Physics Reports 438, 237-329. doi:10.1016/j.physrep.2006.11.001
 
     Examples
     --------

@@ -27,18 +27,33 @@ _ALPHABET = Axis("alphabet", 3, list(maps.ALPHABETS))
 
 
 def walsh_symbols(codes: Any, *, backend: Backend = "auto") -> Any:
-    """Write 16-bit codes as letters, high bits first: 00 is A, 01 is C, 10 is G and 11 is T.
+    """Write 16-bit codes as the letters A, C, G and T, from which a Walsh map is made.
+
+    Each pair of bits is one letter, and the high bits come first::
+
+        00 -> A    01 -> C    10 -> G    11 -> T
 
     Parameters
     ----------
     codes : int, array_like, CuPy or Dask array, or DataArray
         Whole numbers from 0 to 65535. Time is the last axis, or the ``time`` dimension.
     backend : {"auto", "cpu", "gpu"}
+        Accepted so that all measures can be called alike. This one always runs on the CPU.
 
     Returns
     -------
     str or array of str
         A string for each series, with 8 letters for each code.
+
+    See Also
+    --------
+    walsh_map : Scales a signal to such codes, and maps their letters to points.
+
+    References
+    ----------
+    Stepanyan IV, Lednev MY (2025). Investigation of wave processes and rhythmic activity of the
+    human brain using the Walsh orthogonal function system. Izvestiya VUZ. Applied Nonlinear
+    Dynamics 33(4), 545-556. In Russian. doi:10.18500/0869-6632-003175
 
     Examples
     --------
@@ -89,36 +104,62 @@ def walsh_map(
 ) -> Any:
     """Map a signal, read as a sequence of A, C, G and T, to points in three dimensions.
 
-    Each sample is rounded to a 16-bit code, which is 8 symbols. The symbols are read as bits in
-    three sub-alphabets: X is 1 for A and G, Y for G and T, and Z for C and G. Each N-mer of
-    `scale` symbols gives one point (Stepanyan and Lednev 2025).
+    Each sample is rounded to a 16-bit code, and each pair of its bits is a symbol. The symbols are
+    then read as bits in three sub-alphabets::
+
+        code = round(65535 * (x - low) / (high - low))
+
+        bits of the code   00  01  10  11
+        symbol              A   C   G   T
+        X                   1   0   1   0
+        Y                   0   0   1   1
+        Z                   0   1   1   0
+
+    An N-mer is a run of N symbols. It gives one point, with a coordinate from its N bits in each of
+    X, Y and Z.
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, MNE Raw or Epochs, or strings
-        Time is the last axis, or the ``time`` dimension. A string of symbols is one series.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. A string of A, C, G and T is one series.
     kind : {"integral", "structural", "frequency"}
-        A coordinate is the N-mer's count of ones, its bits as a number, or how often it occurs.
+        What a coordinate is: the number of ones in the N-mer, its bits read as a binary number, or
+        how often those bits occur among all the N-mers.
     scale : int, optional
-        N, in symbols. By default the paper's: 1600, 16 and 8 for the three kinds. A structural
-        scale above 53, whose values a float64 would round, needs `relative`.
+        N, in symbols; a sample has 8. By default the paper's: 1600 (integral), 16 (structural) or 8
+        (frequency). A structural scale above 53, whose values a float64 would round, needs
+        `relative`.
     step : int, optional
-        Symbols from one N-mer to the next. By default 1 for the integral kind, else `scale`.
+        The symbols from one N-mer to the next. By default 1 for the integral kind, else `scale`.
     relative : bool
         Divide by `scale` (integral), by 2^scale, keeping the first 53 bits (structural), or by the
         number of points (frequency).
     value_range : (low, high), optional
-        The values of the codes 0 and 65535, each a number or one for each series. By default,
-        each series' least and greatest sample.
+        The values of the codes 0 and 65535, each a number or one for each series. By default, each
+        series' least and greatest sample.
     clip : bool
         Give a sample outside `value_range` the nearest code. Otherwise it is an error.
     backend : {"auto", "cpu", "gpu"}
+        Where the work runs. "auto" takes a GPU if there is one, and otherwise the CPU.
 
     Returns
     -------
     array
-        float64, [..., point, 3]. All NaN for a series with NaN or infinity, and for a flat one
-        without `value_range`.
+        The points, as float64, shaped (..., point, 3). All NaN for a series that holds NaN or
+        infinity, and for a flat one without `value_range`.
+
+    See Also
+    --------
+    WalshStream : The same map, of samples that arrive in blocks.
+    walsh_clusters : The clusters of the frequency map.
+    gpu_eeg.plot.walsh_panel : Draws the three maps.
+
+    References
+    ----------
+    Stepanyan IV, Lednev MY (2025). Investigation of wave processes and rhythmic activity of the
+    human brain using the Walsh orthogonal function system. Izvestiya VUZ. Applied Nonlinear
+    Dynamics 33(4), 545-556. In Russian. doi:10.18500/0869-6632-003175
 
     Examples
     --------
@@ -168,33 +209,57 @@ def walsh_clusters(
     clip: bool = False,
     backend: Backend = "auto",
 ) -> Any:
-    """Find the clusters of a signal's frequency map: peaks of density with deep valleys between.
+    """Find the clusters of a signal's Walsh frequency map.
 
-    A longer series resolves more clusters, so compare series of equal length.
+    The signal is written as symbols, 8 for each sample, and each N-mer (a run of N symbols) gives a
+    point: how often its bits occur in each of three sub-alphabets. A count n varies by chance by
+    about sqrt(n), so the points are placed at::
+
+        position = 2 * sqrt(n) / bandwidth
+
+    A cluster is a peak of their density. Two peaks are one cluster unless the density between them
+    falls below half of the lower one. The map is that of Stepanyan and Lednev, and this rule for
+    its clusters is gpu_eeg's. A longer series resolves more clusters, so compare series of equal
+    length.
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, MNE Raw or Epochs, or strings
-        Time is the last axis, or the ``time`` dimension. A string of symbols is one series.
-    scale, step : int
-        The symbols in an N-mer (a sample has 8), and from one to the next: by default `scale`.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. A string of A, C, G and T is one series.
+    scale : int
+        The number N of symbols in an N-mer.
+    step : int, optional
+        The symbols from one N-mer to the next. By default `scale`.
     bandwidth : float
         How far the density is smoothed, in standard deviations of a count's chance variation.
     min_share : float
-        The least share of the points that makes a cluster, from 0.001 to 1. A smaller group
-        joins a cluster nearby, or else stays unclustered.
+        The least share of the points that makes a cluster, from 0.001 to 1. A smaller group joins a
+        cluster nearby, or else stays unclustered.
     value_range : (low, high), optional
-        The values of the codes 0 and 65535. By default, each series' least and greatest sample.
+        The values of the codes 0 and 65535, each a number or one for each series. By default, each
+        series' least and greatest sample.
     clip : bool
         Give a sample outside `value_range` the nearest code. Otherwise it is an error.
     backend : {"auto", "cpu", "gpu"}
+        Where the work runs. "auto" takes a GPU if there is one, and otherwise the CPU.
 
     Returns
     -------
-    dict of arrays, or Dataset
-        ``cluster_count``; ``cluster_centre`` [..., cluster, 3], in absolute frequencies;
-        ``cluster_size`` [..., cluster] and ``unclustered_size``, in points. The largest cluster
-        is first, and NaN pads the rest of the 1 / `min_share` places.
+    dict of arrays, or Dataset for labelled input
+        ``cluster_count``; ``cluster_centre``, shaped (..., cluster, 3), in absolute frequencies;
+        ``cluster_size``, shaped (..., cluster), and ``unclustered_size``, both in points. The
+        largest cluster is first, and NaN pads the rest of the 1 / `min_share` places.
+
+    See Also
+    --------
+    walsh_map : The points themselves.
+
+    References
+    ----------
+    Stepanyan IV, Lednev MY (2025). Investigation of wave processes and rhythmic activity of the
+    human brain using the Walsh orthogonal function system. Izvestiya VUZ. Applied Nonlinear
+    Dynamics 33(4), 545-556. In Russian. doi:10.18500/0869-6632-003175
 
     Examples
     --------

@@ -24,10 +24,15 @@ from gpu_eeg.measures.walsh.stream import FrequencyCounter, SampleBuffer
 
 
 class WalshStream:
-    """Map blocks of samples as they arrive.
+    """Make the Walsh map of a signal whose samples arrive in blocks.
 
-    For the integral and structural kinds, the results of `push`, end to end, are `walsh_map` of
-    the whole signal with the same `value_range`, and memory does not grow.
+    Each sample is rounded to a 16-bit code, which is 8 symbols of two bits::
+
+        code = round(65535 * (x - low) / (high - low))
+
+    Each N-mer, a run of N symbols, gives a point in three dimensions. For the integral and
+    structural kinds, the results of `push`, end to end, are `walsh_map` of the whole signal with
+    the same `value_range`, and memory does not grow.
 
     Frequencies change as samples arrive. For that kind `push` returns the new points from the
     counts so far, and `frequency_map` returns all points from those counts, as `walsh_map` would.
@@ -38,17 +43,27 @@ class WalshStream:
     Parameters
     ----------
     kind : {"integral", "structural", "frequency"}
-        A coordinate is the N-mer's count of ones, its bits as a number, or how often it occurs.
-    scale, step : int, optional
-        The symbols in an N-mer (by default 1600, 16 and 8 for the three kinds), and from one to
-        the next (by default 1 for the integral kind, else `scale`).
+        What a coordinate is: the number of ones in the N-mer, its bits read as a binary number, or
+        how often those bits occur among all the N-mers.
+    scale : int, optional
+        N, in symbols. By default 1600 (integral), 16 (structural) or 8 (frequency).
+    step : int, optional
+        The symbols from one N-mer to the next. By default 1 for the integral kind, else `scale`.
     value_range : (low, high)
         The values of the codes 0 and 65535, each a number or one for each channel, in order.
     relative : bool
-        Divide by `scale`, by 2^scale, or by the number of points, for the three kinds.
+        Divide by `scale` (integral), by 2^scale (structural), or by the number of points
+        (frequency).
     clip : bool
         Give a sample outside `value_range` the nearest code. Otherwise it is an error.
     backend : {"cpu", "auto", "gpu"}
+        Where the work runs. "auto" takes a GPU if there is one, and otherwise the CPU.
+
+    References
+    ----------
+    Stepanyan IV, Lednev MY (2025). Investigation of wave processes and rhythmic activity of the
+    human brain using the Walsh orthogonal function system. Izvestiya VUZ. Applied Nonlinear
+    Dynamics 33(4), 545-556. In Russian. doi:10.18500/0869-6632-003175
 
     Examples
     --------
@@ -82,10 +97,28 @@ class WalshStream:
         self._device = False
 
     def push(self, block: Any) -> Any:
-        """Take (channel, time) or (time,) samples, and return the points that they complete.
+        """Take the next samples, and return the points that they complete.
 
-        The result is [..., point, 3], and may be empty. It is CuPy for CuPy input, else NumPy.
-        A block that is refused leaves the stream as it was.
+        Parameters
+        ----------
+        block : array_like, CuPy or Dask array, DataArray, or MNE Raw
+            The samples, as (channel, time) or (time,), with the same channels each time. A block
+            that is refused leaves the stream as it was.
+
+        Returns
+        -------
+        array
+            The new points, shaped (..., point, 3); there may be none. It is a CuPy array for CuPy
+            input, and otherwise a NumPy array.
+
+        Examples
+        --------
+        >>> import gpu_eeg as ge
+        >>> stream = ge.WalshStream("integral", scale=16, step=8, value_range=(0, 65535))
+        >>> stream.push([26481]).shape  # An N-mer of 16 symbols needs two samples.
+        (0, 3)
+        >>> stream.push([26481])
+        array([[ 4.,  6., 10.]])
         """
         signal = as_signal(block, "block")
         if is_labelled(signal):
@@ -108,7 +141,24 @@ class WalshStream:
         return self._restore_batch(self._state.push(levels, get_kernels(self._backend)))
 
     def frequency_map(self) -> Any:
-        """Return the frequency map of all the samples so far, [..., point, 3]."""
+        """Return the frequency map of all the samples so far. The kind must be "frequency".
+
+        Returns
+        -------
+        array
+            A point for each N-mer, shaped (..., point, 3), from the counts as they are now.
+
+        Examples
+        --------
+        >>> import gpu_eeg as ge
+        >>> stream = ge.WalshStream("frequency", value_range=(0, 65535))
+        >>> first, second = stream.push([26481]), stream.push([26481])
+        >>> first
+        array([[1., 1., 1.]])
+        >>> stream.frequency_map()
+        array([[2., 2., 2.],
+               [2., 2., 2.]])
+        """
         if self._mapping.kind != "frequency":
             raise UsageError(
                 f"This stream is of the {self._mapping.kind} kind, and keeps no points. "
@@ -117,6 +167,14 @@ class WalshStream:
         if not isinstance(self._state, FrequencyCounter):
             raise UsageError("The stream has had no samples. Call push first.")
         return self._restore_batch(self._state.all_points())
+
+    def __repr__(self) -> str:
+        mapping = self._mapping
+        blocks = "no samples yet" if self._state is None else f"{math.prod(self._batch)} series"
+        return (
+            f"WalshStream(kind={mapping.kind!r}, scale={mapping.scale}, step={mapping.step}, "
+            f"relative={mapping.relative}, {blocks})"
+        )
 
     def _broadcast_ends(self, batch: tuple[int, ...]) -> list[Any]:
         try:

@@ -23,6 +23,7 @@ from gpu_eeg.arrays.common.containers import (
 from gpu_eeg.arrays.common.dispatch import CHUNK_SAMPLES, Output, apply
 from gpu_eeg.errors import UsageError
 from gpu_eeg.kernels.backends import Backend
+from gpu_eeg.measures.graphs.reprs import describe_range, describe_shape, in_memory
 from gpu_eeg.measures.graphs.word_graph import (
     Multichannel,
     Rounding,
@@ -40,10 +41,24 @@ _DECIMALS = 5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WordGraphBatch:
-    """The graphs of a batch of series. Index it, or `sel` by label, to get a `WordGraph`.
+    """The graphs of a batch of series, as `word_graph` returns them.
+
+    Index it, iterate over it, or use `sel`, to get a `WordGraph`. `count_cycles` and `count_paths`
+    take the whole batch.
 
     Properties such as `node_count` are float arrays of the input's kind, with the shape of the
     batch. They are NaN for a series that holds NaN or infinity.
+
+    Examples
+    --------
+    >>> import gpu_eeg as ge
+    >>> graphs = ge.word_graph([[1, 2, 3, 4], [1, 2, 1, 1]], decimals=0, word_length=1)
+    >>> graphs
+    WordGraphBatch(shape=(2,), node_count=2 to 4, edge_count=3)
+    >>> graphs.node_count
+    array([4., 2.])
+    >>> graphs[1]
+    WordGraph(node_count=2, edge_count=3, euler_number=1, directed=True)
     """
 
     _graphs: Any
@@ -53,42 +68,108 @@ class WordGraphBatch:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of the batch: that of the input, without time."""
         return tuple(self._graphs.shape)
 
     @property
     def node_count(self) -> Any:
+        """The number of distinct words in each graph."""
         return self._gather("node_count")
 
     @property
     def edge_count(self) -> Any:
+        """The number of distinct edges in each graph, loops included."""
         return self._gather("edge_count")
 
     @property
     def euler_number(self) -> Any:
+        """Distinct edges minus vertices, for each graph: -1 for a chain."""
         return self._gather("euler_number")
 
     @property
     def weighted_euler_number(self) -> Any:
+        """All transitions from one word to the next, minus vertices, for each graph."""
         return self._gather("weighted_euler_number")
 
     def sel(self, **labels: Any) -> Any:
-        """Choose graphs by label, as in ``graphs.sel(channel="O1")``."""
+        """Choose graphs by label. The input must have been a DataArray or an MNE object.
+
+        Parameters
+        ----------
+        **labels
+            For each dimension to select along, a label or a list of labels, as in xarray.
+
+        Returns
+        -------
+        WordGraph or WordGraphBatch
+            The graph itself if one is left and it is in memory, and otherwise a batch.
+
+        Examples
+        --------
+        >>> import xarray as xr, gpu_eeg as ge
+        >>> x = xr.DataArray([[1, 2, 3], [1, 2, 1]], {"channel": ["O1", "O2"]}, ("channel", "time"))
+        >>> ge.word_graph(x, decimals=0, word_length=1).sel(channel="O2")
+        WordGraph(node_count=2, edge_count=2, euler_number=0, directed=True)
+        """
         if not is_labelled(self._graphs):
             raise UsageError("These graphs came from an array without labels. Index by position.")
         return _graph_or_batch(self._graphs.sel(labels), self._device)
 
     def compute(self) -> Any:
-        """Build the graphs of a Dask array once, and keep them in memory."""
+        """Build the graphs of a Dask array once, and keep them in memory.
+
+        Returns
+        -------
+        WordGraph or WordGraphBatch
+            The graph itself if the batch has no dimensions, and otherwise a batch.
+
+        Examples
+        --------
+        >>> import dask.array as da, gpu_eeg as ge
+        >>> graphs = ge.word_graph(da.asarray([[1, 2, 3], [1, 2, 1]]), decimals=0, word_length=1)
+        >>> graphs
+        WordGraphBatch(shape=(2,), not computed yet)
+        >>> graphs.compute().node_count
+        array([3., 2.])
+        """
         if not hasattr(self._graphs, "compute"):
             return self
         return _graph_or_batch(self._graphs.compute(), self._device)
 
     def to_networkx(self) -> Any:
-        """Convert a batch of no dimensions, computing it if it is lazy."""
+        """Convert a batch of no dimensions to networkx, computing it if it is lazy.
+
+        Returns
+        -------
+        networkx.DiGraph or networkx.Graph
+            The graph, with a ``weight`` on each node and edge.
+
+        Examples
+        --------
+        >>> import dask.array as da, gpu_eeg as ge
+        >>> graphs = ge.word_graph(da.asarray([[1, 2, 3], [1, 2, 1]]), decimals=0, word_length=1)
+        >>> list(graphs[1].to_networkx().edges)
+        [(0, 1), (1, 0)]
+        """
         return single_graph(self).to_networkx()
 
     def to_graphml(self, path: str | os.PathLike[str]) -> None:
-        """Write a batch of no dimensions as GraphML, computing it if it is lazy."""
+        """Write a batch of no dimensions as GraphML, computing it if it is lazy.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. A name that ends in ``.gz`` is compressed.
+
+        Examples
+        --------
+        >>> import dask.array as da, networkx as nx, tempfile, gpu_eeg as ge
+        >>> graphs = ge.word_graph(da.asarray([[1, 2, 3], [1, 2, 1]]), decimals=0, word_length=1)
+        >>> path = f"{tempfile.mkdtemp()}/first.graphml"
+        >>> graphs[0].to_graphml(path)
+        >>> len(nx.read_graphml(path))
+        3
+        """
         single_graph(self).to_graphml(path)
 
     def __getitem__(self, index: Any) -> Any:
@@ -102,7 +183,15 @@ class WordGraphBatch:
         return (self[index] for index in range(len(self)))
 
     def __repr__(self) -> str:
-        return f"WordGraphBatch(shape={self.shape})"
+        shape, entries = describe_shape(self._graphs), in_memory(self._graphs)
+        if entries is None:
+            return f"WordGraphBatch(shape={shape}, not computed yet)"
+        graphs = [entry for entry in entries.flat if isinstance(entry, WordGraph)]
+        nodes = describe_range([graph.node_count for graph in graphs])
+        edges = describe_range([graph.edge_count for graph in graphs])
+        missing = entries.size - len(graphs)
+        note = f", {missing} without a graph" if missing else ""
+        return f"WordGraphBatch(shape={shape}, node_count={nodes}, edge_count={edges}{note})"
 
     def _gather(self, name: str) -> Any:
         def read(graph: Any) -> list[float]:
@@ -125,19 +214,34 @@ def word_graph(
 ) -> Any:
     """Build the graph whose vertices are a series' distinct words, each joined to the next.
 
+    The samples are coarsened to L decimals, and cut into words of N samples, one every K::
+
+        c[i]    = truncate(x[i] * 10^L)
+        word[k] = (c[k * K], ..., c[k * K + N - 1])
+
+    An edge joins ``word[k]`` to ``word[k + 1]``. A series that never repeats a word gives a chain,
+    and each return to an earlier word closes cycles. The Euler number, edges minus vertices,
+    measures how many returns there are.
+
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
     decimals : int
         The number L of decimals that each sample keeps, in the unit of `x`. For steps of 10 uV,
         give 5 if `x` is in volts, as in MNE, and -1 if it is in microvolts.
-    word_length, step : int
-        The samples N in a word, and the samples K from one word to the next.
+    word_length : int
+        The number N of samples in a word.
+    step : int
+        The number K of samples from the start of one word to the start of the next.
     directed : bool
+        Whether an edge leads from a word to the next, or joins the two without a direction.
     backend : {"auto", "cpu", "gpu"}
+        Where the work runs. "auto" takes a GPU if there is one, and otherwise the CPU.
     rounding : {"truncate", "round", "floor"}
-        Toward zero, to the nearest with halves away from zero, or downward.
+        How the other decimals are dropped: toward zero, to the nearest with halves away from zero,
+        or downward.
     multichannel : {"each", "interleaved", "joint"}
         "each" gives every channel a graph. The others build one graph, or none if a channel has
         NaN: "interleaved" takes a word from each channel in turn, and a "joint" word spans all
@@ -152,6 +256,18 @@ def word_graph(
         Either has `node_count`, `edge_count`, `euler_number` and `weighted_euler_number`: ints for
         one series; for a batch, arrays that keep its labels and stay lazy. They are NaN for a
         series that holds NaN or infinity.
+
+    See Also
+    --------
+    count_cycles : The number of a graph's simple cycles.
+    count_paths : The number of its simple paths.
+    gpu_eeg.plot.tangle : Draws it.
+
+    References
+    ----------
+    Aristov VV, Kubryak OV, Stepanyan IV (2023). Calculation of the cyclic characteristics of the
+    electroencephalogram for investigation of the electrical activity of the brain. Izvestiya VUZ.
+    Applied Nonlinear Dynamics 31(4), 469-483. doi:10.18500/0869-6632-003051
 
     Examples
     --------

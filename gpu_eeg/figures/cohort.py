@@ -36,12 +36,18 @@ def distributions(metrics: Any, measures: Names = None, *, by: str | None = None
     Parameters
     ----------
     metrics : xarray.Dataset
-        A study's group such as ``metrics/complexity``, or a selection from it.
+        The results of one analysis, such as ``study.metrics("complexity")``, or a selection from
+        them.
     measures : str or sequence of str, optional
-        The variables to draw, a panel each. By default the analysis's main ones.
+        The variables to draw, each in its own panel. By default the analysis's main ones.
     by : str, optional
-        The column of metadata that makes the groups. By default the first of `condition`,
-        `task`, `group`, `session` and `run` that has several values.
+        The column of metadata that makes the groups. By default the first of ``condition``,
+        ``task``, ``group``, ``session`` and ``run`` that has several values.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each measure.
 
     Examples
     --------
@@ -60,8 +66,23 @@ def distributions(metrics: Any, measures: Names = None, *, by: str | None = None
 def condition_maps(metrics: Any, measure: str, *, by: str | None = None) -> Figure:
     """Draw one measure on the scalp: each group's median at each channel, on one scale.
 
-    Channels with no position in the 10-05 system are drawn as bars. `metrics` and `by` are as in
-    `distributions`.
+    Flagged epochs are left out. Channels with no position in the 10-05 system are drawn as bars.
+
+    Parameters
+    ----------
+    metrics : xarray.Dataset
+        The results of one analysis, such as ``study.metrics("complexity")``, or a selection from
+        them.
+    measure : str
+        The variable to draw, such as ``"sample_entropy"``.
+    by : str, optional
+        The column of metadata that makes the groups. By default the first of ``condition``,
+        ``task``, ``group``, ``session`` and ``run`` that has several values.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A map for each group.
 
     Examples
     --------
@@ -86,7 +107,23 @@ def channel_profiles(metrics: Any, measures: Names = None, *, by: str | None = N
     """Draw measures against channel: the median and quartiles over each group's subjects.
 
     It suits any montage. With ``"cycle_seconds"`` it shows how long each channel's cycles took.
-    Over six groups are drawn as a heat map. The parameters are those of `distributions`.
+    Flagged epochs are left out. More than six groups are drawn as a heat map.
+
+    Parameters
+    ----------
+    metrics : xarray.Dataset
+        The results of one analysis, such as ``study.metrics("complexity")``, or a selection from
+        them.
+    measures : str or sequence of str, optional
+        The variables to draw, each in its own panel. By default the analysis's main ones.
+    by : str, optional
+        The column of metadata that makes the groups. By default the first of ``condition``,
+        ``task``, ``group``, ``session`` and ``run`` that has several values.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each measure.
 
     Examples
     --------
@@ -107,7 +144,23 @@ def time_courses(metrics: Any, measures: Names = None, *, by: str | None = None)
 
     Each recording is averaged over its channels. Gaps are left out of the time axis, and
     neighbouring epochs are pooled so that there are at most 240 points. A line is drawn where at
-    least half the group's subjects have a value. The parameters are those of `distributions`.
+    least half the group's subjects have a value.
+
+    Parameters
+    ----------
+    metrics : xarray.Dataset
+        The results of one analysis, such as ``study.metrics("complexity")``, or a selection from
+        them.
+    measures : str or sequence of str, optional
+        The variables to draw, each in its own panel. By default the analysis's main ones.
+    by : str, optional
+        The column of metadata that makes the groups. By default the first of ``condition``,
+        ``task``, ``group``, ``session`` and ``run`` that has several values.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each measure.
 
     Examples
     --------

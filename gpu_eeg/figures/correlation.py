@@ -21,14 +21,29 @@ _NEEDED = (
 def correlation_curves(
     metrics: Any, recording: str | None = None, channel: str | None = None, epoch: int | None = None
 ) -> Figure:
-    """Draw log C against log r with each fitted stretch, and the slopes against the dimension.
+    """Draw the correlation sums of one epoch, and the slopes that give its correlation dimension.
 
     Parameters
     ----------
     metrics : xarray.Dataset
-        The group ``metrics/complexity`` of a study, or a selection from it.
-    recording, channel, epoch : optional
-        Each is needed where `metrics` holds several.
+        The results in ``study.metrics("complexity")``, or a selection from them.
+    recording : str, optional
+        The recording to draw. It is needed where `metrics` holds several.
+    channel : str, optional
+        The channel to draw. It is needed where `metrics` holds several.
+    epoch : int, optional
+        The number of the epoch to draw. It is needed where `metrics` holds several.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Two panels: log C against log r with each fitted stretch, and the slopes against the
+        embedding dimension.
+
+    References
+    ----------
+    Grassberger P, Procaccia I (1983). Measuring the strangeness of strange attractors. Physica D 9,
+    189-208. doi:10.1016/0167-2789(83)90298-1
 
     Examples
     --------

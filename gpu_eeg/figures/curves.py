@@ -21,9 +21,21 @@ def multiscale_curves(metrics: Any, *, by: str | None = None) -> Figure:
     Parameters
     ----------
     metrics : xarray.Dataset
-        A study's ``metrics/entropy``, or a selection from it, such as some channels.
+        The results in ``study.metrics("entropy")``, or a selection from them, such as some
+        channels.
     by : str, optional
-        The column of metadata that makes the groups, as in `distributions`.
+        The column of metadata that makes the groups. By default the first of ``condition``,
+        ``task``, ``group``, ``session`` and ``run`` that has several values.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One curve over the scales for each group.
+
+    References
+    ----------
+    Costa M, Goldberger AL, Peng CK (2002). Multiscale entropy analysis of complex physiologic time
+    series. Physical Review Letters 89, 068102. doi:10.1103/PhysRevLett.89.068102
 
     Examples
     --------
@@ -45,9 +57,16 @@ def band_powers(metrics: Any, *, by: str | None = None) -> Figure:
     Parameters
     ----------
     metrics : xarray.Dataset
-        A study's ``metrics/spectrum``, or a selection from it, such as some channels.
+        The results in ``study.metrics("spectrum")``, or a selection from them, such as some
+        channels.
     by : str, optional
-        The column of metadata that makes the groups, as in `distributions`.
+        The column of metadata that makes the groups. By default the first of ``condition``,
+        ``task``, ``group``, ``session`` and ``run`` that has several values.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One curve over the bands for each group.
 
     Examples
     --------

@@ -21,7 +21,13 @@ def flagged_epochs(metrics: Any) -> Figure:
     Parameters
     ----------
     metrics : xarray.Dataset
-        A study's group such as ``metrics/complexity``, or a selection from it.
+        The results of one analysis, such as ``study.metrics("complexity")``, or a selection from
+        them.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The shares, by channel and flag.
 
     Examples
     --------

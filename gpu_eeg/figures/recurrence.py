@@ -34,17 +34,42 @@ def recurrence_plot(
 ) -> Figure:
     """Draw the recurrence plot of a series; for two, each one's and then their joint plot.
 
-    Each title gives the share of cells that recur. Where there are more cells than pixels, a
-    pixel's shade is the share of its cells.
+    A cell (i, j) recurs if the delay vectors at those times lie within the threshold r. Each title
+    gives the share of cells that recur. Where there are more cells than pixels, a pixel's shade is
+    the share of its cells.
 
     Parameters
     ----------
-    x, y : (time,) array or DataArray
-        One series, or two of equal length, such as two trials. At most 15,000 samples.
-    radius, tolerance, recurrence_rate, dimension, delay, norm
-        As in `recurrence_matrix`: each series has its own `tolerance` or `recurrence_rate`.
+    x : array_like or DataArray
+        One series, of at most 15,000 samples.
+    y : array_like or DataArray, optional
+        A second series of the same length, such as another trial.
+    radius : float, optional
+        The threshold r in the signal's unit. Give at most one of `radius`, `tolerance` and
+        `recurrence_rate`.
+    tolerance : float, optional
+        The threshold r in standard deviations of each series. If no threshold is given, it is 0.2.
+    recurrence_rate : float, optional
+        Give each series the smallest threshold at which this share of its pairs recur.
+    dimension : int
+        The embedding dimension m: the number of samples in a delay vector.
+    delay : int
+        The step from one sample of a delay vector to the next, in samples.
+    norm : {"chebyshev", "euclidean"}
+        The distance between two vectors: their largest difference in any coordinate, or the root of
+        the sum of the squared differences.
     sfreq : float, optional
         The sampling rate in Hz. By default that of `x`; without one, time is in samples.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One plot, or three for two series.
+
+    References
+    ----------
+    Marwan N, Romano MC, Thiel M, Kurths J (2007). Recurrence plots for the analysis of complex
+    systems. Physics Reports 438, 237-329. doi:10.1016/j.physrep.2006.11.001
 
     Examples
     --------

@@ -41,11 +41,21 @@ def sleep_measures(
     Parameters
     ----------
     metrics : xarray.Dataset
-        The group ``metrics/sleep`` of a study, or a selection from it.
+        The results in ``study.metrics("sleep")``, or a selection from them.
     recording : str, optional
-        Needed where `metrics` holds several.
+        The night to draw. It is needed where `metrics` holds several.
     channel : str, optional
-        By default the first that was staged in this recording.
+        The channel to draw. By default the first that was staged in this recording.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The hypnogram, and under it a panel for each measure.
+
+    References
+    ----------
+    Antipov OI, Zakharov AV. Combining methods of frequency filtering and nonlinear analysis for
+    somnological study of EEG signals. In Russian.
 
     Examples
     --------
@@ -109,13 +119,23 @@ def hypnograms(
     Parameters
     ----------
     metrics : xarray.Dataset
-        The group ``metrics/sleep`` of a study, or a selection from it.
+        The results in ``study.metrics("sleep")``, or a selection from them.
     recording : str, optional
-        Needed where `metrics` holds several.
+        The night to draw. It is needed where `metrics` holds several.
     channel : str, optional
-        By default the first that was staged in this recording.
+        The channel to draw. By default the first that was staged in this recording.
     methods : str or sequence of str, optional
-        The stagers to show, a panel each. By default all.
+        The stagers to show, such as ``"combined"``. By default all.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each stager.
+
+    References
+    ----------
+    Antipov OI, Zakharov AV. Combining methods of frequency filtering and nonlinear analysis for
+    somnological study of EEG signals. In Russian.
 
     Examples
     --------

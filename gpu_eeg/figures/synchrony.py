@@ -32,9 +32,15 @@ def synchrony_maps(metrics: Any, *, by: str | None = None) -> Figure:
     Parameters
     ----------
     metrics : xarray.Dataset
-        A study's ``metrics/synchrony``, or a selection from it.
+        The results in ``study.metrics("synchrony")``, or a selection from them.
     by : str, optional
-        The column of metadata that makes the groups, as in `distributions`.
+        The column of metadata that makes the groups. By default the first of ``condition``,
+        ``task``, ``group``, ``session`` and ``run`` that has several values.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A matrix and a map for each group.
 
     Examples
     --------

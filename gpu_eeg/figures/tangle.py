@@ -34,6 +34,17 @@ def tangle(graph: Any) -> Figure:
     graph : WordGraph
         The result of `word_graph` for one series, or one graph of a batch.
 
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The drawing of the graph.
+
+    References
+    ----------
+    Aristov VV, Kubryak OV, Stepanyan IV (2023). Calculation of the cyclic characteristics of the
+    electroencephalogram for investigation of the electrical activity of the brain. Izvestiya VUZ.
+    Applied Nonlinear Dynamics 31(4), 469-483. doi:10.18500/0869-6632-003051
+
     Examples
     --------
     >>> import gpu_eeg as ge

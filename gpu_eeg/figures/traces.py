@@ -45,15 +45,37 @@ def coarsened_traces(
 
     Parameters
     ----------
-    x : (channel, time) or (time,) array, DataArray, or MNE Raw
-    decimals, word_length, step, directed, rounding
-        As in `word_graph`.
+    x : array_like, DataArray or MNE Raw
+        The signal, as (channel, time) or (time,).
+    decimals : int
+        The number L of decimals that each sample keeps, in the unit of `x`. For steps of 10 uV,
+        give 5 if `x` is in volts, as in MNE, and -1 if it is in microvolts.
+    word_length : int
+        The number N of samples in a word.
+    step : int
+        The number K of samples from the start of one word to the start of the next.
+    directed : bool
+        Whether an edge leads from a word to the next, or joins the two without a direction.
+    rounding : {"truncate", "round", "floor"}
+        How the other decimals are dropped: toward zero, to the nearest with halves away from zero,
+        or downward.
     sfreq : float, optional
         The sampling rate in Hz. By default the input's own; without one, time is in samples.
     unit : str, optional
         The unit of the samples, such as "V" or "uV". By default the input's own.
     channel_names : sequence of str, optional
-        By default the input's own, or else numbers.
+        A name for each channel. By default the input's own, or else numbers.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The channels' traces, one above the other.
+
+    References
+    ----------
+    Aristov VV, Kubryak OV, Stepanyan IV (2023). Calculation of the cyclic characteristics of the
+    electroencephalogram for investigation of the electrical activity of the brain. Izvestiya VUZ.
+    Applied Nonlinear Dynamics 31(4), 469-483. doi:10.18500/0869-6632-003051
 
     Examples
     --------

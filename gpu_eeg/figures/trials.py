@@ -31,13 +31,23 @@ def scalp_maps(results: Any, subject: str | None = None, *, quantity: Quantity =
 
     Parameters
     ----------
-    results : Dataset
-        A study's ``metrics/trials``, or a selection from it.
+    results : xarray.Dataset
+        The results in ``study.metrics("trials")``, or a selection from them.
     subject : str, optional
-        Needed where there are several.
+        The subject to draw. It is needed where `results` holds several.
     quantity : {"rate", "difference", "over_chance"}
         The joint recurrence rate, on a logarithmic scale; each event's rate less the background's,
         which is what is tested; or the rate over what trials with unrelated timing would give.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The subject's maps, side by side.
+
+    References
+    ----------
+    Selskii AO, Zhuravlev MO, Runnova AE, Emelyanova EP (2021). [Recurrence analysis applied to
+    finding individual features in human EEG]. In Russian. doi:10.31857/S0367676521010257
 
     Examples
     --------
@@ -92,10 +102,23 @@ def scalp_maps(results: Any, subject: str | None = None, *, quantity: Quantity =
 def importance_maps(results: Any) -> Figure:
     """Draw, for each event, the share of subjects in whom each channel is important.
 
+    A channel is important where its trials recur together significantly more often than stretches
+    of background do.
+
     Parameters
     ----------
-    results : Dataset
-        A study's ``metrics/trials``, or a selection from it.
+    results : xarray.Dataset
+        The results in ``study.metrics("trials")``, or a selection from them.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A map for each event that was tested.
+
+    References
+    ----------
+    Selskii AO, Zhuravlev MO, Runnova AE, Emelyanova EP (2021). [Recurrence analysis applied to
+    finding individual features in human EEG]. In Russian. doi:10.31857/S0367676521010257
 
     Examples
     --------

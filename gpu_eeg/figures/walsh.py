@@ -70,17 +70,39 @@ def walsh_panel(
 
     Parameters
     ----------
-    x : (time,) array, DataArray, or MNE Raw with one channel
+    x : array_like, DataArray or MNE Raw
+        The samples of one channel.
     coordinates : {"cartesian", "polar", "cylindrical", "spherical"}
         "polar" draws each plane's first axis as an angle and its second as a radius. The last two
         do so too, and in 3-D take X as the azimuth, Y as the radius, and Z as the height or the
         elevation. Each runs from its least value to its greatest.
-    scale, step : dict, optional
-        By kind, as in ``scale={"integral": 800}``. By default, those of `walsh_map`.
-    value_range, clip
-        As in `walsh_map`.
-    sfreq, unit, title : optional
-        By default the input's own rate, unit and channel name.
+    scale : dict, optional
+        The symbols in an N-mer for each kind of map, as in ``{"integral": 800}``; a sample has 8.
+        By default 1600 (integral), 16 (structural) and 8 (frequency).
+    step : dict, optional
+        The symbols from one N-mer to the next for each kind of map. By default 1 for the integral
+        kind, and the scale for the others.
+    value_range : (low, high), optional
+        The values of the 16-bit codes 0 and 65535. By default, the least and greatest sample.
+    clip : bool
+        Give a sample outside `value_range` the nearest code. Otherwise it is an error.
+    sfreq : float, optional
+        The sampling rate in Hz. By default the input's own.
+    unit : str, optional
+        The unit of the samples, such as "V" or "uV". By default the input's own.
+    title : str, optional
+        The figure's title. By default the channel's name.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The signal, and under it the views of each map.
+
+    References
+    ----------
+    Stepanyan IV, Lednev MY (2025). Investigation of wave processes and rhythmic activity of the
+    human brain using the Walsh orthogonal function system. Izvestiya VUZ. Applied Nonlinear
+    Dynamics 33(4), 545-556. In Russian. doi:10.18500/0869-6632-003175
 
     Examples
     --------

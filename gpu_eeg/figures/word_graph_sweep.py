@@ -34,21 +34,33 @@ Setting = Mapping[str, float]
 
 
 def sweep(metrics: Any, choices: Mapping[str, Setting] | None = None) -> Figure:
-    """Draw the Euler number E, the cycles C and the paths T against N, L and K.
+    """Draw how word graphs change with the word length N, the decimals L and the step K.
 
-    Each channel is reduced to its median over recordings and epochs. A line is the median of the
+    The panels show the Euler number E, the number C of cycles and the number T of paths. Each
+    channel is reduced to its median over recordings and epochs. A line is the median of the
     channels, and its band their range. A hollow point includes estimates. A triangle on top says
-    that some counts exceeded the budget; where half or more did, there is no point. Counts
-    are on a doubly logarithmic axis.
+    that some counts exceeded the budget; where half or more did, there is no point. Counts are on a
+    doubly logarithmic axis.
 
     Parameters
     ----------
     metrics : xarray.Dataset
-        The group ``metrics/sweep`` of a study, or a selection from it.
-    choices : mapping, optional
-        Settings to mark, by name, each with `decimals` or `resolution`, `word_length` and `step`.
-        A panel holds the parameters that it does not vary at the first of them, or else in the
-        middle of the grid.
+        The results in ``study.metrics("sweep")``, or a selection from them.
+    choices : dict, optional
+        Settings to mark, by name. Each is a dict of ``decimals`` or ``resolution``, ``word_length``
+        and ``step``. A panel holds the parameters that it does not vary at the first of these
+        settings, or else in the middle of the grid.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A grid of panels, by measure and parameter.
+
+    References
+    ----------
+    Aristov VV, Kubryak OV, Stepanyan IV (2023). Calculation of the cyclic characteristics of the
+    electroencephalogram for investigation of the electrical activity of the brain. Izvestiya VUZ.
+    Applied Nonlinear Dynamics 31(4), 469-483. doi:10.18500/0869-6632-003051
 
     Examples
     --------

@@ -162,37 +162,55 @@ def ingest(
 ) -> Study:
     """Store recordings in a study. Files that it already holds are skipped.
 
+    A study is a Zarr store. It holds a cohort's signals and metadata, and the results that
+    `analyze` adds.
+
     Parameters
     ----------
-    inputs
-        Files, folders, BIDS trees and MNE Raw or Epochs objects: one, or a list. Objects can
-        also be named, as in ``{"rest": raw}``.
-    out
+    inputs : str, path, MNE Raw or Epochs, or a list or dict of them
+        Files, folders, BIDS trees and MNE objects. A dict names its objects, as in
+        ``{"rest": raw}``.
+    out : str, path or Study
         The study: a new path, an empty folder, or an earlier study. It may be a URL, as in
         ``"s3://bucket/study.zarr"``.
-    pattern
+    pattern : str, optional
         Takes metadata from file names, as in ``"Subject{subject}_{condition}"``.
-    metadata
+    metadata : str, path or pandas.DataFrame, optional
         A table (CSV, TSV, xlsx or a DataFrame) with a column ``recording`` or ``subject``. Its
         other columns become coordinates, as text.
-    unit, sfreq
-        The EEG's true unit and rate in Hz, for files that do not say, or say wrongly.
-    client, scheduler, workers
-        Where the work runs: a Dask client, a scheduler's address, or so many local processes.
-        By default the client that is already running, or else a process for each core.
-    dask_report
+    unit : {"uV", "mV", "V", "nV"}, optional
+        The EEG's true unit, for files that do not say, or say wrongly.
+    sfreq : float, optional
+        The EEG's true sampling rate in Hz, for files that do not say, or say wrongly.
+    client : dask.distributed.Client, optional
+        The cluster that does the work. By default the client that is already running, or else a new
+        local cluster. Give at most one of `client`, `scheduler` and `workers`.
+    scheduler : str, optional
+        The address of a running Dask scheduler, or its ``.json`` scheduler file.
+    workers : int, optional
+        The number of local worker processes to start. By default one for each core.
+    dask_report : str or path, optional
         An ``.html`` file for Dask's performance report, which is saved if any task runs.
-    progress
-        Whether to print progress and messages.
+    progress : bool
+        Whether to show progress bars and messages.
 
     Returns
     -------
     Study
-        A file that cannot be read gives a warning, and an entry in its ``failures``.
+        The study. A file that cannot be read gives a warning, and an entry in its ``failures``.
 
     See Also
     --------
-    analyze : Has an example.
+    analyze : Measures the stored recordings.
+
+    Examples
+    --------
+    >>> import mne, numpy as np, tempfile, gpu_eeg as ge
+    >>> volts = np.random.default_rng(0).normal(0, 20e-6, (1, 500))
+    >>> raw = mne.io.RawArray(volts, mne.create_info(["O1"], 100, "eeg"), verbose=False)
+    >>> study = ge.ingest({"rest": raw}, tempfile.mkdtemp(), progress=False)
+    >>> study.recordings.duration.to_dict()
+    {'rest': 5.0}
     """
     console = Console(progress)
     cluster = Cluster(console, client, scheduler, workers, dask_report)
@@ -214,31 +232,54 @@ def analyze(
     dask_report: PathLike | None = None,
     progress: bool = True,
 ) -> Study:
-    """Compute the metrics that a study lacks.
+    """Compute the metrics that a study lacks, and store them in it.
+
+    Each recording is cut into epochs, and each channel's epochs are measured. What is already
+    stored with the same parameters is not computed again, so the same call finishes an interrupted
+    run. `write_report` states each analysis's method and references.
 
     Parameters
     ----------
-    study
-        What `ingest` wrote.
-    analyses
-        By default ``complexity``, ``rqa`` and ``word_graph``. A name such as ``complexity-alpha``
-        is a variant, which is stored beside its analysis.
-    parameters, config
-        A table for each analysis, as a mapping and as a TOML file; the mapping wins. What is not
-        given stays as stored. A change recomputes that analysis, and sets its earlier results
-        aside until those parameters are asked for again. The table ``all`` holds keys for every
+    study : str, path or Study
+        The study that `ingest` or ``gpu-eeg run`` wrote.
+    analyses : str or sequence of str, optional
+        The analyses to run. By default ``complexity``, ``rqa`` and ``word_graph``. The others are
+        ``entropy``, ``fractal``, ``spectrum``, ``synchrony``, ``walsh``, ``sweep``, ``trials`` and
+        ``sleep``. A name such as ``complexity-alpha`` is a variant, which is stored beside its
+        analysis.
+    parameters : dict, optional
+        A dict of parameters for each analysis, as in ``{"rqa": {"epoch_seconds": 10}}``. What is
+        not given stays as stored. A change recomputes that analysis, and sets its earlier results
+        aside until those parameters are asked for again. The key ``all`` holds parameters for every
         analysis, such as ``reference``, and ``artefacts`` the detectors' thresholds.
-    channels
-        By default every EEG channel.
-    backend
-        ``"cpu"``, ``"gpu"``, or ``"auto"`` for a GPU where there is one.
-    client, scheduler, workers, dask_report, progress
-        As for `ingest`.
+    config : str or path, optional
+        A TOML file of such parameters, with one section for each analysis. Where both give a value,
+        `parameters` wins.
+    channels : str or sequence of str, optional
+        The channels to measure. By default every EEG channel.
+    backend : {"auto", "cpu", "gpu"}
+        Where the work runs. "auto" takes a GPU if there is one, and otherwise the CPU.
+    client : dask.distributed.Client, optional
+        The cluster that does the work. By default the client that is already running, or else a new
+        local cluster. Give at most one of `client`, `scheduler` and `workers`.
+    scheduler : str, optional
+        The address of a running Dask scheduler, or its ``.json`` scheduler file.
+    workers : int, optional
+        The number of local worker processes to start. By default one for each core.
+    dask_report : str or path, optional
+        An ``.html`` file for Dask's performance report, which is saved if any task runs.
+    progress : bool
+        Whether to show progress bars and messages.
 
     Returns
     -------
     Study
-        A recording that fails gives a warning, and an entry in its ``failures``.
+        The study. A recording that fails gives a warning, and an entry in its ``failures``.
+
+    See Also
+    --------
+    compare : Tests the results.
+    export : Writes them as a table.
 
     Examples
     --------

@@ -36,24 +36,24 @@ def write_report(
 
     Parameters
     ----------
-    study
-        What `ingest` or ``gpu-eeg run`` wrote.
-    out
+    study : str, path or Study
+        The study that `ingest` or ``gpu-eeg run`` wrote.
+    out : str or path, optional
         An ``.html`` file, which is replaced if it exists. By default ``study.html`` beside
         ``study.zarr``, where only an earlier report is replaced.
-    recording
+    recording : str, optional
         Show this recording's detail, and not the cohort.
-    by
-        The column of metadata that makes the groups. By default the first of `condition`, `task`,
-        `group`, `session` and `run` that has several values. The groups are tested.
-    where
+    by : str, optional
+        The column of metadata that makes the groups, which are also tested. By default the first of
+        ``condition``, ``task``, ``group``, ``session`` and ``run`` that has several values.
+    where : dict, optional
         Keeps only these values, as in ``{"group": ["control"]}``; a key that ends in ``!`` leaves
-        its values out. A key is a column of metadata, `recording`, `channel`, `event` or
-        `scored_stage`.
+        its values out. A key is a column of metadata, ``recording``, ``channel``, ``event`` or
+        ``scored_stage``.
 
     Returns
     -------
-    Path
+    pathlib.Path
         The report. A part that cannot be made gives a warning, and is marked in its place.
 
     Examples

@@ -271,44 +271,55 @@ def compare(
     """Test each metric and channel for a difference between conditions or groups.
 
     The subject is the unit. Flagged epochs are left out, the others of a recording are averaged,
-    and then the recordings that a subject has of one level.
+    and then the recordings that a subject has of one level. For the subjects' values a and b at two
+    levels, the effect size is Cohen's d::
+
+        paired:    d = mean(b - a) / SD(b - a)
+        unpaired:  d = (mean(b) - mean(a)) / sqrt((variance(a) + variance(b)) / 2)
 
     Parameters
     ----------
-    study
-        What `analyze` wrote. Or a Dataset with the dimension ``recording`` or ``subject``, such as
-        your own mask or mean of its metrics; metadata are the coordinates along that dimension.
-    by
+    study : str, path, Study, xarray.Dataset or xarray.DataArray
+        The study that `analyze` wrote. Or labelled values with the dimension ``recording`` or
+        ``subject``, such as your own mask or mean of its metrics; metadata are the coordinates
+        along that dimension.
+    by : str, optional
         The metadata whose values are compared, such as ``"condition"``. Or ``"event"`` or
         ``"scored_stage"``, or another dimension of a Dataset.
-    paired
+    paired : str, optional
         ``"subject"``, where each subject has both levels. Or other metadata that names pairs.
-    levels
+    levels : str or sequence of str, optional
         The values of `by` to compare, each with every earlier one; by default all, sorted.
-    analyses, metrics, channels
-        What to test; by default everything but timings, bookkeeping and a sweep.
-    where
+    analyses : str or sequence of str, optional
+        The stored analyses to test. By default all, but a sweep only if it is the only one.
+    metrics : str or sequence of str, optional
+        The variables to test, such as ``"sample_entropy"``. By default all but timings and
+        bookkeeping.
+    channels : str or sequence of str, optional
+        The channels to test. By default all.
+    where : dict, optional
         Keeps only these values of metadata or of a dimension, as in ``{"stager": "combined"}``.
         With ``!`` after the key it leaves them out, as in ``{"subject!": ["07", "12"]}``.
-    test
+    test : {"t", "rank"}
         ``"t"`` for the paired or Welch's t-test; ``"rank"`` for Wilcoxon's or Mann-Whitney's.
-    correction
-        Over the whole table: ``"fdr"`` for Benjamini and Hochberg's, ``"holm"``, or ``"cluster"``
-        for permutation of clusters of neighbouring channels.
-    alpha
+    correction : {"fdr", "holm", "cluster"}
+        The correction for all the tests in the table: Benjamini and Hochberg's false discovery
+        rate, Holm's family-wise rate, or permutation of clusters of neighbouring channels.
+    alpha : float
         The level of ``significant``. Intervals cover ``1 - alpha``, each on its own.
-    covariates
+    covariates : str or sequence of str, optional
         Metadata to adjust for, such as ``["age", "gender"]``.
-    against
+    against : str, optional
         Numeric metadata to correlate with, in place of `by`. With `by` and `paired`, the change is
         correlated with it.
-    between
+    between : str, optional
         With `paired`: metadata that names groups, between which the change is compared.
-    control
-        ``"spectrum"`` adjusts for each channel's own amplitude and band powers.
-    regions
+    control : {"spectrum"}, optional
+        Adjust for each channel's own amplitude and band powers. The study needs the analysis
+        ``spectrum``.
+    regions : bool
         Whether to test the means of five regions of the scalp, and not each channel.
-    out
+    out : str or path, optional
         A ``.csv``, ``.parquet`` or ``.xlsx`` file to write the table to.
 
     Returns
@@ -321,6 +332,25 @@ def compare(
     See Also
     --------
     export : The values behind the tests.
+
+    References
+    ----------
+    Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and powerful
+    approach to multiple testing. Journal of the Royal Statistical Society B 57, 289-300.
+    doi:10.1111/j.2517-6161.1995.tb02031.x
+
+    Examples
+    --------
+    >>> import xarray as xr, gpu_eeg as ge
+    >>> entropy = xr.DataArray(
+    ...     [[1.0, 1.2], [1.1, 1.4], [0.9, 1.3]],
+    ...     {"subject": ["1", "2", "3"], "condition": ["rest", "task"]},
+    ...     name="sample_entropy",
+    ... )
+    >>> table = ge.compare(entropy, "condition", paired="subject")
+    >>> table[["difference", "effect_size", "p_value"]].round(3)
+       difference  effect_size  p_value
+    0         0.3          3.0    0.035
     """
     question = Question(
         by,

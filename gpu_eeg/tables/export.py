@@ -292,29 +292,41 @@ def export(
 
     Parameters
     ----------
-    study
-        What `analyze` wrote.
-    analysis
-        The name of a stored analysis.
-    out
+    study : str, path or Study
+        The study that `ingest` or ``gpu-eeg run`` wrote.
+    analysis : str
+        The name of a stored analysis, such as ``"complexity"``.
+    out : str or path
         A ``.csv``, ``.parquet`` or ``.xlsx`` file. It is replaced only once the table is whole.
-    variables
+    variables : str or sequence of str, optional
         The columns; by default all that fit the rows. The rows follow their dimensions.
-    per
-        What a row stands for within a recording, as in ``"channel,stager"`` for the statistics
-        of each night. By default the dimensions of the analysis's main result. Without ``epoch``,
-        as in ``"recording,channel"``, the values are means of the valid epochs.
-    wide
-        Whether to write those means with one row for each recording, and a column for each
-        variable and channel, such as ``sample_entropy_O1``.
+    per : str or sequence of str, optional
+        What a row stands for within a recording, as in ``"channel,stager"`` for the statistics of
+        each night. By default the dimensions of the analysis's main result. Without ``epoch``, as
+        in ``"recording,channel"``, the values are means of the valid epochs.
+    wide : bool
+        Whether to write those means with one row for each recording, and a column for each variable
+        and channel, such as ``sample_entropy_O1``.
 
     Returns
     -------
     pathlib.Path
-        The table.
+        The file that was written.
 
     See Also
     --------
     compare : Tests of the same values.
+
+    Examples
+    --------
+    >>> import mne, numpy as np, pandas as pd, tempfile, gpu_eeg as ge
+    >>> volts = np.random.default_rng(0).normal(0, 20e-6, (1, 500))
+    >>> raw = mne.io.RawArray(volts, mne.create_info(["O1"], 100, "eeg"), verbose=False)
+    >>> study = ge.ingest({"rest": raw}, tempfile.mkdtemp(), progress=False)
+    >>> settings = {"rqa": {"epoch_seconds": 2}}
+    >>> study = ge.analyze(study, "rqa", parameters=settings, workers=1, progress=False)
+    >>> path = ge.export(study, "rqa", f"{tempfile.mkdtemp()}/rqa.csv")
+    >>> pd.read_csv(path)[["recording", "channel", "epoch"]].values.tolist()
+    [['rest', 'O1', 0], ['rest', 'O1', 1]]
     """
     return export_table(study, analysis, out, variables, per, wide).path

@@ -30,33 +30,60 @@ def multiscale_entropy(
     norm: Norm = "chebyshev",
     backend: Backend = "auto",
 ) -> Any:
-    """Multiscale entropy: the sample entropy of the means of 1, 2, 3... successive samples.
+    """Compute multiscale entropy: the sample entropy of the means of 1, 2, 3... samples.
 
-    The radius is that of the original series at every scale (Costa et al. 2002). The sum over the
-    scales is called the complexity index.
+    At the scale s, the series is replaced by the means y of s successive samples. Let B be the
+    number of pairs of templates (runs of m values of y) that lie within r of each other, and A the
+    number that still do with one more value::
+
+        y[j]   = mean of x[j * s], ..., x[j * s + s - 1]
+        MSE(s) = -ln(A / B)
+
+    The threshold r is that of the original series at every scale. The sum of MSE over the scales is
+    called the complexity index.
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
     scales : int or sequence of int
-        How many samples are averaged. One number stands for every scale from 1 up to it.
+        The scales s. One number stands for every scale from 1 up to it.
     dimension : int
-        The length m of a template.
-    tolerance, radius : float, or array with a value for each series
-        The threshold; give at most one. `tolerance` is in standard deviations of the original
-        series, and `radius` in the signal's unit (volts for MNE's EEG).
+        The number m of values in a template.
+    tolerance : float or array
+        The threshold r in standard deviations of the original series. An array has a value for each
+        series.
     composite : bool
-        Use the refined composite form (Wu et al. 2014). At the scale s it starts the means from
-        each of s offsets and pools their matches, which steadies the result of a short series.
+        Use the refined composite form of Wu et al. At the scale s it starts the means from each of
+        s offsets and adds up their A and B, which steadies the result of a short series.
+    radius : float or array, optional
+        The threshold r in the signal's unit (volts for MNE's EEG), in place of `tolerance`.
     norm : {"chebyshev", "euclidean"}
+        The distance between two vectors: their largest difference in any coordinate, or the root of
+        the sum of the squared differences.
     backend : {"auto", "cpu", "gpu"}
+        Where the work runs. "auto" takes a GPU if there is one, and otherwise the CPU.
 
     Returns
     -------
-    array, (..., scale)
-        Nats, for the scales in rising order; infinite where no longer templates match. NaN where no
-        templates match, or the series holds NaN or infinity, or is flat under `tolerance`.
+    array
+        The entropies in nats, shaped (..., scale), with the scales in rising order. They are
+        infinite where A is 0. They are NaN where B is 0, or the series holds NaN or infinity, or is
+        flat under `tolerance`.
+
+    See Also
+    --------
+    sample_entropy : The entropy at scale 1.
+
+    References
+    ----------
+    Costa M, Goldberger AL, Peng CK (2002). Multiscale entropy analysis of complex physiologic time
+    series. Physical Review Letters 89, 068102. doi:10.1103/PhysRevLett.89.068102
+
+    Wu SD, Wu CW, Lin SG, Lee KY, Peng CK (2014). Analysis of complex time series using refined
+    composite multiscale entropy. Physics Letters A 378, 1369-1374.
+    doi:10.1016/j.physleta.2014.03.034
 
     Examples
     --------
@@ -95,26 +122,42 @@ def permutation_entropy(
     *,
     backend: Backend = "auto",
 ) -> Any:
-    """Permutation entropy: the entropy of the orders in which nearby samples lie.
+    """Compute permutation entropy: the entropy of the orders in which nearby samples lie.
 
-    Of two equal samples, the earlier counts as the smaller (Bandt and Pompe 2002).
+    Each run of m samples has one of m! patterns: the order of its values. Of two equal samples, the
+    earlier counts as the smaller. With the share p of the runs that have each pattern::
+
+        H = -sum of p * log2(p)
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
-    dimension, delay : int
-        The samples in a pattern, from 2 to 10, and the step between them.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
+    dimension : int
+        The number m of samples in a pattern, from 2 to 10.
+    delay : int
+        The step from one sample of a pattern to the next, in samples.
     weighted : bool
-        Count each pattern by the variance of its samples (Fadlallah et al. 2013).
+        Weight each run by the variance of its samples, as Fadlallah et al. do.
     normalize : bool
-        Divide by log2(dimension!), so that the result is from 0 to 1. Otherwise it is in bits.
+        Divide by log2(m!), so that the result is from 0 to 1. Otherwise it is in bits.
     backend : {"auto", "cpu", "gpu"}
+        Accepted so that all measures can be called alike. This one always runs on the CPU.
 
     Returns
     -------
     array
-        A value for each series. NaN for one that is flat or holds NaN or infinity.
+        The entropy of each series. NaN for one that is flat or holds NaN or infinity.
+
+    References
+    ----------
+    Bandt C, Pompe B (2002). Permutation entropy: a natural complexity measure for time series.
+    Physical Review Letters 88, 174102. doi:10.1103/PhysRevLett.88.174102
+
+    Fadlallah B, Chen B, Keil A, Principe J (2013). Weighted-permutation entropy: a complexity
+    measure for time series incorporating amplitude information. Physical Review E 87, 022911.
+    doi:10.1103/PhysRevE.87.022911
 
     Examples
     --------
@@ -140,23 +183,35 @@ def permutation_entropy(
 
 
 def lempel_ziv_complexity(x: Any, normalize: bool = True, *, backend: Backend = "auto") -> Any:
-    """Lempel-Ziv complexity of whether each sample is above the series' median.
+    """Compute the Lempel-Ziv complexity of whether each sample is above the series' median.
 
-    The symbols are cut into phrases, each the shortest that has not occurred before (Lempel and
-    Ziv 1976). The time for a long series grows linearly with its length.
+    The N samples become ones and zeros. These are cut into c phrases, each the shortest that has
+    not occurred before::
+
+        symbol[i]  = 1 if x[i] > median(x), else 0
+        complexity = c / (N / log2(N))
+
+    The time that this takes grows only linearly with N.
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
     normalize : bool
-        Divide the number of phrases by N / log2(N), which a long random series approaches.
+        Divide c by N / log2(N), which a long random series approaches. Otherwise return c.
     backend : {"auto", "cpu", "gpu"}
+        Accepted so that all measures can be called alike. This one always runs on the CPU.
 
     Returns
     -------
     array
-        A value for each series. NaN for one that is flat or holds NaN or infinity.
+        The complexity of each series. NaN for one that is flat or holds NaN or infinity.
+
+    References
+    ----------
+    Lempel A, Ziv J (1976). On the complexity of finite sequences. IEEE Transactions on Information
+    Theory 22, 75-81. doi:10.1109/TIT.1976.1055501
 
     Examples
     --------
@@ -180,24 +235,40 @@ def lempel_ziv_complexity(x: Any, normalize: bool = True, *, backend: Backend = 
 def svd_entropy(
     x: Any, dimension: int = 3, delay: int = 1, normalize: bool = True, *, backend: Backend = "auto"
 ) -> Any:
-    """The entropy of the singular values of the matrix of delay vectors (Roberts et al. 1999).
+    """Compute SVD entropy: the entropy of the singular values of the matrix of delay vectors.
 
-    The mean is not removed, so an offset lowers it. Filter first.
+    The matrix has a row for each vector v, and m singular values s::
+
+        v[i] = (x[i], x[i + delay], ..., x[i + (m - 1) * delay])
+        p[k] = s[k] / sum of s
+        H    = -sum of p * log2(p)
+
+    The mean is not removed, so an offset lowers the entropy. Filter first.
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
-    dimension, delay : int
-        The embedding: values in a vector, 2 or more, and samples between them.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
+    dimension : int
+        The embedding dimension m: the number of samples in a delay vector, 2 or more.
+    delay : int
+        The step from one sample of a delay vector to the next, in samples.
     normalize : bool
-        Divide by log2(dimension), so that the result is from 0 to 1. Otherwise it is in bits.
+        Divide by log2(m), so that the result is from 0 to 1. Otherwise it is in bits.
     backend : {"auto", "cpu", "gpu"}
+        Accepted so that all measures can be called alike. This one always runs on the CPU.
 
     Returns
     -------
     array
-        A value for each series. NaN for one that is flat or holds NaN or infinity.
+        The entropy of each series. NaN for one that is flat or holds NaN or infinity.
+
+    References
+    ----------
+    Roberts SJ, Penny W, Rezek I (1999). Temporal and spatial complexity measures for
+    electroencephalogram based brain-computer interfacing. Medical and Biological Engineering and
+    Computing 37, 93-98.
 
     Examples
     --------
@@ -227,25 +298,43 @@ def spectral_entropy(
     segment: int = entropy.SEGMENT,
     backend: Backend = "auto",
 ) -> Any:
-    """The entropy of Welch's spectrum, from 0 Hz to half the sampling rate (Inouye et al. 1991).
+    """Compute spectral entropy, which is high where power is spread evenly over the frequencies.
+
+    With Welch's spectrum P, from 0 Hz to half the sampling rate::
+
+        p(f) = P(f) / sum of P
+        H    = -sum of p(f) * log2(p(f))
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
     sfreq : float, optional
         The sampling rate in Hz. It is checked, but the shares of power do not depend on it.
     normalize : bool
-        Divide by log2 of the number of frequencies, so that the result is from 0 to 1. Otherwise
-        it is in bits.
+        Divide by log2 of the number of frequencies, so that the result is from 0 to 1. Otherwise it
+        is in bits.
     segment : int
-        The samples in each of Welch's segments. A shorter series is one segment.
+        The samples in each of Welch's segments, which are Hann windows that overlap by half. A
+        shorter series is one segment.
     backend : {"auto", "cpu", "gpu"}
+        Accepted so that all measures can be called alike. This one always runs on the CPU.
 
     Returns
     -------
     array
-        A value for each series. NaN for one that is flat or holds NaN or infinity.
+        The entropy of each series. NaN for one that is flat or holds NaN or infinity.
+
+    References
+    ----------
+    Inouye T, Shinosaki K, Sakamoto H, et al. (1991). Quantification of EEG irregularity by use of
+    the entropy of the power spectrum. Electroencephalography and Clinical Neurophysiology 79,
+    204-210.
+
+    Welch PD (1967). The use of fast Fourier transform for the estimation of power spectra: a method
+    based on time averaging over short, modified periodograms. IEEE Transactions on Audio and
+    Electroacoustics 15, 70-73. doi:10.1109/TAU.1967.1161901
 
     Examples
     --------

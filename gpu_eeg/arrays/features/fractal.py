@@ -15,24 +15,40 @@ from gpu_eeg.measures.recurrence import lyapunov
 def detrended_fluctuation(
     x: Any, *, windows: Sequence[int] | None = None, backend: Backend = "auto"
 ) -> Any:
-    """The exponent of detrended fluctuation analysis (Peng et al. 1994).
+    """Estimate the scaling exponent of detrended fluctuation analysis (DFA).
 
-    The running sum of the series is cut into windows, and a line is fitted in each. The exponent is
-    the slope of the log root mean square residual against the log window size.
+    The running sum y of the series is cut into windows of n samples that do not overlap, and a line
+    is fitted in each::
+
+        y[k]  = sum over i <= k of (x[i] - mean(x))
+        F(n)  = root mean square of (y - its window's line)
+        alpha = slope of log F(n) against log(n)
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
     windows : sequence of int, optional
-        Window sizes in samples. By default they grow by a fifth, from 4 to a tenth of the series.
+        Two or more window sizes n, in samples. By default each is a fifth larger than the last,
+        from 4 to a tenth of the series.
     backend : {"auto", "cpu", "gpu"}
+        Accepted so that all measures can be called alike. This one always runs on the CPU.
 
     Returns
     -------
     array
-        About 0.5 for white noise, 1 for 1/f noise and 1.5 for a random walk. NaN for a series that
-        is flat or holds NaN or infinity.
+        The exponent alpha of each series: about 0.5 for white noise, 1 for 1/f noise and 1.5 for a
+        random walk. NaN for a series that is flat or holds NaN or infinity.
+
+    See Also
+    --------
+    hurst_exponent : A similar exponent, from the rescaled range.
+
+    References
+    ----------
+    Peng CK, Buldyrev SV, Havlin S, Simons M, Stanley HE, Goldberger AL (1994). Mosaic organization
+    of DNA nucleotides. Physical Review E 49, 1685-1689. doi:10.1103/PhysRevE.49.1685
 
     Examples
     --------
@@ -55,21 +71,34 @@ def detrended_fluctuation(
 
 
 def higuchi_dimension(x: Any, kmax: int = 10, *, backend: Backend = "auto") -> Any:
-    """Higuchi's fractal dimension: how the curve shortens as samples are skipped (Higuchi 1988).
+    """Estimate Higuchi's fractal dimension: how fast the curve shortens as samples are skipped.
+
+    At the lag k, a series of N samples splits into k series that each take every k-th sample. Let
+    a(k) be the mean, over those, of their mean absolute step. Then::
+
+        L(k) = a(k) * (N - 1) / k^2
+        D    = slope of log L(k) against log(1 / k)
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
     kmax : int
-        The length is measured at every lag from 1 to `kmax` samples.
+        The length L is measured at every lag from 1 to `kmax` samples.
     backend : {"auto", "cpu", "gpu"}
+        Accepted so that all measures can be called alike. This one always runs on the CPU.
 
     Returns
     -------
     array
-        About 1 for a smooth curve, 1.5 for a random walk and 2 for white noise. NaN for a series
-        that holds NaN or infinity, is flat, or repeats exactly at one of the lags.
+        D for each series: about 1 for a smooth curve, 1.5 for a random walk and 2 for white noise.
+        NaN for a series that holds NaN or infinity, is flat, or repeats exactly at one of the lags.
+
+    References
+    ----------
+    Higuchi T (1988). Approach to an irregular time series on the basis of the fractal theory.
+    Physica D 31, 277-283. doi:10.1016/0167-2789(88)90081-4
 
     Examples
     --------
@@ -91,21 +120,32 @@ def higuchi_dimension(x: Any, kmax: int = 10, *, backend: Backend = "auto") -> A
 
 
 def katz_dimension(x: Any, *, backend: Backend = "auto") -> Any:
-    """Katz's fractal dimension, log(n) / log(d / a) (Katz 1988).
+    """Estimate Katz's fractal dimension, from the length and the extent of the waveform.
 
-    There are n steps from one sample to the next, a is their mean size, and d is the furthest that
-    the series gets from its first sample. Distances are of amplitude alone.
+    A series has n steps from one sample to the next. Distances are of amplitude alone::
+
+        a = mean of |x[i + 1] - x[i]|
+        d = largest |x[i] - x[0]|
+        D = log(n) / log(d / a)
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
     backend : {"auto", "cpu", "gpu"}
+        Accepted so that all measures can be called alike. This one always runs on the CPU.
 
     Returns
     -------
     array
-        1 for a straight line. NaN for a series that is flat or holds NaN or infinity.
+        D for each series: 1 for a straight line. NaN for a series that is flat or holds NaN or
+        infinity.
+
+    References
+    ----------
+    Katz MJ (1988). Fractals and the analysis of waveforms. Computers in Biology and Medicine 18,
+    145-156. doi:10.1016/0010-4825(88)90041-8
 
     Examples
     --------
@@ -120,20 +160,31 @@ def katz_dimension(x: Any, *, backend: Backend = "auto") -> Any:
 
 
 def petrosian_dimension(x: Any, *, backend: Backend = "auto") -> Any:
-    """Petrosian's fractal dimension, log N / (log N + log(N / (N + 0.4 T))) (Petrosian 1995).
+    """Estimate Petrosian's fractal dimension, from how often the waveform turns.
 
-    N is the number of samples, and T the number of changes between falling and not falling.
+    With N samples, and T changes between falling and not falling::
+
+        D = log(N) / (log(N) + log(N / (N + 0.4 * T)))
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
     backend : {"auto", "cpu", "gpu"}
+        Accepted so that all measures can be called alike. This one always runs on the CPU.
 
     Returns
     -------
     array
-        1 for a series that never turns. NaN for one that is flat or holds NaN or infinity.
+        D for each series: 1 for one that never turns. NaN for one that is flat or holds NaN or
+        infinity.
+
+    References
+    ----------
+    Petrosian A (1995). Kolmogorov complexity of finite sequences and recognition of different
+    preictal EEG patterns. Proceedings of the Eighth IEEE Symposium on Computer-Based Medical
+    Systems, 212-217.
 
     Examples
     --------
@@ -157,30 +208,45 @@ def lyapunov_exponent(
     steps: int | None = None,
     backend: Backend = "auto",
 ) -> Any:
-    """The largest Lyapunov exponent: how fast nearby states part (Rosenstein et al. 1993).
+    """Estimate the largest Lyapunov exponent, by Rosenstein's method: how fast near states part.
 
-    Each delay vector is paired with its nearest neighbour in the Euclidean norm. The exponent is
-    the slope of the pairs' mean log distance against time. Noise has a positive slope too, so a
-    positive value is no evidence of chaos.
+    Each delay vector ``v[i]`` is paired with its nearest neighbour ``v[j]`` in the Euclidean norm,
+    and both are followed for k = 0, 1, ... `steps` samples::
+
+        y(k)     = mean over the pairs of ln(distance(v[i + k], v[j + k]))
+        exponent = slope of y(k) against k
+
+    Distances of 0 are left out. Noise has a positive slope too, so a positive value is no evidence
+    of chaos.
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
-    dimension, delay : int
-        The embedding: values in a vector, and samples between them.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
+    dimension : int
+        The embedding dimension m: the number of samples in a delay vector.
+    delay : int
+        The step from one sample of a delay vector to the next, in samples.
     theiler : int
-        A neighbour is at least this many samples away in time. Use about one period.
+        The Theiler window: a neighbour is at least this many samples away in time. Use about one
+        period.
     steps : int, optional
-        For how many samples each pair is followed; by default five delays. The slope is too low
-        if the distances stop growing before then.
+        For how many samples each pair is followed; by default five delays. The slope is too low if
+        the distances stop growing before then.
     backend : {"auto", "cpu", "gpu"}
+        Where the work runs. "auto" takes a GPU if there is one, and otherwise the CPU.
 
     Returns
     -------
     array
-        Nats per sample; multiply by the sampling rate for nats per second. NaN for a series that
-        holds NaN or infinity, is flat, or repeats exactly.
+        The exponent of each series, in nats per sample; multiply by the sampling rate for nats per
+        second. NaN for a series that holds NaN or infinity, is flat, or repeats exactly.
+
+    References
+    ----------
+    Rosenstein MT, Collins JJ, De Luca CJ (1993). A practical method for calculating largest
+    Lyapunov exponents from small data sets. Physica D 65, 117-134. doi:10.1016/0167-2789(93)90009-P
 
     Examples
     --------

@@ -24,29 +24,42 @@ def band_power(
     segment_seconds: float = spectrum.SEGMENT_SECONDS,
     backend: Backend = "auto",
 ) -> Any:
-    """The power in each band, from Welch's spectrum.
+    """Compute the power in each band of frequencies, from Welch's spectrum.
+
+    With the spectral density P, at frequencies that are df apart::
+
+        power = sum of P(f) * df, over lower edge <= f < upper edge
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
     sfreq : float, optional
         The sampling rate in Hz. By default, that of an MNE object, or ``x.attrs["sfreq"]``.
     relative : bool
         Divide by the power in all the bands together.
     bands : dict, optional
-        Each band's name, and its edges in Hz. The lower edge is included and the upper is not. The
-        default is delta 0.5-4, theta 4-8, alpha 8-13, beta 13-30 and gamma 30-45.
+        Each band's name and its edges in Hz, as in ``{"sigma": (12, 16)}``. The default is delta
+        0.5-4, theta 4-8, alpha 8-13, beta 13-30 and gamma 30-45.
     segment_seconds : float
-        The length of Welch's segments. A shorter series is one segment.
+        The length of Welch's segments, which are Hann windows that overlap by half. A shorter
+        series is one segment.
     backend : {"auto", "cpu", "gpu"}
+        Accepted so that all measures can be called alike. This one always runs on the CPU.
 
     Returns
     -------
-    array, (..., band)
-        In the signal's unit squared, or a share. A band ends at half the sampling rate, and is NaN
-        if it starts above that. A series with NaN or infinity gives NaN. A flat one has a power of
-        0, and shares of NaN.
+    array
+        The powers, shaped (..., band), in the signal's unit squared or as shares. A band ends at
+        half the sampling rate, and is NaN if it starts above that. A series that holds NaN or
+        infinity gives NaN. A flat one has a power of 0, and shares of NaN.
+
+    References
+    ----------
+    Welch PD (1967). The use of fast Fourier transform for the estimation of power spectra: a method
+    based on time averaging over short, modified periodograms. IEEE Transactions on Audio and
+    Electroacoustics 15, 70-73. doi:10.1109/TAU.1967.1161901
 
     Examples
     --------
@@ -94,28 +107,53 @@ def aperiodic_exponent(
     segment_seconds: float = spectrum.SEGMENT_SECONDS,
     backend: Backend = "auto",
 ) -> Any:
-    """The exponent b of the spectrum's background, where power falls as 1 / f^b.
+    """Estimate the exponent b of the spectrum's background, where power falls as 1 / f^b.
 
-    A line is fitted to log power against log frequency, and fitted again without the frequencies
-    that stand out above it, so that rhythms such as alpha do not tilt it.
+    A line is fitted to Welch's spectrum P::
+
+        log P(f) = offset - b * log(f)
+
+    It is fitted four more times, each without the frequencies that lie over two robust standard
+    deviations above the rest, so that rhythms such as alpha do not tilt it. This is the background
+    of Donoghue et al. without a knee. Their method also models the peaks, so its values differ
+    somewhat.
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
     sfreq : float, optional
         The sampling rate in Hz. By default, that of an MNE object, or ``x.attrs["sfreq"]``.
-    low, high : float
-        The range of the fit in Hz. Keep it within what any filter has passed.
+    low : float
+        The lowest frequency of the fit, in Hz. Keep it within what any filter has passed.
+    high : float
+        The highest frequency of the fit, in Hz. Keep it within what any filter has passed.
     segment_seconds : float
-        The length of Welch's segments. A shorter series is one segment.
+        The length of Welch's segments, which are Hann windows that overlap by half. A shorter
+        series is one segment.
     backend : {"auto", "cpu", "gpu"}
+        Accepted so that all measures can be called alike. This one always runs on the CPU.
 
     Returns
     -------
     array
-        0 for white noise, and 1 for 1/f noise. NaN for a series that is flat or holds NaN or
-        infinity.
+        The exponent of each series: 0 for white noise, and 1 for 1/f noise. NaN for a series that
+        is flat or holds NaN or infinity.
+
+    See Also
+    --------
+    peak_alpha_frequency : The peak above this background.
+
+    References
+    ----------
+    Donoghue T, Haller M, Peterson EJ, et al. (2020). Parameterizing neural power spectra into
+    periodic and aperiodic components. Nature Neuroscience 23, 1655-1665.
+    doi:10.1038/s41593-020-00744-x
+
+    Welch PD (1967). The use of fast Fourier transform for the estimation of power spectra: a method
+    based on time averaging over short, modified periodograms. IEEE Transactions on Audio and
+    Electroacoustics 15, 70-73. doi:10.1109/TAU.1967.1161901
 
     Examples
     --------
@@ -136,27 +174,51 @@ def peak_alpha_frequency(
     segment_seconds: float = spectrum.SEGMENT_SECONDS,
     backend: Backend = "auto",
 ) -> Any:
-    """The frequency of the peak, from 7 to 14 Hz, that stands highest above the background.
+    """Find the frequency of the peak, from 7 to 14 Hz, that stands highest above the background.
 
-    The background is the line that `aperiodic_exponent` fits.
+    The background is a line fitted to the logarithm of Welch's spectrum P, without its peaks::
+
+        height(f) = log P(f) - (offset - b * log(f))
+
+    The peak is the highest local maximum of that height. A parabola through it and its two
+    neighbours places it between the frequencies of the spectrum.
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
     sfreq : float, optional
         The sampling rate in Hz. By default, that of an MNE object, or ``x.attrs["sfreq"]``.
-    low, high : float
-        The range of the background's fit in Hz. A peak must lie within it.
+    low : float
+        The lowest frequency of the background's fit, in Hz. A peak must lie above it.
+    high : float
+        The highest frequency of the background's fit, in Hz. A peak must lie below it.
     segment_seconds : float
-        The length of Welch's segments. A shorter series is one segment.
+        The length of Welch's segments, which are Hann windows that overlap by half. A shorter
+        series is one segment.
     backend : {"auto", "cpu", "gpu"}
+        Accepted so that all measures can be called alike. This one always runs on the CPU.
 
     Returns
     -------
     array
-        Hz. NaN if no peak has twice the power of the background, or the series is flat or holds
-        NaN or infinity.
+        The frequency for each series, in Hz. NaN if no peak has twice the power of the background,
+        or the series is flat or holds NaN or infinity.
+
+    See Also
+    --------
+    aperiodic_exponent : The background's exponent b.
+
+    References
+    ----------
+    Donoghue T, Haller M, Peterson EJ, et al. (2020). Parameterizing neural power spectra into
+    periodic and aperiodic components. Nature Neuroscience 23, 1655-1665.
+    doi:10.1038/s41593-020-00744-x
+
+    Welch PD (1967). The use of fast Fourier transform for the estimation of power spectra: a method
+    based on time averaging over short, modified periodograms. IEEE Transactions on Audio and
+    Electroacoustics 15, 70-73. doi:10.1109/TAU.1967.1161901
 
     Examples
     --------
@@ -190,22 +252,32 @@ def _from_fit(
 
 
 def hjorth(x: Any, *, backend: Backend = "auto") -> Any:
-    """Hjorth's activity, mobility and complexity (Hjorth 1970).
+    """Compute Hjorth's activity, mobility and complexity.
 
-    Activity is the variance. Mobility is the standard deviation of the differences of successive
-    samples, over that of the series. Complexity is the differences' mobility over the series' own.
+    With the differences dx of successive samples::
+
+        activity   = variance(x)
+        mobility   = sqrt(variance(dx) / variance(x))
+        complexity = mobility(dx) / mobility(x)
 
     Parameters
     ----------
     x : array_like, CuPy or Dask array, DataArray, or MNE Raw or Epochs
-        Time is the last axis, or the ``time`` dimension. Other axes are a batch.
+        The series. Time is the last axis, or the ``time`` dimension. Other axes are a batch, which
+        the result keeps. Dask input gives a lazy result, and xarray or MNE input a labelled one.
     backend : {"auto", "cpu", "gpu"}
+        Accepted so that all measures can be called alike. This one always runs on the CPU.
 
     Returns
     -------
     dict of arrays, or Dataset
         ``activity`` in the signal's unit squared, ``mobility`` per sample, and ``complexity``. A
         series with NaN or infinity gives NaN. A flat one has an activity of 0, and NaN otherwise.
+
+    References
+    ----------
+    Hjorth B (1970). EEG analysis based on time domain properties. Electroencephalography and
+    Clinical Neurophysiology 29, 306-310. doi:10.1016/0013-4694(70)90143-4
 
     Examples
     --------

@@ -69,10 +69,12 @@ class Features(TransformerMixin, BaseEstimator):
     ----------
     measures : list of str, or dict
         Names of array functions, such as ``"sample_entropy"``, ``"band_power"`` or ``"rqa"``. A
-        dict gives each name its arguments: ``{"permutation_entropy": {"dimension": 4}}``.
+        dict gives each name its arguments: ``{"permutation_entropy": {"dimension": 4}}``. The help
+        of each function has its formula and references.
     sfreq : float, optional
         The sampling rate in Hz, for the spectral measures. MNE Epochs bring their own.
     backend : {"auto", "cpu", "gpu"}
+        Where the work runs. "auto" takes a GPU if there is one, and otherwise the CPU.
 
     Notes
     -----
@@ -108,7 +110,27 @@ class Features(TransformerMixin, BaseEstimator):
         return tags
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Check the settings on the first epoch, and note the channels. `y` is ignored."""
+        """Check the settings on the first epoch, and note the channels. Nothing is learnt.
+
+        Parameters
+        ----------
+        X : array_like, DataArray or MNE Epochs
+            The epochs, as (epoch, channel, time), or as (epoch, time) for one channel.
+        y : array_like, optional
+            Ignored. A pipeline passes it to every step.
+
+        Returns
+        -------
+        Features
+            This transformer.
+
+        Examples
+        --------
+        >>> import numpy as np, gpu_eeg as ge
+        >>> epochs = np.random.default_rng(0).normal(size=(8, 2, 500))
+        >>> ge.Features(["katz_dimension"]).fit(epochs).n_features_in_
+        2
+        """
         epochs, self.n_features_in_ = _as_epochs(X)
         self.__dict__.pop("feature_names_in_", None)
         if "channel" in epochs.coords:
@@ -118,14 +140,51 @@ class Features(TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Any) -> NDArray[np.float64]:
-        """Return (epoch, feature)."""
+        """Measure each epoch.
+
+        Parameters
+        ----------
+        X : array_like, DataArray or MNE Epochs
+            The epochs, as (epoch, channel, time), or as (epoch, time) for one channel. After `fit`,
+            they must have the channels and the sampling rate that it saw.
+
+        Returns
+        -------
+        numpy.ndarray
+            The table, shaped (epoch, feature). It is NaN where a series cannot be measured.
+
+        Examples
+        --------
+        >>> import gpu_eeg as ge
+        >>> ge.Features(["katz_dimension"]).transform([[0, 1, 2, 3, 4], [0, 1, 2, 1, 0]])
+        array([[1.],
+               [2.]])
+        """
         epochs, width = _as_epochs(X)
         if hasattr(self, "n_features_in_"):
             self._check_as_fitted(epochs, width)
         return self._measure(epochs)[0]
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
-        """Name the columns. `input_features` names the channels, which are else ch0, ch1..."""
+        """Name the columns of the table. Call `fit` first.
+
+        Parameters
+        ----------
+        input_features : sequence of str, optional
+            The names of the channels. By default those that `fit` saw, or else ch0, ch1 and so on.
+
+        Returns
+        -------
+        numpy.ndarray of str
+            For each column its measure, its channel, and any band or scale, joined by underscores.
+
+        Examples
+        --------
+        >>> import numpy as np, gpu_eeg as ge
+        >>> epochs = np.random.default_rng(0).normal(size=(8, 2, 500))
+        >>> ge.Features(["katz_dimension"]).fit(epochs).get_feature_names_out().tolist()
+        ['katz_dimension_ch0', 'katz_dimension_ch1']
+        """
         if not hasattr(self, "_names"):
             raise NotFittedError("The names depend on the channels, so call fit first.")
         fitted = getattr(self, "feature_names_in_", None)

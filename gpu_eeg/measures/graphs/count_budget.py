@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.measures import bounds
+from gpu_eeg.measures.graphs.reprs import describe_range, describe_shape, in_memory
 
 if TYPE_CHECKING:
     from gpu_eeg.kernels.cpu.graphs.search import CountPlan, Search
@@ -31,19 +32,56 @@ _NARROW_WIDTH = 16
 _MAX_NARROW_ERROR = 0.25
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class CycleCount:
-    """How many simple cycles, or simple paths, a graph has."""
+    """How many simple cycles or paths a graph has, as `count_cycles` and `count_paths` say.
+
+    For a batch of graphs, each attribute is an array with the shape and labels of the batch.
+
+    Attributes
+    ----------
+    count : int or float
+        The number itself where it is exact. Otherwise an unbiased estimate, or NaN where none fits
+        the budget.
+    exact : bool
+        Whether `count` is exact.
+    standard_error : float
+        That of the estimate. It is 0 where the count is exact, and NaN where the count is NaN.
+    seconds : float
+        The CPU time of the counting thread, without compilation.
+    work : int
+        The steps taken. The same graph, budget and seed always take the same number.
+
+    Examples
+    --------
+    >>> import networkx as nx, gpu_eeg as ge
+    >>> cycles = ge.count_cycles(nx.complete_graph(12, nx.DiGraph))
+    >>> cycles
+    CycleCount(count=119481284, exact=True)
+    >>> cycles.standard_error
+    0.0
+    """
 
     count: float
-    """An int where exact; else an unbiased estimate, or NaN where none fits the budget."""
     exact: bool
     standard_error: float
-    """0 where exact, and NaN where the count is."""
     seconds: float
-    """CPU time of the counting thread, without compilation."""
     work: int
-    """Steps taken. The same graph, budget and seed always take the same number."""
+
+    def __repr__(self) -> str:
+        counts, exact = in_memory(self.count), in_memory(self.exact)
+        if counts is None or exact is None:
+            return f"CycleCount(shape={describe_shape(self.count)}, not computed yet)"
+        if counts.ndim:
+            missing = np.isnan(counts).sum()
+            kinds = {"exact": exact.sum(), "estimated": (~exact).sum() - missing, "NaN": missing}
+            parts = [f"shape={describe_shape(self.count)}", f"count={describe_range(counts)}"]
+            parts += [f"{number} {kind}" for kind, number in kinds.items() if number]
+            return f"CycleCount({', '.join(parts)})"
+        if exact:
+            return f"CycleCount(count={int(counts)}, exact=True)"
+        error = float(self.standard_error)
+        return f"CycleCount(count={float(counts):.4g}, exact=False, standard_error={error:.2g})"
 
 
 def count_within_budget(

@@ -26,17 +26,38 @@ _MAX_CODE = 2**63 - 1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WordGraph:
-    """The graph of one series. Vertices are its distinct words, numbered by first appearance.
+    """The graph of one series, as `word_graph` returns it.
 
-    Edges are distinct and sorted by (source, target). An undirected edge has source <= target.
+    Its vertices are the series' distinct words, numbered by first appearance. Its edges are
+    distinct, and sorted by (source, target). An undirected edge has source <= target.
+
+    Attributes
+    ----------
+    vertex_weights : array of int
+        How often each word occurs.
+    sources : array of int
+        The vertex at which each edge starts.
+    targets : array of int
+        The vertex at which each edge ends.
+    edge_weights : array of int
+        How often each edge is taken.
+    directed : bool
+        Whether the edges have a direction.
+
+    Examples
+    --------
+    >>> import gpu_eeg as ge
+    >>> graph = ge.word_graph([7, 8, 7, 8, 9], decimals=0, word_length=1)
+    >>> graph
+    WordGraph(node_count=3, edge_count=3, euler_number=0, directed=True)
+    >>> graph.sources.tolist(), graph.targets.tolist(), graph.edge_weights.tolist()
+    ([0, 1, 1], [1, 0, 2], [2, 1, 1])
     """
 
     vertex_weights: NDArray[np.int32]
-    """How often each word occurs."""
     sources: NDArray[np.int32]
     targets: NDArray[np.int32]
     edge_weights: NDArray[np.int32]
-    """How often each edge is taken."""
     directed: bool = True
 
     @property
@@ -56,11 +77,24 @@ class WordGraph:
 
     @property
     def weighted_euler_number(self) -> int:
-        """All transitions minus vertices: the paper's E."""
+        """All transitions from one word to the next, minus vertices: E of Aristov et al."""
         return int(self.edge_weights.sum()) - self.node_count
 
     def to_networkx(self) -> Any:
-        """Return a networkx `DiGraph` or `Graph`, with a ``weight`` on each node and edge."""
+        """Convert the graph to networkx.
+
+        Returns
+        -------
+        networkx.DiGraph or networkx.Graph
+            The graph, with a ``weight`` on each node and edge: how often it occurs.
+
+        Examples
+        --------
+        >>> import gpu_eeg as ge
+        >>> graph = ge.word_graph([7, 8, 7, 8], decimals=0, word_length=1)
+        >>> list(graph.to_networkx().edges(data="weight"))
+        [(0, 1, 2), (1, 0, 1)]
+        """
         import networkx as nx
 
         graph = nx.DiGraph() if self.directed else nx.Graph()
@@ -71,7 +105,21 @@ class WordGraph:
         return graph
 
     def to_graphml(self, path: str | os.PathLike[str]) -> None:
-        """Write GraphML, with a ``weight`` on each node and edge. A ``.gz`` name is compressed."""
+        """Write the graph as GraphML, with a ``weight`` on each node and edge.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. A name that ends in ``.gz`` is compressed.
+
+        Examples
+        --------
+        >>> import networkx as nx, tempfile, gpu_eeg as ge
+        >>> path = f"{tempfile.mkdtemp()}/words.graphml"
+        >>> ge.word_graph([7, 8, 7, 8], decimals=0, word_length=1).to_graphml(path)
+        >>> len(nx.read_graphml(path))
+        2
+        """
         import networkx as nx
 
         nx.write_graphml(self.to_networkx(), os.path.expanduser(path))
