@@ -1,8 +1,9 @@
 """What a run tells its user while it works."""
 
+import html
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from datetime import timedelta
 from typing import IO, Any
 
@@ -11,6 +12,7 @@ from rich import console, progress
 from gpu_eeg.phrases import abbreviate
 
 _SHOWN = 10
+_REDRAW_SECONDS = 0.5
 
 
 class _Stream:
@@ -84,25 +86,69 @@ class Console:
             progress.TaskProgressColumn(),
             progress.TimeRemainingColumn(elapsed_when_finished=True),
         )
-        with progress.Progress(*columns, console=self._terminal, refresh_per_second=2) as shown:
-            task = shown.add_task(label, total=total)
-            is_live = self._terminal.is_terminal or self._terminal.is_jupyter
-            logged = 0.0
+        shown = progress.Progress(*columns, console=self._terminal, refresh_per_second=2)
+        task = shown.add_task(label, total=total)
+        state = shown.tasks[0]
+        with self._drawing(shown) as redraw:
 
             def advance(amount: float, more_work: float = 0) -> None:
-                nonlocal logged
-                state = shown.tasks[0]
                 shown.update(task, advance=amount, total=(state.total or 0) + more_work)
-                # A batch job's log cannot redraw a bar, so it gets a line a minute.
-                if not is_live and (state.elapsed or 0) > logged + 60:
-                    logged = state.elapsed or 0
-                    left = state.time_remaining
-                    rest = "" if left is None else f", about {timedelta(seconds=left)} left"
-                    self.say(f"{label} {state.percentage:.0f}%{rest}")
+                redraw()
 
             yield advance
             # Estimates in floats need not add up to the total exactly.
-            shown.update(task, completed=shown.tasks[0].total)
+            shown.update(task, completed=state.total)
+
+    def _drawing(self, shown: progress.Progress) -> AbstractContextManager[Callable[[], None]]:
+        """Choose how a bar is drawn. The function that is yielded is called when it has moved."""
+        if self._terminal.quiet:
+            return nullcontext(lambda: None)
+        return _in_notebook(shown.tasks[0]) if self._terminal.is_jupyter else self._as_text(shown)
+
+    @contextmanager
+    def _as_text(self, shown: progress.Progress) -> Iterator[Callable[[], None]]:
+        state, logged = shown.tasks[0], 0.0
+
+        def log() -> None:
+            nonlocal logged
+            # A batch job's log cannot redraw a bar, so it gets a line a minute.
+            if not self._terminal.is_terminal and (state.elapsed or 0) > logged + 60:
+                logged = state.elapsed or 0
+                self.say(_describe(state))
+
+        with shown:
+            yield log
+
+
+@contextmanager
+def _in_notebook(state: progress.Task) -> Iterator[Callable[[], None]]:
+    """Redraw one output of the cell. Rich's own bar shows nothing there without ipywidgets."""
+    from IPython.display import DisplayHandle
+
+    def content() -> dict[str, str]:
+        text = _describe(state)
+        bar = f'<progress max="100" value="{state.percentage:.1f}"></progress>'
+        return {"text/plain": text, "text/html": f"{bar} {html.escape(text)}"}
+
+    output, drawn = DisplayHandle(), 0.0
+    output.display(content(), raw=True)
+
+    def redraw() -> None:
+        nonlocal drawn
+        if (state.elapsed or 0) >= drawn + _REDRAW_SECONDS:
+            drawn = state.elapsed or 0
+            output.update(content(), raw=True)
+
+    try:
+        yield redraw
+    finally:
+        output.update(content(), raw=True)
+
+
+def _describe(state: progress.Task) -> str:
+    left = state.time_remaining
+    rest = f", about {timedelta(seconds=left)} left" if left else ""
+    return f"{state.description} {state.percentage:.0f}%{rest}"
 
 
 def printable(text: str) -> str:
