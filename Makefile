@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv/lowest
 
-.PHONY: demo test test-lowest lint benchmark
+.PHONY: demo test test-lowest lint docs benchmark
 
 demo: .venv/installed
 	$(BIN)/gpu-eeg demo
@@ -32,6 +32,11 @@ lint: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Every page is read anew, since Sphinx cannot tell when the code behind a generated part changes.
+docs: .venv/installed-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/docs
+	@echo "The manual is in build/docs/index.html."
 
 benchmark: .venv/installed-benchmark
 	$(BIN)/python -m benchmarks $(DATA)

@@ -1,4 +1,4 @@
-"""Measure what flushing a study to the disk costs, for a table of docs/explanation/faults.md.
+"""Measure what flushing a study to the disk costs, for a table of docs/reference/store.md.
 
 Run: python -m benchmarks.profiles.flushing. The study is written under the working folder, since a
 temporary folder may be in memory.

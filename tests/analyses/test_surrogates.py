@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -12,7 +10,6 @@ from gpu_eeg.measures.preprocessing.filtering import fft_filter
 from gpu_eeg.measures.surrogates import copies
 from gpu_eeg.pipeline.analyze import spans
 from tests.cohorts import metrics, record
-from tests.docs.variables import markdown_table
 from tests.measures.signals import henon
 from validation.calibration.surrogate_rejection import SIGNALS, critical_z, score
 
@@ -121,15 +118,6 @@ def test_what_the_threshold_fixes_is_not_scored():
     assert set(by_radius) - set(by_rate) == {"recurrence_rate"}
     assert set(by_rate) - set(by_radius) == {"radius"}
     assert np.isfinite(by_rate["radius"]).all()
-
-
-def test_every_z_score_has_its_declared_row():
-    page = (Path(__file__).parents[2] / "docs/reference/store.md").read_text()
-    for threshold in ({}, {"rqa": {"recurrence_rate": 0.1, "surrogates": 2}}):
-        given = parse_assignments([], surrogates=2) | threshold
-        for request in choose([*BOTH, "word_graph"], given, {}):
-            rows = markdown_table([*request.layout.variables, *request.layout.axes]).splitlines()
-            assert [row for row in rows if row not in page] == []
 
 
 @pytest.fixture

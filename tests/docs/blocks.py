@@ -7,6 +7,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+TUTORIAL = ROOT / "docs/getting-started/tutorial.md"
 SHELLS = ("", "sh", "bash")
 LANGUAGES = (*SHELLS, "python", "toml", "text")
 

@@ -3,6 +3,7 @@
 A page that is not in `GIVEN` has `recordings/` and its `study.zarr`, and no names.
 """
 
+import itertools
 import shutil
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 import gpu_eeg as ge
 from tests.cohorts import eeg, record
+from tests.docs.blocks import TUTORIAL, read_blocks
 from tests.readers.files import Signal, write
 
 
@@ -49,21 +51,39 @@ def _readme(shared):
     shutil.copytree(shared / "recordings", "recordings")
 
 
+def save_parameters(page, name):
+    (block,) = [block for block in read_blocks(page) if block.language == "toml"]
+    Path(name).write_text(block.code)
+
+
 def _tutorial(shared):
-    shutil.copytree(shared / "recordings", "eegmat")
+    """Enough subjects for six covariates, among the other files of PhysioNet's folder."""
+    subjects = [f"Subject{number}" for number in range(21, 30)]
+    for seed, (subject, condition) in enumerate(itertools.product(subjects, "12")):
+        path = Path(f"eegmat/{subject}_{condition}.edf")
+        record(path, ["EEG C3", "EEG C4", "EEG O1", "EEG O2"], seconds=10, seed=seed)
+    pd.DataFrame({"Subject": subjects, "Age": 20}).to_csv("eegmat/subject-info.csv", index=False)
+    Path("eegmat/RECORDS").write_text("Subject21_1.edf\n")
+    Path("eegmat/README.txt").write_text("EEG during mental arithmetic\n")
+    Path("eegmat/SHA256SUMS.txt").write_text(f"{'0' * 64} RECORDS\n")
+    save_parameters(TUTORIAL, "eegmat.toml")
 
 
-def _sleep(shared):
+def _hypnograms(shared):
     _night("night.edf")
 
 
-def _training(shared):
-    for seed, name in enumerate(["ann_1", "bob_1"]):
-        _night(f"scored/{name}.edf", seed)
+def _sleep(shared):
+    for seed in range(2):
         _night(f"sleep/wake_deep/ucddb00{seed}.edf", seed)
-    _night("night1.edf", 2)
-    ge.analyze(ge.ingest("night1.edf", "study.zarr"), "sleep")
-    shutil.copytree("study.zarr", "other.zarr")
+    write(Path("ucddb003.rec"), [Signal("C3A2", eeg(90))])
+    Path("ucddb003_stage.txt").write_text("0\n3\n5\n")
+
+
+def _sleep_cohort(shared):
+    for seed, name in enumerate(["ann_1", "bob_1", "eve_1"]):
+        _night(f"nights/{name}.edf", seed)
+    ge.ingest("nights/ann_1.edf", "other.zarr")
 
 
 def _cohorts(shared):
@@ -76,7 +96,7 @@ def _cohorts(shared):
     return {"raw": raw, "epochs": mne.make_fixed_length_epochs(raw, 4, verbose=False)}
 
 
-def _text_and_arrays(shared):
+def _formats(shared):
     samples = eeg(60).reshape(2, -1) / 10
     table = np.column_stack([np.arange(3000) / 100, samples.T])
     np.savetxt("rest.csv", table, "%.2f", ",", header="time,Fp1,O2", comments="")
@@ -91,10 +111,10 @@ def _word_graphs(shared):
 GIVEN = {
     "README.md": _readme,
     "cohorts.md": _cohorts,
-    "hypnograms.md": _sleep,
-    "sleep-training.md": _training,
+    "formats.md": _formats,
+    "hypnograms.md": _hypnograms,
+    "sleep-cohort.md": _sleep_cohort,
     "sleep.md": _sleep,
-    "text-and-arrays.md": _text_and_arrays,
     "tutorial.md": _tutorial,
     "word-graphs.md": _word_graphs,
 }

@@ -3,6 +3,7 @@
 import re
 import tomllib
 
+import pandas as pd
 import pytest
 import typer
 
@@ -11,7 +12,7 @@ from gpu_eeg.analyses.sections import ALL, ARTEFACTS
 from gpu_eeg.cli import work
 from gpu_eeg.cli.main import app
 from tests.docs import stand_ins
-from tests.docs.blocks import LANGUAGES, PAGES, ROOT, SHELLS, read_blocks
+from tests.docs.blocks import LANGUAGES, PAGES, SHELLS, TUTORIAL, read_blocks
 
 COMMANDS = typer.main.get_command(app).commands
 PYTHON = r"(?m)\b(ge|xr|np)\.\w|^import |^from \S+ import "
@@ -94,13 +95,22 @@ def test_a_broken_block_is_caught(text, complaint, command, tmp_path):
 
 
 def test_the_tutorials_finding_is_what_the_public_recordings_give(data, command, tmp_path):
-    """At P8 alone, which leaves its effect as it is and saves most of the work."""
+    """In the occipital region alone, which leaves its effects as they are and saves most work."""
+    sources = [*data.glob("eegmat*/Subject[0-2]?_?.edf"), data / "eegmat/subject-info.csv"]
+    if len(sources) < 61:
+        pytest.skip("needs the first 30 subjects of eegmat")
     (tmp_path / "eegmat").mkdir()
-    for path in data.glob("eegmat/Subject0?_?.edf"):
+    for path in sources:
         (tmp_path / "eegmat" / path.name).symlink_to(path)
-    page = ROOT / "docs/getting-started/tutorial.md"
-    steps = {words[1]: words[1:] for block in examples(page) for words in block.commands}
-    assert command(*steps["run"], "--channels", "P8", "--no-report").status == 0
-    compared = command(*steps["compare"]).text
-    (effect,) = [line for line in compared.splitlines() if "sample_entropy P8" in line]
-    assert effect.partition("adjusted")[0] in page.read_text()
+    stand_ins.save_parameters(TUTORIAL, "eegmat.toml")
+    steps = [words[1:] for block in examples(TUTORIAL) for words in block.commands]
+    run, _, analyze, test, control, *_ = steps
+    ingest = ["ingest", *run[1 : run.index("--config")]]
+    for words in (ingest, [*analyze, "--channels", "O1,O2", "--no-report"], test, control):
+        assert command(*words).status == 0
+    (row,) = re.findall(r"(?m)^\| occipital .*", TUTORIAL.read_text())
+    for name in ("regions.csv", "controlled.csv"):
+        (found,) = pd.read_csv(name).itertuples()
+        assert f"| {found.mean_a:.3f} | {found.mean_b:.3f} |" in row
+        interval = f"[{found.effect_size_low:+.2f}, {found.effect_size_high:+.2f}]"
+        assert f"| {found.effect_size:+.2f} {interval} |" in row

@@ -1,6 +1,7 @@
 """The recipes of docs/reference/conventions.md, checked against the other packages."""
 
 import importlib.util
+import re
 import warnings
 from importlib import metadata
 
@@ -9,6 +10,7 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 import gpu_eeg as ge
+from tests.docs.blocks import ROOT
 from tests.measures import signals
 
 # Whole numbers, so that many distances equal the radius.
@@ -32,6 +34,27 @@ def nolds():
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
+
+
+def paired_calls():
+    """Each row of the page's tables of calls. A row of another form fails to unpack."""
+    page = (ROOT / "docs/reference/conventions.md").read_text()
+    tables = page.split("## Their calls and ours")[1].split("\n## ")[0]
+    return [re.findall(r"`(.+?)`", row) for row in re.findall(r"(?m)^\| `.*", tables)]
+
+
+@pytest.mark.parametrize(("theirs", "ours"), paired_calls())
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_each_pair_of_calls_gives_the_same_number(theirs, ours, nk, nolds):
+    import antropy
+
+    # A call with a radius gets samples that tie, so that `below` and `r` cannot be swapped.
+    x = X if "tolerance=r" in theirs else SMOOTH
+    names = {"ant": antropy, "nk": nk, "nolds": nolds, "ge": ge, "np": np}
+    names |= {"x": x, "r": RADIUS, "below": BELOW, "sd1": x.std(ddof=1)}
+    expected = eval(theirs, names)
+    assert np.isfinite(expected).all()
+    assert eval(ours, names) == approx(expected)
 
 
 def test_ties_matter_in_this_series():
