@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from datetime import timedelta
+from functools import partial
 from typing import IO, Any
 
 from rich import console, progress
@@ -49,10 +50,17 @@ class Console:
     """Messages and progress bars. Users' text is never taken for markup."""
 
     def __init__(self, visible: bool = True) -> None:
-        self._terminal = Terminal(quiet=not visible, markup=False, highlight=False, emoji=False)
-        self._errors = Terminal(
-            quiet=not visible, markup=False, highlight=False, emoji=False, stderr=True
+        # In a notebook Rich would show each message as HTML, which cuts long lines off.
+        plain = partial(
+            Terminal,
+            quiet=not visible,
+            markup=False,
+            highlight=False,
+            emoji=False,
+            force_jupyter=False,
         )
+        self._terminal, self._errors = plain(), plain(stderr=True)
+        self._is_notebook = console.Console().is_jupyter
         self._said: set[str] = set()
 
     def say(self, text: str) -> None:
@@ -103,7 +111,7 @@ class Console:
         """Choose how a bar is drawn. The function that is yielded is called when it has moved."""
         if self._terminal.quiet:
             return nullcontext(lambda: None)
-        return _in_notebook(shown.tasks[0]) if self._terminal.is_jupyter else self._as_text(shown)
+        return _in_notebook(shown.tasks[0]) if self._is_notebook else self._as_text(shown)
 
     @contextmanager
     def _as_text(self, shown: progress.Progress) -> Iterator[Callable[[], None]]:

@@ -65,6 +65,14 @@ def test_a_hidden_console_shows_nothing_in_a_notebook(outputs):
     assert outputs == []
 
 
+def test_messages_in_a_notebook_are_plain_text(outputs, capsys):
+    console = Console()
+    console.say("Done.")
+    console.warn("Late.")
+    said = capsys.readouterr()
+    assert (said.out, "Warning: Late." in said.err, outputs) == ("Done.\n", True, [])
+
+
 def test_a_log_gets_a_line_a_minute(clock, capsys, monkeypatch):
     monkeypatch.delenv("FORCE_COLOR", raising=False)
     with Console().bar("Analyse", 200) as advance:

@@ -6,9 +6,7 @@ from typing import Any
 
 from numba.core import event
 
-NOTICE = (
-    "gpu_eeg is compiling the kernels of this measure. They are kept, so later calls start at once."
-)
+NOTICE = "gpu_eeg is compiling its kernels. They are kept, so later calls start at once."
 
 
 class CompileNotice(event.Listener):
