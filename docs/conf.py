@@ -20,8 +20,8 @@ extensions = [
 ]
 myst_heading_anchors = 3
 highlight_language = "text"
-# It would turn the two hyphens of an option into a dash.
-smartquotes = False
+# Quotes stay straight, since readers copy them into a shell.
+smartquotes_action = "D"
 
 default_role = "literal"
 autodoc_typehints = "none"
@@ -38,3 +38,5 @@ html_title = f"gpu_eeg {release}"
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_show_sourcelink = False
+# Excerpts are fetched, which a browser refuses for a site that is opened from a folder.
+html_show_search_summary = False

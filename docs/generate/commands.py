@@ -1,6 +1,7 @@
 """The reference of commands, from the same declarations as `gpu-eeg --help`."""
 
 import inspect
+import re
 from typing import Any
 
 import typer
@@ -22,7 +23,7 @@ def _spelling(parameter: Any) -> str:
 
 def _meaning(parameter: Any) -> str:
     default = f" The default is `{parameter.default}`." if parameter.default else ""
-    return parameter.help + default
+    return re.sub(r"--[a-z-]+", r"`\g<0>`", parameter.help) + default
 
 
 def _section(name: str, command: Any) -> str:

@@ -15,6 +15,7 @@ from gpu_eeg.analyses.catalogue import ANALYSES
 from gpu_eeg.analyses.common.artefacts import Thresholds
 from gpu_eeg.analyses.common.declaration import Analysis
 from gpu_eeg.analyses.common.parameters import EpochParameters
+from gpu_eeg.analyses.common.surrogates import Surrogated
 from gpu_eeg.analyses.common.validation import table_model
 from gpu_eeg.analyses.sections import ALL, ARTEFACTS
 
@@ -70,8 +71,9 @@ def _rows(defaults: BaseModel, keys: Iterable[str], prefix: str = "") -> Iterato
 def _analysis_section(analysis: Analysis) -> str:
     model = analysis.parameters
     own = [key for key in model.model_fields if _declaring(model, key) is not EpochParameters]
+    own.sort(key=lambda key: _declaring(model, key) is Surrogated)
     fixed = [f"`{key}` cannot be set, since {why}." for key, why in model.fixed_keys.items()]
-    opening = " ".join([f"{analysis.title}. It also takes the keys of [`{ALL}`](#{ALL}).", *fixed])
+    opening = " ".join([f"It also takes the keys of [`{ALL}`](#{ALL}).", *fixed])
     return f"## `{analysis.name}`\n\n{opening}\n\n{table(_HEADER, _rows(model(), own))}"
 
 

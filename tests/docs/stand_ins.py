@@ -61,7 +61,7 @@ def _tutorial(shared):
     subjects = [f"Subject{number}" for number in range(21, 30)]
     for seed, (subject, condition) in enumerate(itertools.product(subjects, "12")):
         path = Path(f"eegmat/{subject}_{condition}.edf")
-        record(path, ["EEG C3", "EEG C4", "EEG O1", "EEG O2"], seconds=10, seed=seed)
+        record(path, ["EEG Fp1", "EEG Fp2", "EEG O1", "EEG O2"], seconds=10, seed=seed)
     pd.DataFrame({"Subject": subjects, "Age": 20}).to_csv("eegmat/subject-info.csv", index=False)
     Path("eegmat/RECORDS").write_text("Subject21_1.edf\n")
     Path("eegmat/README.txt").write_text("EEG during mental arithmetic\n")

@@ -1,7 +1,9 @@
 """The manual's examples run. docs/explanation/architecture.md says how to mark one that cannot."""
 
+import os
 import re
 import tomllib
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -94,23 +96,39 @@ def test_a_broken_block_is_caught(text, complaint, command, tmp_path):
         run_page(page, command, {})
 
 
-def test_the_tutorials_finding_is_what_the_public_recordings_give(data, command, tmp_path):
-    """In the occipital region alone, which leaves its effects as they are and saves most work."""
-    sources = [*data.glob("eegmat*/Subject[0-2]?_?.edf"), data / "eegmat/subject-info.csv"]
-    if len(sources) < 61:
-        pytest.skip("needs the first 30 subjects of eegmat")
-    (tmp_path / "eegmat").mkdir()
-    for path in sources:
-        (tmp_path / "eegmat" / path.name).symlink_to(path)
+def download(data, names):
+    """Lay out the tutorial's files in the working folder, and return its commands."""
+    Path("eegmat").mkdir()
+    for name in [*names, "subject-info.csv"]:
+        if not (source := next(data.glob(f"eegmat*/{name}"), None)):
+            pytest.skip(f"eegmat/{name} is absent")
+        Path("eegmat", name).symlink_to(source)
     stand_ins.save_parameters(TUTORIAL, "eegmat.toml")
-    steps = [words[1:] for block in examples(TUTORIAL) for words in block.commands]
-    run, _, analyze, test, control, *_ = steps
-    ingest = ["ingest", *run[1 : run.index("--config")]]
-    for words in (ingest, [*analyze, "--channels", "O1,O2", "--no-report"], test, control):
+    return [words[1:] for block in examples(TUTORIAL) for words in block.commands]
+
+
+def test_the_tutorials_cleaning_gives_the_value_that_it_quotes(data, command):
+    run, _, analyze, *_, export = download(data, ["Subject26_2.edf"])
+    for words in ([*run, "--no-report"], [*analyze, "--no-report"], export):
         assert command(*words).status == 0
-    (row,) = re.findall(r"(?m)^\| occipital .*", TUTORIAL.read_text())
-    for name in ("regions.csv", "controlled.csv"):
-        (found,) = pd.read_csv(name).itertuples()
-        assert f"| {found.mean_a:.3f} | {found.mean_b:.3f} |" in row
-        interval = f"[{found.effect_size_low:+.2f}, {found.effect_size_high:+.2f}]"
-        assert f"| {found.effect_size:+.2f} {interval} |" in row
+    first = pd.read_csv("complexity.csv").query("channel == 'Fp1'").sample_entropy.iloc[0]
+    assert f"sample entropy of {first:.4f}." in TUTORIAL.read_text()
+
+
+@pytest.mark.skipif("GPU_EEG_TUTORIAL" not in os.environ, reason="slow; set GPU_EEG_TUTORIAL=1")
+def test_the_whole_tutorial_gives_what_it_shows(data, command):
+    names = [f"Subject{subject:02}_{condition}.edf" for subject in range(30) for condition in "12"]
+    outcomes = [command(*words) for words in download(data, names)]
+    assert {outcome.status for outcome in outcomes} == {0}
+    printed = "".join(outcome.text for outcome in outcomes)
+    shown = "".join(block.code for block in read_blocks(TUTORIAL) if block.language == "text")
+    assert [line for line in shown.splitlines() if line not in printed] == []
+
+    def effect(row):
+        interval = f"[{row.effect_size_low:+.2f}, {row.effect_size_high:+.2f}]"
+        return f"{row.effect_size:+.2f} {interval} | {row.p_adjusted:.2g}"
+
+    tables = [pd.read_csv(name).itertuples() for name in ("regions.csv", "controlled.csv")]
+    for plain, controlled in zip(*tables, strict=True):
+        means = f"{plain.channel} | {plain.mean_a:.3f} | {plain.mean_b:.3f}"
+        assert f"| {means} | {effect(plain)} | {effect(controlled)} |" in TUTORIAL.read_text()
