@@ -17,7 +17,7 @@ KERNELS = [
     (dispatch, "count_neighbours"),
     (dispatch, "count_chebyshev_lines"),
     (dispatch, "count_distance_lines"),
-    (distances, "count_pairs"),
+    (dispatch, "count_distance_pairs"),
     (distances, "count_neighbours"),
     (distances, "fill_matrix"),
 ]

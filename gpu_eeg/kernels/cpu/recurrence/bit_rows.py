@@ -19,9 +19,14 @@ from gpu_eeg.kernels.cpu.simd.intrinsics import GROUP_ROWS, LANES, WORD
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Offsets = NDArray[np.uint16]
+Scratch = tuple[Integers, Offsets]
 
 SORT_PADDING = 32
-TABLE_WORDS = (LANES * WORD + 1) * LANES
+TILE = LANES * WORD
+TABLE_WORDS = (TILE + 1) * LANES
+# The row at the word ``8 k + 7 - l`` has only bit k of lane l set.
+_SINGLE_BITS = np.zeros(TILE + LANES, np.int64)
+_SINGLE_BITS[LANES - 1 : TILE : LANES] = 1 << np.arange(WORD)
 
 
 @internal_kernel
@@ -47,10 +52,10 @@ def offsets_size(samples: int) -> int:
 
 
 @internal_kernel
-def new_table(samples: int) -> tuple[Integers, Integers, Offsets]:
-    """Allocate the `marks`, `table` and `below` that `build_table` takes."""
-    below = np.empty(offsets_size(samples), np.uint16)
-    return zeros(samples // WORD + 1), zeros(TABLE_WORDS), below
+def new_tables(samples: int, count: int) -> tuple[Scratch, Integers, Offsets]:
+    """Allocate the `scratch` that `build_table` takes, and `count` of its `table` and `below`."""
+    scratch = zeros(samples // WORD + 1), np.empty(samples + 1, np.uint16)
+    return scratch, aligned(count * TABLE_WORDS), np.empty(count * offsets_size(samples), np.uint16)
 
 
 @inlined
@@ -73,42 +78,84 @@ def _find_ends(ordered: Floats, radius: float, ends: Integers) -> None:
 
 
 @internal_kernel
-def find_runs(ordered: Floats, radius: float, ranks: Integers, runs: Integers) -> None:
-    """Give each of `ranks` the run of samples with ``abs(a - b) <= radius``."""
+def find_runs(ordered: Floats, radius: float) -> Integers:
+    """Return, for each rank from 0 to N, the run of samples with ``abs(a - b) <= radius``."""
     samples = ordered.size - SORT_PADDING
-    ends = np.empty(samples + LANES, np.int64)
-    _find_ends(ordered, radius, ends)
+    runs = np.empty(samples + LANES, np.int64)
+    _find_ends(ordered, radius, runs)
     # Closeness is mutual, so a run starts after the last rank whose own run does not reach it.
     firsts = np.empty(samples + 1, np.int32)
     for rank in range(samples):
         v.store_unchecked(firsts, rank, 0)
     for rank in range(samples):
-        v.store_unchecked(firsts, v.load_unchecked(ends, rank), rank + 1)
+        v.store_unchecked(firsts, v.load_unchecked(runs, rank), rank + 1)
     first = 0
     for rank in range(samples):
         first = max(first, v.load_unchecked(firsts, rank))
-        v.store_unchecked(ends, rank, first | v.load_unchecked(ends, rank) << 32)
-    v.store_unchecked(ends, samples, 0)
+        v.store_unchecked(runs, rank, first | v.load_unchecked(runs, rank) << 32)
+    v.store_unchecked(runs, samples, 0)
+    return runs
+
+
+@internal_kernel
+def gather(runs: Integers, ranks: Integers, found: Integers) -> None:
+    """Give each of `ranks` its run."""
     for index in range(ranks.size):
-        v.store_unchecked(runs, index, v.load_unchecked(ends, v.load_unchecked(ranks, index)))
+        v.store_unchecked(found, index, v.load_unchecked(runs, v.load_unchecked(ranks, index)))
+
+
+@internal_kernel
+def narrow_ranks(ranks: Integers, count: int, samples: int) -> NDArray[np.int32]:
+    """Copy the first `count` ranks for `in_run` to read, and pad them with rank N."""
+    copy = np.empty(count + 2 * WORD, np.int32)
+    for time in range(copy.size):
+        v.store_unchecked(copy, time, v.load_unchecked(ranks, time) if time < count else samples)
+    return copy
+
+
+@inlined
+def run_first(run: int) -> int:
+    return run & 0xFFFFFFFF
+
+
+@inlined
+def run_end(run: int) -> int:
+    return run >> 32
 
 
 @internal_kernel
 def build_table(
-    ranks: Integers, first: int, lane_step: int, marks: Integers, table: Integers, below: Offsets
+    ranks: Integers, first: int, lane_step: int, scratch: Scratch, table: Integers, below: Offsets
 ) -> None:
     """Fill `table` and `below` for the 512 columns from `first` on.
 
-    Bit k of lane l is the column 64 l + k if `lane_step` is 64, and 8 k + l if it is 1. `marks` has
-    a bit for each rank from 0 to N, and is all zeros before and after.
+    Bit k of lane l is the column 64 l + k if `lane_step` is 64, and 8 k + l if it is 1.
     """
-    bit_step = LANES if lane_step == 1 else 1
-    for column in range(first, first + LANES * WORD):
-        rank = v.load_unchecked(ranks, column)
-        v.store_unchecked(marks, rank >> 6, v.load_unchecked(marks, rank >> 6) | 1 << (rank & 63))
+    _fill_table(_SINGLE_BITS, ranks, first, lane_step, scratch[0], scratch[1], table, below)
 
-    offset = 0
-    done = 0
+
+@inlined
+def _fill_table(
+    single_bits: Integers,
+    ranks: Integers,
+    first: int,
+    lane_step: int,
+    marks: Integers,
+    bit_of_rank: Offsets,
+    table: Integers,
+    below: Offsets,
+) -> None:
+    """`marks` has a bit for each rank from 0 to N, and is all zeros before and after."""
+    bit_step = LANES if lane_step == 1 else 1
+    for bit in range(WORD):
+        for lane in range(LANES):
+            rank = v.load_unchecked(ranks, first + lane * lane_step + bit * bit_step)
+            v.store_unchecked(bit_of_rank, rank, bit * LANES + LANES - 1 - lane)
+            marked = v.load_unchecked(marks, rank >> 6) | 1 << (rank & 63)
+            v.store_unchecked(marks, rank >> 6, marked)
+
+    offset, done, columns = 0, 0, v.row_of(0)
+    v.store(table, 0, columns)
     for index in range(marks.size):
         word = v.load_unchecked(marks, index)
         v.store_unchecked(marks, index, 0)
@@ -121,26 +168,18 @@ def build_table(
                 v.fill_32(below, done, offset)
             done = rank + 1
             offset += LANES
-            v.store(table, offset, v.row_of(0))
+            column = v.load_row(single_bits, v.load_unchecked(bit_of_rank, rank))
+            columns = v.bit_xor(columns, column)
+            v.store(table, offset, columns)
     while done < marks.size * WORD:
         v.fill_32(below, done, offset)
         done += 32
-
-    for lane in range(LANES):
-        for bit in range(WORD):
-            rank = v.load_unchecked(ranks, first + lane * lane_step + bit * bit_step)
-            at = v.load_unchecked(below, rank) + LANES + lane
-            v.store_unchecked(table, at, v.load_unchecked(table, at) | 1 << bit)
-    prefix = v.row_of(0)
-    for at in range(LANES, offset + LANES, LANES):
-        prefix = v.bit_xor(prefix, v.load_row(table, at))
-        v.store(table, at, prefix)
 
 
 @inlined
 def row_of_run(table: Integers, below: Offsets, run: int) -> v.Vector:
     """The tile's columns whose ranks lie in a run."""
     return v.bit_xor(
-        v.load_row(table, v.load_unchecked(below, run & 0xFFFFFFFF)),
-        v.load_row(table, v.load_unchecked(below, run >> 32)),
+        v.load_row(table, v.load_unchecked(below, run_first(run))),
+        v.load_row(table, v.load_unchecked(below, run_end(run))),
     )

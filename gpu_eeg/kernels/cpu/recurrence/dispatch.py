@@ -11,18 +11,20 @@ from numpy.typing import NDArray
 from gpu_eeg.kernels.arguments import distance_limits, embedding, theiler_window
 from gpu_eeg.kernels.cpu.recurrence import distances
 from gpu_eeg.kernels.cpu.recurrence.bit_rows import Floats, Integers
+from gpu_eeg.kernels.cpu.recurrence.distance_pairs import count_distance_pairs
 from gpu_eeg.kernels.cpu.recurrence.line_histograms import (
     count_chebyshev_lines,
     count_distance_lines,
 )
 from gpu_eeg.kernels.cpu.recurrence.neighbour_counts import count_neighbours
-from gpu_eeg.kernels.cpu.recurrence.pair_counts import MAX_DIMENSION, count_pairs
+from gpu_eeg.kernels.cpu.recurrence.pair_counts import count_pairs
 from gpu_eeg.kernels.cpu.recurrence.sorting import sort_series
 from gpu_eeg.kernels.cpu.simd.intrinsics import WORD
+from gpu_eeg.kernels.cpu.simd.limit_search import LIMITS, search_tables
 from gpu_eeg.kernels.interface import LineHistograms, Norm
 
-_RADII_AT_ONCE = 16
-"""Each radius in a pass costs 8 bytes a sample."""
+_MOST_RUNS = 2**22
+"""A pass over several radii holds a run of 8 bytes for each sample, dimension and radius."""
 _MAX_TABLES = 56
 """Each dimension's table costs 32 kB and 10 bytes a sample. Higher dimensions use `distances`."""
 
@@ -61,22 +63,24 @@ def pair_counts(
     theiler = theiler_window(theiler, samples)
     limits = distance_limits(radii, norm)
     counts = np.empty((count, dimension, limits.shape[1]), np.int64)
+    by_bits = _fits_bit_rows(norm, dimension)
+    step = min(max(_MOST_RUNS // (dimension * samples), 1), LIMITS) if by_bits else LIMITS
     for series in range(count):
-        for first in range(0, limits.shape[1], _RADII_AT_ONCE):
-            some = limits[series, first : first + _RADII_AT_ONCE]
-            out = counts[series, :, first : first + _RADII_AT_ONCE]
-            found = np.empty(out.shape, np.int64)
-            if norm == "chebyshev" and dimension <= MAX_DIMENSION:
+        for first in range(0, limits.shape[1], step):
+            some = limits[series, first : first + step]
+            out = counts[series, :, first : first + step]
+            found = np.zeros(out.shape, np.int64)
+            if by_bits:
                 count_pairs(*batch.sort(series), some, delay, theiler, found)
                 out[:] = found
             else:
-                falling = np.argsort(-some)
-                padded = _pad_both(batch.values[series], after=delay)
-                euclidean = norm == "euclidean"
-                distances.count_pairs(
-                    *padded, samples, some[falling], delay, theiler, euclidean, found
+                rising = np.argsort(some)
+                search = some[rising], *search_tables(some[rising])
+                settings = delay, theiler, norm == "euclidean"
+                count_distance_pairs(
+                    *_pad_both(batch.values[series]), samples, *search, *settings, found
                 )
-                out[:, falling] = found
+                out[:, rising] = found
     return counts
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.kernels.cpu.jit import inlined, internal_kernel, kernel
-from gpu_eeg.kernels.cpu.recurrence.bit_rows import Floats, Integers, zeros
+from gpu_eeg.kernels.cpu.recurrence.bit_rows import Floats
 from gpu_eeg.kernels.cpu.simd import intrinsics as v
 from gpu_eeg.kernels.cpu.simd.intrinsics import LANES, WORD
 
@@ -45,41 +45,6 @@ def recurrence_word(
         others = v.load_floats(later, column + level * delay)
         distances = add_coordinate(distances, centre, others, euclidean)
     return v.within(distances, limit)
-
-
-@kernel
-def count_pairs(
-    earlier: Floats,
-    later: Floats,
-    samples: int,
-    limits: Floats,
-    delay: int,
-    theiler: int,
-    euclidean: bool,
-    counts: Integers,
-) -> None:
-    """Fill `counts`, (dimensions, limits), for limits in falling order, diagonal by diagonal."""
-    dimensions = counts.shape[0]
-    tallies = zeros(counts.size * LANES)
-    for lag in range(theiler, samples):
-        for row in range(0, samples - lag, WORD):
-            distances = v.floats_of(0.0)
-            for level in range(dimensions):
-                at = row + level * delay
-                left, right = v.load_floats(earlier, at), v.load_floats(later, at + lag)
-                distances = add_coordinate(distances, left, right, euclidean)
-                nearest = v.smallest(distances)
-                # Distances only grow with the dimension.
-                if nearest > v.load_unchecked(limits, 0):
-                    break
-                for index in range(limits.size):
-                    limit = v.load_unchecked(limits, index)
-                    if nearest > limit:
-                        break
-                    at = (level * limits.size + index) * LANES
-                    v.store(tallies, at, v.tally_within(v.load_row(tallies, at), distances, limit))
-    for cell in range(counts.size):
-        v.store_unchecked(counts, cell, v.sum_row(tallies, cell * LANES))
 
 
 @kernel

@@ -16,11 +16,13 @@ import numpy as np
 from gpu_eeg.kernels.arguments import distance_limits, embedding
 from gpu_eeg.kernels.cpu.jit import kernel
 from gpu_eeg.kernels.cpu.recurrence.bit_rows import (
+    TILE,
     Floats,
     Integers,
     build_table,
     find_runs,
-    new_table,
+    gather,
+    new_tables,
     row_of_run,
     zeros,
 )
@@ -32,8 +34,7 @@ from gpu_eeg.kernels.cpu.simd.carry_save import COUNTER_WORDS, count_group, read
 from gpu_eeg.kernels.cpu.simd.intrinsics import GROUP_WORDS, LANES, WORD
 from gpu_eeg.kernels.interface import Norm
 
-_TILE = LANES * WORD
-_FOLD = _TILE // 2
+_FOLD = TILE // 2
 _BLOCK_ROWS = 128
 _BLOCK_WORDS = _BLOCK_ROWS * LANES
 _STRIP_WORDS = 2**21
@@ -46,7 +47,7 @@ Fill = Callable[[int, int, int, int, Integers], None]
 
 def _fold_masks() -> Integers:
     """For each folded row, the columns of its upper row, then those of its lower row."""
-    ahead = np.arange(_TILE) - np.arange(_FOLD)[:, None]
+    ahead = np.arange(TILE) - np.arange(_FOLD)[:, None]
     masks = np.stack([(ahead > 0) & (ahead <= _FOLD), (ahead < 0) | (ahead > _FOLD)], axis=1)
     return np.packbits(masks, bitorder="little").view("<i8").astype(np.int64)
 
@@ -67,7 +68,7 @@ def joint_counts(
     filler = _from_ranks if norm == "chebyshev" else _from_distances
     for group, found in enumerate(counts):
         fill = filler(batch.values[group * trials : (group + 1) * trials], limits[group])
-        for tile in range(0, vectors, _TILE):
+        for tile in range(0, vectors, TILE):
             needed = _blocks_in_tile(vectors - tile)
             for first in range(0, needed, blocks):
                 rows = strip[: needed - first]
@@ -83,7 +84,7 @@ def _blocks_in_tile(rows: int) -> int:
 
 def _from_ranks(values: Floats, radii: Floats) -> Fill:
     trials, samples = values.shape
-    ranks, runs = np.full((2, trials, samples + _TILE), samples, np.int64)
+    ranks, runs = np.full((2, trials, samples + TILE), samples, np.int64)
     for trial, radius in enumerate(radii.tolist()):
         ordered, ranks[trial, :samples] = sort_series(values[trial])
         _find_runs(ordered, radius, ranks[trial], runs[trial])
@@ -92,7 +93,7 @@ def _from_ranks(values: Floats, radii: Floats) -> Fill:
 
 def _from_distances(values: Floats, limits: Floats) -> Fill:
     earlier, later = (
-        np.pad(values, ((0, 0), (0, _TILE)), constant_values=end) for end in (-np.inf, np.inf)
+        np.pad(values, ((0, 0), (0, TILE)), constant_values=end) for end in (-np.inf, np.inf)
     )
     return lambda *place: _fill_from_distances(earlier, later, limits, _MASKS, *place)
 
@@ -104,7 +105,7 @@ def _empty_strip(words: int) -> Integers:
 
 @kernel
 def _find_runs(ordered: Floats, radius: float, ranks: Integers, runs: Integers) -> None:
-    find_runs(ordered, radius, ranks, runs)
+    gather(find_runs(ordered, radius), ranks, runs)
 
 
 @kernel
@@ -120,11 +121,11 @@ def _fill_from_ranks(
 ) -> None:
     """Fill a strip under the Chebyshev norm. One table is rebuilt for each coordinate."""
     trials, width = ranks.shape
-    marks, table, below = new_table(width - _TILE)
+    scratch, table, below = new_tables(width - TILE, 1)
     for trial in range(trials):
         for level in range(dimension):
             start = trial * width + level * delay + tile
-            build_table(ranks, start, WORD, marks, table, below)
+            build_table(ranks, start, WORD, scratch, table, below)
             for block in range(strip.shape[0]):
                 at = (block * trials + trial) * _BLOCK_WORDS
                 for row in range(top + block * _BLOCK_ROWS, top + (block + 1) * _BLOCK_ROWS):

@@ -1,18 +1,28 @@
 """Histograms of diagonal and vertical lines: make the matrix's rows for `line_scans` to read.
 
-Layout: rows and columns are in time order. A series starts with a padding sample for the column -1.
+Layout: rows are in time order, and so are the columns unless a function says otherwise. A series
+starts with a padding sample for the column -1.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu.jit import kernel
+from gpu_eeg.kernels.cpu.jit import inlined, internal_kernel, kernel
+from gpu_eeg.kernels.cpu.recurrence import band
 from gpu_eeg.kernels.cpu.recurrence.bit_rows import (
     TABLE_WORDS,
+    TILE,
     Floats,
     Integers,
+    aligned,
     build_table,
     find_runs,
+    gather,
+    narrow_ranks,
+    new_tables,
     offsets_size,
+    run_end,
+    run_first,
     zeros,
 )
 from gpu_eeg.kernels.cpu.recurrence.distances import PADDING, add_coordinate
@@ -21,16 +31,18 @@ from gpu_eeg.kernels.cpu.recurrence.line_scans import (
     BLOCK_WORDS,
     NEW_ROWS,
     WIDEST,
-    Pair,
-    finish_histograms,
+    finish_histogram,
     has_diagonals,
     new_state,
-    scan_block,
+    scan,
 )
 from gpu_eeg.kernels.cpu.simd import intrinsics as v
 from gpu_eeg.kernels.cpu.simd import row_blocks
 from gpu_eeg.kernels.cpu.simd.intrinsics import GROUP_ROWS, GROUP_WORDS, LANES, WORD
 from gpu_eeg.kernels.cpu.simd.row_blocks import LONGEST, SHIFTS
+
+Pair = tuple[Integers, Integers]
+"""The histogram of diagonal lines, and that of vertical lines."""
 
 _WIDEST_SPAN = 64
 
@@ -45,59 +57,116 @@ def count_chebyshev_lines(
     theiler: int,
     histograms: Pair,
 ) -> None:
-    """Fill zeroed (diagonal, vertical) histograms.
-
-    In rotated rows, a vector's next coordinate is the same bit `delay` rows on. So the coordinates
-    within `_WIDEST_SPAN` samples share one table, and its rows are made `lag` rows ahead.
-    """
+    """Fill zeroed histograms."""
     samples = ranks.size
-    vectors = samples - (dimension - 1) * delay
     padded = np.empty(1 + samples + PADDING, np.int64)
     for index in range(padded.size):
         rank = v.load_unchecked(ranks, index - 1) if 0 < index <= samples else samples
         v.store_unchecked(padded, index, rank)
-    runs = np.empty(padded.size, np.int64)
-    find_runs(ordered, radius, padded, runs)
+    by_rank, runs = find_runs(ordered, radius), np.empty(padded.size, np.int64)
+    gather(by_rank, padded, runs)
+    _count_diagonals(padded, runs, dimension, delay, theiler, histograms[0])
+    _count_verticals(ranks, by_rank, runs[1:], dimension, delay, histograms[1])
 
+
+@internal_kernel
+def _count_diagonals(
+    padded: Integers, runs: Integers, dimension: int, delay: int, theiler: int, histogram: Integers
+) -> None:
+    """In rotated rows, a vector's next coordinate is the same bit `delay` rows on.
+
+    So the coordinates within `_WIDEST_SPAN` samples share one table, and its rows are made `lag`
+    rows ahead.
+    """
+    samples, vectors = padded.size - 1 - PADDING, histogram.size - 1
     sharing = min(dimension, _WIDEST_SPAN // delay + 1)
     count = (dimension + sharing - 1) // sharing
     span = (sharing - 1) * delay
     lag, width = (span + GROUP_ROWS - 1) & -GROUP_ROWS, WIDEST - span
-    marks, tables = zeros(samples // WORD + 1), zeros(count * TABLE_WORDS)
+    scratch, tables, belows = new_tables(samples, count)
     size, room = offsets_size(samples), lag * LANES + BLOCK_WORDS
-    belows, rows = np.empty(count * size, np.uint16), zeros(count * room)
-    states = diagonal, vertical = new_state(vectors, width), new_state(vectors, width)
+    rows, state = zeros(count * room), new_state(vectors, 1, width)
 
     for tile in range(0, vectors, width):
         for k in range(count):
             table, below = tables[k * TABLE_WORDS :], belows[k * size :]
-            build_table(padded, tile + k * sharing * delay, 1, marks, table, below)
+            build_table(padded, tile + k * sharing * delay, 1, scratch, table, below)
         row_blocks.clear_rows(rows, 0, rows.size)
-        row_blocks.clear_rows(diagonal, 0, NEW_ROWS)
-        row_blocks.clear_rows(vertical, 0, NEW_ROWS)
+        row_blocks.clear_rows(state, 0, NEW_ROWS)
         for block in range(-lag, vectors + LONGEST, BLOCK_ROWS):
+            if not has_diagonals(tile, width, block, theiler):
+                break
             for k in range(count):
                 table, below = tables[k * TABLE_WORDS :], belows[k * size :]
                 for row in range(lag, lag + BLOCK_ROWS, GROUP_ROWS):
-                    time = block + row + k * sharing * delay
-                    found = row_blocks.rows_of_runs(table, below, runs, 1 + time)
-                    rotated = row_blocks.rotate(found, SHIFTS, block + row)
-                    v.store(rows, k * room + row * LANES, rotated)
-            with_diagonals = has_diagonals(tile, width, block, theiler)
-            for at in range(0, BLOCK_WORDS, GROUP_WORDS):
-                cells = v.load_group(rows, at)
-                for k in range(count):
-                    for level in range(0 if k else 1, min(sharing, dimension - k * sharing)):
-                        later = k * room + level * delay * LANES
-                        cells = v.bit_and(cells, v.load_group(rows, at + later))
-                if with_diagonals:
-                    v.store(diagonal, NEW_ROWS + at, cells)
-                upright = row_blocks.rotate_back(cells, SHIFTS, block + (at >> 3))
-                v.store(vertical, NEW_ROWS + at, upright)
+                    to, time = k * room + row * LANES, 1 + block + row + k * sharing * delay
+                    row_blocks.store_rotated_runs(
+                        rows, to, table, below, runs, time, SHIFTS, block + row
+                    )
+            cells, first = rows, 0
+            for level in range(min(dimension - 1, 1), dimension):
+                later = level // sharing * room + level % sharing * delay * LANES
+                row_blocks.and_rows(cells, first, rows, later, state, NEW_ROWS, BLOCK_WORDS)
+                cells, first = state, NEW_ROWS
             for k in range(count):
-                row_blocks.move_rows(rows, k * room + BLOCK_WORDS, k * room, lag * LANES)
-            scan_block(states, tile, block, with_diagonals, theiler, histograms)
-    finish_histograms(states, histograms)
+                row_blocks.move_rows(rows, k * room + BLOCK_WORDS, rows, k * room, lag * LANES)
+            scan(state, tile, block, 1, theiler, histogram)
+    finish_histogram(state, histogram)
+
+
+@internal_kernel
+def _count_verticals(
+    ranks: Integers,
+    by_rank: Integers,
+    runs: Integers,
+    dimension: int,
+    delay: int,
+    histogram: Integers,
+) -> None:
+    """A vertical line does not depend on its column's place, so columns are in the order of `band`.
+
+    Most of a tile's rows are then empty. Of each stretch of those, only the first is kept.
+    """
+    samples, vectors = ranks.size, histogram.size - 1
+    _, ranked = band.arrange(ranks, dimension, delay)
+    short_ranks = narrow_ranks(ranks, vectors, samples)
+    scratch, table, below = new_tables(samples, 1)
+    room = vectors + 1 + LONGEST + BLOCK_ROWS
+    times, found, rows = np.empty(room, np.int64), np.empty(room, np.int64), aligned(room * LANES)
+    state = new_state(vectors, 0, TILE - 1)
+
+    for tile in range(0, samples, TILE):
+        top = run_first(v.load_unchecked(by_rank, tile))
+        bottom = run_end(v.load_unchecked(by_rank, min(tile + TILE, samples) - 1))
+        height = _list_times(short_ranks, vectors, top | bottom << 32, times)
+        for level in range(dimension):
+            gather(runs[level * delay :], times[:height], found)
+            if level:
+                build_table(ranked, level * band.size(samples) + tile, WORD, scratch, table, below)
+                band.narrow_rows(table, below, found, 0, rows, 0, height)
+            else:
+                band.first_rows(found, 0, tile, rows, height)
+        row_blocks.clear_rows(rows, height * LANES, (LONGEST + BLOCK_ROWS) * LANES)
+        row_blocks.clear_rows(state, 0, NEW_ROWS)
+        for block in range(0, height + LONGEST, BLOCK_ROWS):
+            row_blocks.move_rows(rows, block * LANES, state, NEW_ROWS, BLOCK_WORDS)
+            scan(state, 1, block, 0, 0, histogram)
+    finish_histogram(state, histogram)
+
+
+@inlined
+def _list_times(ranks: NDArray[np.int32], vectors: int, run: int, times: Integers) -> int:
+    """List the times whose rank lies in `run`, and the next after each stretch of them."""
+    count, carried = 0, 0
+    for first in range(0, vectors, WORD):
+        inside = v.in_run(ranks, first, run)
+        word = inside | inside << 1 | carried
+        carried = inside >> (WORD - 1) & 1
+        while word:
+            v.store_unchecked(times, count, first + v.lowest_bit(word))
+            word &= word - 1
+            count += 1
+    return count
 
 
 @kernel
@@ -118,7 +187,7 @@ def count_distance_lines(
     by_lane = np.empty(LANES * eighth)
     for index in range(by_lane.size):
         by_lane[(index & (LANES - 1)) * eighth + (index >> 3)] = later[index]
-    states = diagonal, vertical = new_state(vectors, WIDEST), new_state(vectors, WIDEST)
+    diagonal, vertical = new_state(vectors, 1, WIDEST), new_state(vectors, 1, WIDEST)
     for tile in range(0, vectors, WIDEST):
         row_blocks.clear_rows(diagonal, 0, NEW_ROWS)
         row_blocks.clear_rows(vertical, 0, NEW_ROWS)
@@ -132,10 +201,11 @@ def count_distance_lines(
                     others = v.load_floats(by_lane, (column & (LANES - 1)) * eighth + (column >> 3))
                     distances = add_coordinate(distances, centre, others, euclidean)
                 v.store_unchecked(vertical, NEW_ROWS + index, v.within(distances, limit))
-            for at in range(0, BLOCK_WORDS, GROUP_WORDS):
-                cells = v.load_group(vertical, NEW_ROWS + at)
-                rotated = row_blocks.rotate(cells, SHIFTS, block + (at >> 3))
-                v.store(diagonal, NEW_ROWS + at, rotated)
-            with_diagonals = has_diagonals(tile, WIDEST, block, theiler)
-            scan_block(states, tile, block, with_diagonals, theiler, histograms)
-    finish_histograms(states, histograms)
+            if has_diagonals(tile, WIDEST, block, theiler):
+                for at in range(NEW_ROWS, NEW_ROWS + BLOCK_WORDS, GROUP_WORDS):
+                    cells, row = v.load_group(vertical, at), block + ((at - NEW_ROWS) >> 3)
+                    row_blocks.store_rotated(diagonal, at, cells, SHIFTS, row)
+                scan(diagonal, tile, block, 1, theiler, histograms[0])
+            scan(vertical, tile, block, 0, theiler, histograms[1])
+    finish_histogram(diagonal, histograms[0])
+    finish_histogram(vertical, histograms[1])

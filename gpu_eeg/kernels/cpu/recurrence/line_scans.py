@@ -1,7 +1,7 @@
 """Find the lengths of lines in a tile, a block of rows at a time, whatever norm fills them.
 
-Layout: slot s of a tile is the column ``tile + s - 1``. A tile owns the lines in its slots 1 to
-`width`, and reads the other slots to see one cell back and `LONGEST` cells on. Vertical lines have
+Layout: slot s of a tile is the column ``tile + s - 1``. A tile owns the lines in some of its
+slots, and reads the others to see one cell back and `LONGEST` cells on. Vertical lines have
 `slope` 0. Diagonal lines have slope 1, and their rows are rotated as `row_blocks` describes.
 
 Lines of up to `LONGEST` cells are counted in bulk. A longer one raises two *events*, at its first
@@ -17,9 +17,6 @@ from gpu_eeg.kernels.cpu.simd import intrinsics as v
 from gpu_eeg.kernels.cpu.simd import row_blocks
 from gpu_eeg.kernels.cpu.simd.intrinsics import GROUP_ROWS, GROUP_WORDS, LANES, WORD
 from gpu_eeg.kernels.cpu.simd.row_blocks import LONGEST, PATTERN_WORDS, SHIFTS, SLOTS
-
-Pair = tuple[Integers, Integers]
-"""An array for diagonal lines, and one for vertical lines."""
 
 BLOCK_ROWS = 64
 BLOCK_WORDS = BLOCK_ROWS * LANES
@@ -44,9 +41,10 @@ _FROM_SLOT = np.array(
 
 
 @internal_kernel
-def new_state(vectors: int, width: int) -> Integers:
-    state = zeros(_OPENED + vectors)
-    row_blocks.fill_pattern(state, _OWNED, width)
+def new_state(vectors: int, low: int, high: int) -> Integers:
+    """The state of one slope, in tiles that own the slots `low` to `high`."""
+    state = zeros(_OPENED + vectors + SLOTS)
+    row_blocks.fill_pattern(state, _OWNED, low, high)
     return state
 
 
@@ -57,7 +55,7 @@ def has_diagonals(tile: int, width: int, block: int, theiler: int) -> bool:
 
 
 @internal_kernel
-def _scan(
+def scan(
     state: Integers, tile: int, block: int, slope: int, theiler: int, histogram: Integers
 ) -> None:
     """Take in the new rows, from `block` on. Counting runs `LONGEST` rows behind them."""
@@ -67,29 +65,15 @@ def _scan(
         first = group + theiler + 1 - tile
         if slope and first > -GROUP_ROWS:
             outside = row_blocks.load_strided(_FROM_SLOT, _ALL_SLOTS - min(first, SLOTS), -1)
-            outside = row_blocks.rotate(outside, SHIFTS, group)
+            row_blocks.store_rotated(state, _EVENTS, outside, SHIFTS, group)
+            outside = v.load_group(state, _EVENTS)
             v.store(state, _EVENTS, v.bit_and(outside, row_blocks.load_strided(state, owned, 1)))
             owned, stride = _EVENTS, LANES
-        starts = v.without(v.load_group(state, at), v.load_group(state, at - LANES))
-        starts = v.bit_and(starts, row_blocks.load_strided(state, owned, stride))
-        row_blocks.count_lines(state, at, starts, LONGEST, state, _TOTALS)
-        common = row_blocks.common_cells(state, at)
-        if not v.is_empty(common):
-            before, after = at - LANES, at + LONGEST * LANES
-            ends = v.bit_xor(v.load_group(state, before), v.load_group(state, after))
-            ends = v.bit_and(ends, row_blocks.long_windows(state, at, common))
-            v.store(state, _EVENTS, v.bit_and(ends, row_blocks.load_strided(state, owned, stride)))
+        row_blocks.count_lines(state, at, state, owned, stride, LONGEST, state, _TOTALS)
+        if not v.is_empty(row_blocks.common_cells(state, at)):
+            row_blocks.mark_long_lines(state, at, owned, stride, _EVENTS)
             _follow_events(state, tile, group, slope, histogram)
-    row_blocks.move_rows(state, BLOCK_WORDS, 0, NEW_ROWS)
-
-
-@inlined
-def scan_block(
-    states: Pair, tile: int, block: int, with_diagonals: bool, theiler: int, histograms: Pair
-) -> None:
-    """Scan the new rows for vertical lines, and for diagonal ones if asked."""
-    for slope in range(1 + with_diagonals):
-        _scan(states[1 - slope], tile, block, slope, theiler, histograms[1 - slope])
+    row_blocks.move_rows(state, BLOCK_WORDS, state, 0, NEW_ROWS)
 
 
 @inlined
@@ -114,14 +98,13 @@ def _follow_events(state: Integers, tile: int, group: int, slope: int, histogram
 
 
 @internal_kernel
-def finish_histograms(states: Pair, histograms: Pair) -> None:
+def finish_histogram(state: Integers, histogram: Integers) -> None:
     """Add the lines that were counted in bulk, after the last scan."""
-    for side in range(2):
-        state, histogram, longer = states[side], histograms[side], 0
-        for length in range(histogram.size - 1, 0, -1):
-            if length <= LONGEST:
-                at_least = v.sum_row(state, _TOTALS + (length - 1) * LANES)
-                v.store_unchecked(histogram, length, at_least - longer)
-            longer += v.load_unchecked(histogram, length)
-        # To spare a branch, each line's first event was counted as a line of length 0.
-        v.store_unchecked(histogram, 0, 0)
+    longer = 0
+    for length in range(histogram.size - 1, 0, -1):
+        if length <= LONGEST:
+            at_least = v.sum_row(state, _TOTALS + (length - 1) * LANES)
+            v.store_unchecked(histogram, length, at_least - longer)
+        longer += v.load_unchecked(histogram, length)
+    # To spare a branch, each line's first event was counted as a line of length 0.
+    v.store_unchecked(histogram, 0, 0)

@@ -25,8 +25,8 @@ from gpu_eeg.kernels.cpu.simd.llvm_types import (
     fold,
     like_first,
     load,
-    pick,
     primitive,
+    register_lanes,
     rows_of,
     splat,
     write,
@@ -62,6 +62,22 @@ def lowest_bit(b: Any, word: Any) -> Any:
 @primitive(types.int64)
 def count_bits(b: Any, word: Any) -> Any:
     return b.ctpop(word)
+
+
+@primitive(types.int64)
+def bits_of(b: Any, value: Any) -> Any:
+    """A float's bits. Those of floats that are not negative are in the same order as the floats."""
+    return b.bitcast(value, I64)
+
+
+@primitive(types.float64)
+def float_of(b: Any, bits: Any) -> Any:
+    return b.bitcast(bits, ir.DoubleType())
+
+
+@primitive(types.int64)
+def registers_in_row(b: Any) -> Any:
+    return I64(LANES // register_lanes())
 
 
 # Memory
@@ -125,8 +141,8 @@ def bit_xor(b: Any, left: Any, right: Any) -> Any:
 
 
 @primitive(like_first)
-def without(b: Any, left: Any, right: Any) -> Any:
-    return b.and_(left, b.not_(right))
+def bit_or(b: Any, left: Any, right: Any) -> Any:
+    return b.or_(left, right)
 
 
 @primitive(types.boolean)
@@ -168,17 +184,21 @@ def _full_adder(b: Any, x: Any, y: Any, z: Any) -> tuple[Any, Any]:
 @primitive(ROW)
 def carry_save(b: Any, counter: Any, index: Any, group: Any) -> Any:
     """Add a group's 16 rows into the four planes at `index`; return the carry, worth 16."""
-    rows = rows_of(b, group)
-    for plane in range(PLANES):
-        at = b.add(index, I64(plane * LANES))
-        total = load(b, counter, at, ROW.llvm)
-        carries = []
-        for first, second in zip(rows[::2], rows[1::2], strict=True):
-            total, carry = _full_adder(b, total, first, second)
-            carries.append(carry)
-        write(b, counter, at, total)
-        rows = carries
-    return rows[0]
+    places = [b.add(index, I64(plane * LANES)) for plane in range(PLANES)]
+    planes = [load(b, counter, at, ROW.llvm) for at in places]
+
+    # Each carry is used as soon as it has a partner, so that few rows are held at once.
+    def carry_of(rows: list[Any], plane: int) -> Any:
+        if plane:
+            half = len(rows) // 2
+            rows = [carry_of(rows[:half], plane - 1), carry_of(rows[half:], plane - 1)]
+        planes[plane], carry = _full_adder(b, planes[plane], *rows)
+        return carry
+
+    carry = carry_of(rows_of(b, group), PLANES - 1)
+    for at, plane in zip(places, planes, strict=True):
+        write(b, counter, at, plane)
+    return carry
 
 
 # Floats. No fast-math flag is set, so LLVM neither fuses nor reorders them.
@@ -196,6 +216,11 @@ def add_squared_gap(b: Any, total: Any, left: Any, right: Any) -> Any:
 
 
 @primitive(FLOATS)
+def add_floats(b: Any, left: Any, right: Any) -> Any:
+    return b.fadd(left, right)
+
+
+@primitive(FLOATS)
 def widest_gap(b: Any, widest: Any, left: Any, right: Any) -> Any:
     gap = call(b, "llvm.fabs.v64f64", FLOATS.llvm, b.fsub(left, right))
     return b.select(b.fcmp_ordered(">", gap, widest), gap, widest)
@@ -207,28 +232,9 @@ def within(b: Any, vector: Any, limit: Any) -> Any:
     return as_word(b, b.fcmp_ordered("<=", vector, splat(b, limit, WORD)))
 
 
-@primitive(types.float64)
-def smallest(b: Any, vector: Any) -> Any:
-    def lesser(left: Any, right: Any) -> Any:
-        return b.select(b.fcmp_ordered("<", left, right), left, right)
-
-    least = fold(lesser, rows_of(b, vector))
-    for distance in (4, 2, 1):
-        least = lesser(least, pick(b, least, (lane ^ distance for lane in range(LANES))))
-    return b.extract_element(least, I32(0))
-
-
 def _tally(b: Any, counts: Any, floats: Any, limit: Any) -> Any:
     hit = b.fcmp_ordered("<=", floats, splat(b, limit, LANES))
     return b.select(hit, b.add(counts, ROW.llvm([1] * LANES)), counts)
-
-
-@primitive(ROW)
-def tally_within(b: Any, counts: Any, vector: Any, limit: Any) -> Any:
-    """Count the floats that are at most `limit`, spread over the lanes of `counts`."""
-    for floats in rows_of(b, vector):
-        counts = _tally(b, counts, floats, limit)
-    return counts
 
 
 @primitive(ROW)

@@ -2,6 +2,8 @@
 
 A *row* is 8 lanes of 64 bits, and a *group* is 16 rows end to end. `FLOATS` is 64 floats. LLVM
 splits each into whatever registers the machine has, so one source serves AVX-512, AVX2 and NEON.
+It works on all the parts at once, though. A step that holds many rows would spill them, so it
+takes one register's part of every row at a time.
 
 Kernels call a `primitive` without its first argument, `b`, which is LLVM's builder. An array
 arrives as a pointer to its first element. An index counts elements from there, and is not checked.
@@ -40,6 +42,16 @@ class _VectorModel(models.PrimitiveModel):
 ROW = Vector(I64, LANES)
 GROUP = Vector(I64, GROUP_WORDS)
 FLOATS = Vector(ir.DoubleType(), WORD)
+
+
+def has_feature(name: str) -> bool:
+    """Whether it is among the features that Numba compiles for, and files its cache under."""
+    return f"+{name}" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+
+
+def register_lanes() -> int:
+    """How many lanes of 64 bits fit in one vector register."""
+    return 8 if has_feature("avx512f") else 4 if has_feature("avx2") else 2
 
 
 def primitive(result: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -95,8 +107,12 @@ def splat(b: Any, value: Any, count: int) -> Any:
     return pick(b, single, [0] * count)
 
 
+def split(b: Any, vector: Any, count: int) -> list[Any]:
+    return [pick(b, vector, range(at, at + count)) for at in range(0, vector.type.count, count)]
+
+
 def rows_of(b: Any, vector: Any) -> list[Any]:
-    return [pick(b, vector, range(at, at + LANES)) for at in range(0, vector.type.count, LANES)]
+    return split(b, vector, LANES)
 
 
 def fold(combine: Callable[[Any, Any], Any], values: list[Any]) -> Any:
@@ -125,13 +141,23 @@ def join(b: Any, rows: list[Any]) -> Any:
 
 
 def any_set(b: Any, row: Any) -> Any:
-    return b.icmp_unsigned("!=", as_word(b, b.icmp_unsigned("!=", row, ROW.llvm(None))), I64(0))
+    return b.icmp_unsigned("!=", as_word(b, b.icmp_unsigned("!=", row, row.type(None))), I64(0))
 
 
 def choose(b: Any, choice: Any, where_set: Any, elsewhere: Any) -> Any:
     """Take each bit from one of two rows. AVX-512 has an instruction that LLVM seldom finds."""
-    # These are the features that Numba compiles for, and files its cache under.
-    if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2]:
+    if has_feature("avx512f"):
         operands = choice, where_set, elsewhere, I32(0b11001010)
         return call(b, "llvm.x86.avx512.pternlog.q.512", ROW.llvm, *operands)
     return b.xor(elsewhere, b.and_(choice, b.xor(where_set, elsewhere)))
+
+
+def count_by_lane(b: Any, parts: list[Any]) -> Any:
+    """Count the set bits in each lane of up to 31 registers, and add the counts up."""
+    kind = parts[0].type
+    if has_feature("avx512f") or not has_feature("avx2"):
+        return fold(b.add, [call(b, f"llvm.ctpop.v{kind.count}i64", kind, x) for x in parts])
+    # AVX2 counts by bytes. Adding those first leaves only one sum to be widened.
+    octets = ir.VectorType(I8, 32)
+    counts = [call(b, "llvm.ctpop.v32i8", octets, b.bitcast(x, octets)) for x in parts]
+    return call(b, "llvm.x86.avx2.psad.bw", kind, fold(b.add, counts), octets(None))
