@@ -1,5 +1,6 @@
 """Markdown tables, printed a row at a time."""
 
+import os
 import platform
 from importlib.metadata import version
 
@@ -7,8 +8,9 @@ from llvmlite.binding import get_host_cpu_name
 
 
 def describe_machine() -> str:
+    target = f" as {name}" if (name := os.environ.get("NUMBA_CPU_NAME")) else ""
     return (
-        f"{platform.machine()} {get_host_cpu_name()}, Python {platform.python_version()}, "
+        f"{platform.machine()} {get_host_cpu_name()}{target}, Python {platform.python_version()}, "
         f"NumPy {version('numpy')}, Numba {version('numba')}"
     )
 

@@ -31,6 +31,28 @@ def neurokit_slopes(x: np.ndarray, delay: int) -> list[Any]:
     return [fractal_correlation(x, delay, dimension, RADII) for dimension in DIMENSIONS]
 
 
+def delay_vectors(x: np.ndarray, dimension: int, delay: int) -> np.ndarray:
+    return np.lib.stride_tricks.sliding_window_view(x, (dimension - 1) * delay + 1)[:, ::delay]
+
+
+def scipy_sums(
+    x: np.ndarray, tolerances: np.ndarray, delay: int, theiler: int = 1, power: float = np.inf
+) -> np.ndarray:
+    """Correlation sums, (dimension, radius), from a k-d tree that takes all radii at once."""
+    from scipy.spatial import KDTree
+
+    radii, sums = tolerances * x.std(), []
+    for dimension in DIMENSIONS:
+        vectors = delay_vectors(x, dimension, delay)
+        tree, count = KDTree(vectors), len(vectors)
+        pairs = (tree.count_neighbors(tree, radii, p=power) - count) // 2
+        for lag in range(1, theiler):
+            distances = np.linalg.norm(vectors[lag:] - vectors[:-lag], power, axis=1)
+            pairs -= np.searchsorted(np.sort(distances), radii, "right")
+        sums.append(pairs / ((count - theiler) * (count - theiler + 1) // 2))
+    return np.array(sums)
+
+
 def accrqa_measures(x: np.ndarray, delay: int) -> dict[str, float]:
     import accrqa
 

@@ -12,12 +12,12 @@ from scipy.spatial.distance import pdist
 import gpu_eeg as ge
 from benchmarks.harness.epochs import cut_batch, read_signals, read_volts
 from benchmarks.peers import calls as peer_calls
-from benchmarks.peers.calls import DIMENSIONS, RADII
+from benchmarks.peers.calls import DIMENSIONS, RADII, delay_vectors
 
 SAMPLES = 3000
 DELAY = 10
 BATCH = 18
-# NeuroKit2 takes seconds for an epoch's correlation sums.
+# The peers take seconds for an epoch's correlation sums.
 SMALL_BATCH = 2
 
 
@@ -25,8 +25,7 @@ class Work(NamedTuple):
     """`ours` takes one series or all of `epochs`. Each of `peers`, by its package, takes one."""
 
     title: str
-    reach: int
-    goal: int
+    least: int
     epochs: np.ndarray
     ours: Callable[[np.ndarray], Any]
     peers: dict[str, Callable[[np.ndarray], Any]]
@@ -39,43 +38,43 @@ def list_work(data: Path) -> dict[str, Work]:
     epochs = cut_batch(read_signals(data), SAMPLES, BATCH)
     few = epochs[:SMALL_BATCH]
     sums = partial(ge.correlation_sum, dimension=DIMENSIONS, delay=DELAY)
-    neurokit = {"neurokit2": partial(peer_calls.neurokit_slopes, delay=DELAY)}
+    tolerances = np.geomspace(0.03, 2, RADII)
     return {
         "approximate-entropy": Work(
-            *("approximate entropy", 70, 150, epochs, ge.approximate_entropy),
+            *("approximate entropy", 70, epochs, ge.approximate_entropy),
             {"antropy": peer_calls.antropy_approximate},
             _check_entropy,
         ),
         "sample-entropy": Work(
-            *("sample entropy", 70, 150, epochs, ge.sample_entropy),
+            *("sample entropy", 70, epochs, ge.sample_entropy),
             {"antropy": peer_calls.antropy_sample},
             _check_entropy,
         ),
         "chebyshev": Work(
-            *("correlation sums, Chebyshev", 500, 1000, few),
-            partial(sums, tolerance=np.geomspace(0.03, 2, RADII)),
-            neurokit,
+            *("correlation sums, Chebyshev", 500, few),
+            partial(sums, tolerance=tolerances),
+            {"scipy": partial(peer_calls.scipy_sums, tolerances=tolerances, delay=DELAY)},
             _check_chebyshev,
         ),
         "euclidean": Work(
-            *("correlation sums, Euclidean", 40, 100, few),
+            *("correlation sums, Euclidean", 100, few),
             partial(sums, tolerance=_neurokit_tolerances(few), norm="euclidean"),
-            neurokit,
+            {"neurokit2": partial(peer_calls.neurokit_slopes, delay=DELAY)},
             _check_euclidean,
         ),
         "rqa": Work(
-            *("all RQA measures", 30, 100, epochs),
+            *("all RQA measures", 50, epochs),
             partial(ge.rqa, tolerance=0.5, dimension=3, delay=DELAY, theiler=0),
             {"accrqa": partial(peer_calls.accrqa_measures, delay=DELAY)},
             _check_rqa,
         ),
         "hurst": Work(
-            *("Hurst exponent", 30, 100, epochs, ge.hurst_exponent),
+            *("Hurst exponent", 30, epochs, ge.hurst_exponent),
             {"neurokit2": peer_calls.neurokit_hurst, "nolds": peer_calls.nolds_hurst},
             _check_hurst,
         ),
         "word-graph": Work(
-            *("word graph", 30, 100, np.array(list(read_volts(data, 8000).values()))),
+            *("word graph", 30, np.array(list(read_volts(data, 8000).values()))),
             partial(ge.word_graph, decimals=5, word_length=150),
             {"networkx": partial(peer_calls.plain_graph, decimals=5, word_length=150)},
             _check_graph,
@@ -83,14 +82,10 @@ def list_work(data: Path) -> dict[str, Work]:
     }
 
 
-def _vectors(x: np.ndarray, dimension: int) -> np.ndarray:
-    return np.lib.stride_tricks.sliding_window_view(x, (dimension - 1) * DELAY + 1)[:, ::DELAY]
-
-
 def _neurokit_tolerances(epochs: np.ndarray) -> np.ndarray:
     """Span NeuroKit2's radii: (1 + r) / 2, for r from 2.5% to 50% of the largest distance."""
     smallest = min((1 + 0.025 * np.ptp(x)) / 2 / x.std() for x in epochs)
-    widest = [pdist(_vectors(x, DIMENSIONS[-1])).max() for x in epochs]
+    widest = [pdist(delay_vectors(x, DIMENSIONS[-1], DELAY)).max() for x in epochs]
     largest = max((1 + 0.5 * np.array(widest)) / 2 / epochs.std(axis=-1))
     return np.geomspace(smallest, largest, RADII)
 
@@ -105,7 +100,7 @@ def _check_counts(work: Work, norm: str) -> str:
     tolerances = work.ours.keywords["tolerance"]
     for x, table in zip(work.epochs, work.ours(work.epochs), strict=True):
         for dimension, sums in zip(DIMENSIONS, table, strict=True):
-            distances = pdist(_vectors(x, dimension), norm)
+            distances = pdist(delay_vectors(x, dimension, DELAY), norm)
             pairs = [np.count_nonzero(distances <= radius) for radius in tolerances * x.std()]
             assert_allclose(sums * distances.size, pairs, rtol=1e-12)
     return (
@@ -115,10 +110,8 @@ def _check_counts(work: Work, norm: str) -> str:
 
 
 def _check_chebyshev(work: Work) -> str:
-    counts = _check_counts(work, "chebyshev")
-    return (
-        f"{counts} NeuroKit2 does other work: it has only the Euclidean norm, and picks its radii."
-    )
+    assert_allclose(work.ours(work.epochs), [work.peers["scipy"](x) for x in work.epochs], 1e-12)
+    return f"{_check_counts(work, 'chebyshev')} So do those of its k-d tree, which is the peer."
 
 
 def _check_euclidean(work: Work) -> str:

@@ -1,56 +1,69 @@
-"""The default job as a plain script of MNE, the peers and joblib would do it, for one piece each.
+"""The default job as a script of MNE, the fastest peers and joblib. Nothing here imports gpu_eeg.
 
-Every function returns its numbers and its CPU seconds, which leave out imports and compilation.
+It gives the same numbers as the job. It fits no correlation dimension to its sums, looks for no
+artefacts, and stores nothing.
 """
 
-import time
-from collections.abc import Callable
-from itertools import islice
+import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from joblib import Parallel, delayed
 from scipy import fft
 
 from benchmarks.peers import calls as peer_calls
 
-DELAY = 5
-# The job's graphs can hold billions of cycles. The script lists this many, and gives up.
-MOST_CYCLES = 1000
+SFREQ = 500
+EPOCH, GRAPH_EPOCH = 30 * SFREQ, 16 * SFREQ
+DELAY, THEILER = 5, 50
+TOLERANCES = np.array([float(f"{value:.3g}") for value in np.geomspace(0.03, 2, 16)])
+# With shorter words, some graphs have more cycles than any peer could list.
+DECIMALS, WORD_LENGTH = 5, 150
 
 
-def timed(function: Callable[..., Any], x: np.ndarray, *settings: int) -> tuple[Any, float]:
-    function(x[:1200], *settings)
-    began = time.process_time()
-    return function(x, *settings), time.process_time() - began
-
-
-def read(path: Path, channels: list[str]) -> tuple[np.ndarray, float]:
+def run(path: Path, channels: list[str], processes: int) -> dict[str, np.ndarray]:
+    """Return each measure as (channel, epoch, ...)."""
     import mne
 
-    mne.io.read_raw_edf(path, verbose="error")
-    began = time.process_time()
-    raw = mne.io.read_raw_edf(path, preload=True, verbose="error")
-    return raw.get_data([f"EEG {name}" for name in channels]), time.process_time() - began
+    volts = mne.io.read_raw_edf(path, verbose="error").get_data([f"EEG {c}" for c in channels])
+    found = {}
+    with Parallel(processes) as pool:
+        for measure, samples in ((measure_epoch, EPOCH), (measure_graph, GRAPH_EPOCH)):
+            epochs = volts[:, : volts.shape[1] // samples * samples].reshape(-1, samples)
+            results = pool(delayed(measure)(x) for x in epochs)
+            for name in results[0]:
+                values = np.array([result[name] for result in results])
+                found[name] = values.reshape(len(channels), -1, *values.shape[1:])
+    return found
 
 
-def measure_epoch(volts: np.ndarray, sfreq: int) -> dict[str, float]:
-    """The filter is the job's, in SciPy, so that the two sets of numbers can be compared."""
-    frequencies = np.arange(volts.size) * sfreq / (2 * volts.size)
+def measure_epoch(volts: np.ndarray) -> dict[str, Any]:
+    frequencies = np.arange(volts.size) * SFREQ / (2 * volts.size)
     x = fft.idct(fft.dct(volts * 1e6) * ((frequencies >= 0.5) & (frequencies <= 40)))
     return {
-        "hurst_exponent": peer_calls.neurokit_hurst(x)[0],
+        "hurst_exponent": hurst_exponent(x),
         "approximate_entropy": peer_calls.antropy_approximate(x),
         "sample_entropy": peer_calls.antropy_sample(x),
-        "correlation_dimension": peer_calls.neurokit_slopes(x, DELAY)[-1][0],
+        "correlation_sum": peer_calls.scipy_sums(x, TOLERANCES, DELAY, THEILER),
         **peer_calls.accrqa_measures(x, DELAY),
     }
 
 
-def measure_graph(volts: np.ndarray, decimals: int, word_length: int) -> dict[str, int]:
+def hurst_exponent(x: np.ndarray) -> float:
+    """Fit nolds's rescaled ranges, less those that Anis and Lloyd expect of white noise."""
+    log_sizes, log_ranges = peer_calls.nolds_hurst(x, corrected=False)[1]
+    expected = [
+        math.exp(math.lgamma((n - 1) / 2) - math.lgamma(n / 2))
+        * np.sqrt((n / np.arange(1, n) - 1) / math.pi).sum()
+        for n in peer_calls.hurst_windows(x.size)
+    ]
+    return 0.5 + np.polyfit(log_sizes, log_ranges - np.log(expected), 1)[0]
+
+
+def measure_graph(volts: np.ndarray) -> dict[str, int]:
     import rustworkx
 
-    graph = peer_calls.plain_graph(volts, decimals, word_length)
-    listing = rustworkx.simple_cycles(rustworkx.networkx_converter(graph))
-    cycles = sum(1 for _ in islice(listing, MOST_CYCLES))
+    graph = peer_calls.plain_graph(volts, DECIMALS, WORD_LENGTH)
+    cycles = sum(1 for _ in rustworkx.simple_cycles(rustworkx.networkx_converter(graph)))
     return {"node_count": len(graph), "edge_count": graph.size(), "cycle_count": cycles}

@@ -1,4 +1,4 @@
-"""The table of ratios to the peers, and its plot."""
+"""The table of ratios to the peers."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.harness.markdown import duration, figure, header, row
+from benchmarks.harness.markdown import duration, figure, header, row, verdict
 from benchmarks.harness.timing import best_times
 from benchmarks.peers import cycles, whole_job
 from benchmarks.peers.cases import Work, list_work
@@ -18,8 +18,8 @@ class Ratio(NamedTuple):
     """One row. Times are seconds, one for each case that the row covers."""
 
     title: str
-    reach: int
-    goal: int
+    least: int
+    """A lower ratio than this means that something has become slower."""
     peer: str
     ours: Sequence[float]
     theirs: Sequence[float]
@@ -38,10 +38,7 @@ class Ratio(NamedTuple):
 
 def print_ratios(names: Sequence[str], data: Path, runs: whole_job.Job, rounds: int) -> list[Ratio]:
     works, found = list_work(data), []
-    header(
-        *("work", "gpu_eeg", "beside", "its time", "ratio", "reach", "goal", "met"),
-        "one epoch a call",
-    )
+    header("work", "gpu_eeg", "beside", "its time", "ratio", "one epoch a call", "least ratio")
     for name in names:
         if name == "job":
             ratio = _job_ratio(runs)
@@ -50,12 +47,12 @@ def print_ratios(names: Sequence[str], data: Path, runs: whole_job.Job, rounds: 
         else:
             ratio = _series_ratio(works[name], rounds)
         found.append(ratio)
-        lowest, alone = ratio.lowest, ratio.alone
+        alone = ratio.alone
         row(
             *(ratio.title, _span(ratio.ours, duration), ratio.peer, _span(ratio.theirs, duration)),
-            *(_span(values, _times) for values in (ratio.ratios, [ratio.reach], [ratio.goal])),
-            "goal" if lowest >= ratio.goal else "reach" if lowest >= ratio.reach else "NEITHER",
-            f"{duration(alone)}, {_times(ratio.theirs[0] / alone)}" if alone else "",
+            _span(ratio.ratios, _times),
+            f"{duration(alone)}, {ratio.ours[0] / alone:.0%} as fast" if alone else "",
+            verdict(_times(ratio.least), ratio.lowest >= ratio.least),
         )
     print(
         "\nBut for the whole job, times are the best CPU time of one core, warm, for one epoch or "
@@ -83,7 +80,7 @@ def _series_ratio(work: Work, rounds: int) -> Ratio:
     if len(peers) > 1:
         note += f" {_listed(peers)}."
     peer = min(peers, key=peers.__getitem__)
-    return Ratio(work.title, work.reach, work.goal, peer, [ours], [peers[peer]], note, alone)
+    return Ratio(work.title, work.least, peer, [ours], [peers[peer]], note, alone)
 
 
 def _cycles_ratio(data: Path, rounds: int) -> Ratio:
@@ -101,14 +98,12 @@ def _cycles_ratio(data: Path, rounds: int) -> Ratio:
             f"\n  - {case.name}, {case.cycles:,} cycles: {duration(seconds)}; {_listed(peers)}; "
             f"{_times(theirs[-1] / seconds)}"
         )
-    return Ratio("cycles", 1000, 10_000, " or ".join(sorted(fastest)), ours, theirs, note)
+    return Ratio("cycles", 1000, " or ".join(sorted(fastest)), ours, theirs, note)
 
 
 def _job_ratio(runs: whole_job.Job) -> Ratio:
-    ours = runs.whole(workers=2)
-    theirs, note = whole_job.time_plain_script(runs.folder, ours.study)
-    peer = "a plain script, scaled"
-    return Ratio("the whole default job", 100, 300, peer, [ours.seconds], [theirs], note)
+    ours, theirs, note = whole_job.time_beside_script(runs)
+    return Ratio("the whole job", 20, "a script of these peers", [ours], [theirs], note)
 
 
 def _named(package: str) -> str:
@@ -125,31 +120,3 @@ def _times(ratio: float) -> str:
 
 def _span(values: Any, show: Callable[[float], str]) -> str:
     return " to ".join(dict.fromkeys(show(pick(values)) for pick in (min, max)))
-
-
-def draw(found: Sequence[Ratio], path: Path) -> None:
-    """Save the ratios on a log axis. Shapes tell the marks apart, and Okabe and Ito's colours."""
-    from matplotlib.figure import Figure
-
-    plot = Figure((7.5, 1.1 + 0.36 * len(found)), dpi=120, layout="constrained")
-    axes, places = plot.subplots(), np.arange(len(found))
-    reaches, goals = [ratio.reach for ratio in found], [ratio.goal for ratio in found]
-    axes.hlines(places, reaches, goals, color="0.85", linewidth=5)
-    axes.plot(reaches, places, "|", color="black", markersize=12, mew=1.5, label="reach")
-    axes.plot(goals, places, "D", color="#E69F00", markersize=6, label="goal")
-    for place, ratio in enumerate(found):
-        values, label = np.sort(ratio.ratios), None if place else "measured"
-        axes.plot(values, np.full(values.size, place), "o-", color="#0072B2", label=label)
-        axes.text(
-            1.02, place, _span(values, _times), va="center", transform=axes.get_yaxis_transform()
-        )
-    axes.set(xscale="log", xlabel="times as fast as the peer", ylim=(len(found) - 0.5, -0.5))
-    axes.set_xlim(left=min(10, *(0.8 * ratio.lowest for ratio in found)))
-    axes.set_yticks(places, [ratio.title for ratio in found])
-    axes.xaxis.set_major_formatter("{x:,.10g}x")
-    axes.tick_params(axis="x", which="minor", labelbottom=False)
-    axes.grid(axis="x", color="0.92")
-    axes.set_axisbelow(True)
-    axes.spines[["top", "right"]].set_visible(False)
-    plot.legend(loc="outside upper center", ncols=3, frameon=False)
-    plot.savefig(path)

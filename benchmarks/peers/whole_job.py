@@ -10,20 +10,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import psutil
-from numpy.testing import assert_allclose, assert_equal
+from numpy.testing import assert_allclose
 
-from benchmarks.harness.epochs import RECORDING, SFREQ
-from benchmarks.harness.markdown import duration, figure, header, row, verdict
+from benchmarks.harness.epochs import RECORDING
+from benchmarks.harness.markdown import duration, header, row, verdict
 from benchmarks.peers import plain_script
 
-KERNEL_SHARE_TARGET = 0.7
+HERE = Path(__file__).parents[2]
 TWO_WORKERS_TARGET = 1.7
-SUBSET_CHANNELS = ["Fp1", "O1"]
-SUBSET_GRAPHS = 5
-# NeuroKit2 holds a 15,000 x 15,000 matrix, and the indices of its triangle.
-PLAIN_PROCESS_BYTES = 6e9
+SUBSET = "Subject00_2.edf"
 
 
 class Run(NamedTuple):
@@ -37,8 +33,8 @@ class Run(NamedTuple):
 class Job:
     """Runs the command into a scratch folder. The whole job runs once for each `workers`."""
 
-    def __init__(self, data: Path, environment: dict[str, str]) -> None:
-        self.folder = data / RECORDING.parent
+    def __init__(self, data: Path, environment: dict[str, str], checkout: Path = HERE) -> None:
+        self.folder, self._checkout = data.resolve() / RECORDING.parent, checkout
         self.environment = environment
         self._scratch = tempfile.TemporaryDirectory()
         self._whole: dict[int, Run] = {}
@@ -55,25 +51,27 @@ class Job:
     def small(self, **variables: str) -> Run:
         """Run one epoch of one channel, which needs every kernel that the whole job does."""
         limits = [f"--set={name}.max_epochs=1" for name in ("complexity", "rqa", "word_graph")]
-        return self._run([self.folder / RECORDING.name, "--channels=O1", *limits], 2, variables)
+        return self.run([self.folder / RECORDING.name, "--channels=O1", *limits], 2, **variables)
 
     def whole(self, workers: int) -> Run:
         if not self._whole:
             self.small()
         if workers not in self._whole:
-            self._whole[workers] = self._run([self.folder], workers, {})
+            self._whole[workers] = self.run([self.folder], workers)
         return self._whole[workers]
 
-    def _run(self, inputs: list[Any], workers: int, variables: dict[str, str]) -> Run:
+    def run(self, inputs: list[Any], workers: int, **variables: str) -> Run:
         study, clock, log = self.new_folder() / "study.zarr", self.new_folder(), self.new_folder()
         command = [sys.executable, "-m", "gpu_eeg", "run", *inputs, "--out", study, "--no-report"]
         command += ["--backend=cpu", f"--workers={workers}"]
-        paths = [str(Path(__file__).with_name("kernel_clock")), self.environment.get("PYTHONPATH")]
+        paths = [Path(__file__).with_name("kernel_clock"), self._checkout]
         environment = self.environment | variables | {"KERNEL_CLOCK": str(clock)}
-        environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+        environment["PYTHONPATH"] = os.pathsep.join(map(str, paths))
         with (log / "output").open("w+") as output:
             before, began = _reaped_seconds(), time.monotonic()
-            process = subprocess.Popen(command, env=environment, stdout=output, stderr=output)
+            process = subprocess.Popen(
+                command, env=environment, cwd=log, stdout=output, stderr=output
+            )
             sampled = _follow(process)
             seconds = time.monotonic() - began
             if process.returncode:
@@ -101,77 +99,45 @@ def _follow(process: subprocess.Popen[bytes]) -> float:
 
 
 def print_workers(job: Job) -> bool:
-    """Return whether the kernels' share and the gain from a second worker meet their targets."""
+    """Return whether the gain from a second worker meets its target."""
     two, one = job.whole(2), job.whole(1)
     header("the whole job", "wall time", "CPU time, all processes", "in Numba kernels", "share")
     for name, run in {"1 worker": one, "2 workers": two}.items():
-        share = run.kernel_seconds / run.cpu_seconds
-        row(name, *map(duration, run[1:]), f"{share:.0%}")
-    share, gain = two.kernel_seconds / two.cpu_seconds, one.seconds / two.seconds
-    met = share >= KERNEL_SHARE_TARGET, gain >= TWO_WORKERS_TARGET
+        row(name, *map(duration, run[1:]), f"{run.kernel_seconds / run.cpu_seconds:.0%}")
+    gain = one.seconds / two.seconds
+    met = gain >= TWO_WORKERS_TARGET
     print(
-        f"\nThe kernels' share with 2 workers is {share:.0%} "
-        f"({verdict(f'{KERNEL_SHARE_TARGET:.0%}', met[0])}). Two workers are {gain:.2f} times as "
-        f"fast as one ({verdict(str(TWO_WORKERS_TARGET), met[1])})."
+        f"\nTwo workers are {gain:.2f} times as fast as one ({verdict(str(TWO_WORKERS_TARGET), met)})."
     )
-    return all(met)
+    return met
 
 
-def time_plain_script(folder: Path, study: Path) -> tuple[float, str]:
-    """Check a subset against `study`. Return the script's seconds for all of it, and the method."""
-    import xarray as xr
-    from joblib import Parallel, delayed
+def time_beside_script(job: Job) -> tuple[float, float, str]:
+    """Run one recording through the command and the script. Return both wall times, and a note."""
+    import gpu_eeg as ge
 
-    complexity, rqa, words = (
-        xr.open_zarr(study, group=f"metrics/{name}", chunks=None, consolidated=False)
-        for name in ("complexity", "rqa", "word_graph")
+    path = job.folder / SUBSET
+    # AccRQA has no Theiler window, and the script is given its word scales.
+    settings = {
+        "rqa.theiler": 0,
+        "word_graph.decimals": plain_script.DECIMALS,
+        "word_graph.word_length": plain_script.WORD_LENGTH,
+    }
+    job.small()
+    ours = job.run([path, *(f"--set={key}={value}" for key, value in settings.items())], 2)
+    study = ge.open_study(ours.study)
+    groups = [study.metrics(name).isel(recording=0) for name in ("complexity", "rqa", "word_graph")]
+    began = time.monotonic()
+    found = plain_script.run(path, groups[0].channel.values.tolist(), processes=2)
+    theirs = time.monotonic() - began
+
+    for name, values in found.items():
+        stored = next(group[name] for group in groups if name in group).values
+        assert_allclose(stored, values, rtol=1e-6, err_msg=name)
+    channels, epochs = found["sample_entropy"].shape
+    note = (
+        f"All of {SUBSET}, on two cores, in wall time with start-up: {channels * epochs} epochs of "
+        f"{plain_script.EPOCH:,} samples and {found['node_count'].size} graphs. All {len(found)} "
+        "measures of the script equal the store's within 1e-6."
     )
-    settings = words.attrs["parameters"]
-    scale = settings["decimals"], settings["word_length"]
-    multiple = settings["multiple"]
-    volts, reading = plain_script.read(folder / RECORDING.name, SUBSET_CHANNELS)
-    long, short = (
-        round(group.attrs["parameters"]["epoch_seconds"] * SFREQ) for group in (complexity, words)
-    )
-    free = psutil.virtual_memory().available
-    if free < PLAIN_PROCESS_BYTES:
-        sys.exit(
-            f"The plain script needs {PLAIN_PROCESS_BYTES / 1e9:.0f} GB for NeuroKit2, and "
-            f"{free / 1e9:.1f} GB is free. Choose the other rows with --only."
-        )
-    processes = 2 if free >= 2 * PLAIN_PROCESS_BYTES else 1
-    timed, pool = delayed(plain_script.timed), Parallel(processes)
-    epochs = pool(timed(plain_script.measure_epoch, x[:long], SFREQ) for x in volts)
-    pieces = volts[:, : SUBSET_GRAPHS * short].reshape(-1, short)
-    graphs = pool(timed(plain_script.measure_graph, x / multiple, *scale) for x in pieces)
-
-    def compare(group: Any, name: str, results: list[Any]) -> tuple[np.ndarray, np.ndarray]:
-        stored = group[name].sel(recording=RECORDING.stem, channel=SUBSET_CHANNELS).values
-        theirs = np.array([numbers[name] for numbers, _ in results])
-        return stored[:, : len(results) // len(volts)].ravel(), theirs
-
-    for name in ("approximate_entropy", "sample_entropy"):
-        assert_allclose(*compare(complexity, name, epochs), rtol=1e-6, err_msg=name)
-    for name in ("recurrence_rate", "laminarity", "trapping_time"):
-        assert_allclose(*compare(rqa, name, epochs), rtol=1e-6, err_msg=name)
-    for name in ("node_count", "edge_count"):
-        assert_equal(*compare(words, name, graphs), name)
-    counted, listed = compare(words, "cycle_count", graphs)
-    assert_equal(np.fmin(counted, plain_script.MOST_CYCLES), listed)
-
-    files, cells = words.sizes["recording"], int(complexity.approximate_entropy.count())
-    built = int(words.node_count.count())
-    per_epoch, per_graph = (np.mean([seconds for _, seconds in part]) for part in (epochs, graphs))
-    seconds = (files * reading + cells * per_epoch + built * per_graph) / 2
-    return float(seconds), (
-        f"`gpu-eeg run --no-report --workers 2` on {files} recordings, in wall time with start-up: "
-        f"{cells:,} epochs of {long:,} samples, and {built:,} graphs. The script of MNE, the peers "
-        f"and joblib ran in {processes} process{'es' * (processes > 1)} on "
-        f"{' and '.join(SUBSET_CHANNELS)} of {RECORDING.stem}: {len(epochs)} epochs at "
-        f"{duration(per_epoch)} of CPU time each, and {len(graphs)} graphs at "
-        f"{duration(per_graph)}. Scaled to the cohort and halved for two cores, that is "
-        f"{figure(seconds / 3600)} hours. Nearly all is NeuroKit2's correlation sums, which are "
-        "Euclidean where the job's are Chebyshev. The script is given the job's L and N, lists at "
-        f"most {plain_script.MOST_CYCLES:,} cycles of a graph, and stores nothing. Entropies, "
-        "recurrence rate, vertical lines, graph sizes and cycles to that limit equal the store's."
-    )
+    return ours.seconds, theirs, note

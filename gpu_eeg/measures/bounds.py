@@ -58,8 +58,8 @@ BOUNDS = {
 def check(name: str, value: Any, bounds: Bounds | None = None) -> Any:
     """Return `value` as an int or a float if the parameter may take it. 1e9 counts as whole."""
     bounds = bounds or BOUNDS[name]
-    if isinstance(value, Real) and not isinstance(value, bool):
-        number: float = int(value) if isinstance(value, Integral) else float(value)
+    if isinstance(value, (int, Real)) and not isinstance(value, bool):
+        number: float = int(value) if isinstance(value, (int, Integral)) else float(value)
         is_high_enough = number > bounds.low if bounds.excludes_low else number >= bounds.low
         is_inside = is_high_enough and number <= bounds.high and number < math.inf
         if is_inside and not (bounds.is_whole and number % 1):
