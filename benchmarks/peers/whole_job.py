@@ -107,7 +107,8 @@ def print_workers(job: Job) -> bool:
     gain = one.seconds / two.seconds
     met = gain >= TWO_WORKERS_TARGET
     print(
-        f"\nTwo workers are {gain:.2f} times as fast as one ({verdict(str(TWO_WORKERS_TARGET), met)})."
+        f"\nTwo workers are {gain:.2f} times as fast as one "
+        f"({verdict(str(TWO_WORKERS_TARGET), met)})."
     )
     return met
 
