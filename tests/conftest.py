@@ -5,6 +5,11 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from gpu_eeg.pipeline.scheduling.worker_tuning import guard_profiler
+
+# Some tests give Dask tasks of their own.
+guard_profiler()
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 

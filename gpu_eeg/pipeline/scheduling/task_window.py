@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from gpu_eeg.errors import BackendError, RecordingError, UsageError
 from gpu_eeg.pipeline.scheduling.scheduler_internals import trim_spans
+from gpu_eeg.pipeline.scheduling.worker_tuning import guard_profiler
 from gpu_eeg.store.storage import FULL
 from gpu_eeg.version import __version__
 
@@ -179,6 +180,7 @@ def _run(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
         raise BackendError(
             f"A worker has gpu_eeg {__version__}, and the client {version}. Make them the same."
         )
+    guard_profiler()
     return function(*arguments)
 
 

@@ -4,7 +4,10 @@ cluster/kubernetes/cluster.yaml repeats them, and a test holds it equal. Dask is
 since the fork server starts before that.
 """
 
+import gc
 import os
+import sys
+from functools import cache
 from typing import Any
 
 ONE_THREAD = dict.fromkeys(
@@ -50,3 +53,26 @@ def dask_settings(variables: dict[str, str] = ONE_THREAD | KEEP_PAGES) -> dict[s
 
     environment = {f"{_BEFORE_START}.{name}": value for name, value in variables.items()}
     return {key: choose(key, value) for key, value in (POLLING | environment).items()}
+
+
+@cache
+def guard_profiler() -> None:
+    """Keep Dask's profiler from freezing this process under Python 3.11.
+
+    The profiler calls `sys._current_frames`, which there can start a garbage collection while it
+    holds a lock that the collection needs (CPython issue 106883). So the collector waits for it.
+    """
+    if sys.version_info >= (3, 12):
+        return
+    unguarded = sys._current_frames
+
+    def current_frames() -> dict[int, Any]:
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return unguarded()
+        finally:
+            if was_collecting:
+                gc.enable()
+
+    sys._current_frames = current_frames

@@ -43,3 +43,28 @@ def test_a_local_worker_is_tuned_and_the_program_keeps_numbas_threads(monkeypatc
         monkeypatch.delenv(name, raising=False)
     printed = subprocess.check_output([sys.executable, "-c", LOCAL], text=True)
     assert printed.split() == [*(ONE_THREAD | KEEP_PAGES | POLLING).values(), "None"]
+
+
+SAMPLE_FRAMES_AMID_GARBAGE = """
+import gc, sys, threading
+from functools import partial
+from gpu_eeg.pipeline.scheduling.task_window import _run, __version__
+
+def sample(allocations):
+    gc.set_threshold(700)
+    gc.collect()
+    garbage = [threading.local()]
+    garbage.append(garbage)
+    del garbage
+    gc.set_threshold(allocations)
+    return sys._current_frames()
+
+# With one of these thresholds, the collection falls on the allocation of a frame.
+for allocations in range(1, 20):
+    assert threading.get_ident() in _run(__version__, partial(sample, allocations))
+    assert gc.isenabled()
+"""
+
+
+def test_the_profiler_does_not_freeze_a_worker_that_has_garbage():
+    subprocess.run([sys.executable, "-c", SAMPLE_FRAMES_AMID_GARBAGE], check=True, timeout=120)
