@@ -16,7 +16,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 from numpy.typing import NDArray
 
 from gpu_eeg.figures import style
-from gpu_eeg.readers.channels import EARS, canonical_name
+from gpu_eeg.readers.channels import EARS, canonical_name, is_numbered_by_bank, standard_montage
 
 Floats = NDArray[np.float64]
 
@@ -60,8 +60,7 @@ def positions(names: Sequence[str]) -> Floats:
     """
     sites = [_site(name) for name in names]
     found = np.full((len(sites), 2), np.nan)
-    # Electrodes numbered by bank: their C3 is not the 10-20 position of that name.
-    if {"A3", "B3", "C3"} <= set(sites):
+    if is_numbered_by_bank(sites):
         return found
     for index, site in enumerate(sites):
         if site not in sites[:index]:
@@ -251,11 +250,7 @@ def _thread_pools() -> Any:
 @cache
 def _standard_positions() -> dict[str, Floats]:
     """The 10-05 system, seen from above: distance from the centre is the angle from the vertex."""
-    from mne.channels import get_builtin_montages, make_standard_montage
-
-    # MNE renamed this montage, and warns of the older name.
-    kind = "colin27_1005" if "colin27_1005" in get_builtin_montages() else "standard_1005"
-    at = make_standard_montage(kind).get_positions()["ch_pos"]
+    at = standard_montage().get_positions()["ch_pos"]
     middle = np.mean([at[name] for name in ("Fpz", "Oz", "T7", "T8")], axis=0)
     frame = [(at["T8"] - at["T7"]) / 2, (at["Fpz"] - at["Oz"]) / 2, at["Cz"] - middle]
     x, y, z = np.linalg.solve(np.transpose(frame), (np.array(list(at.values())) - middle).T)

@@ -13,12 +13,12 @@ from gpu_eeg.pipeline.verification import Damage, find_damage
 from gpu_eeg.store.artefacts.flags import FLAGS
 from gpu_eeg.store.changes.superseded import SUPERSEDED, analysis_of, set_aside
 from gpu_eeg.store.metrics import Ledger
+from gpu_eeg.store.recording_writes import rebuild_coordinate
 from gpu_eeg.store.recordings import (
     StoredRecording,
     group_path,
     list_recordings,
     read_recording,
-    rebuild_coordinate,
 )
 from gpu_eeg.store.root import begin_change, copied_metadata
 from gpu_eeg.store.rows import align_group, align_rows

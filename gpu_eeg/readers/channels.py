@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from gpu_eeg.phrases import abbreviate
 from gpu_eeg.readers.recording import Channel
@@ -154,12 +155,25 @@ def naming_notes(labels: Sequence[str], names: Sequence[str]) -> list[str]:
     ]
     if repeats:
         notes.append(f"Channels that share a name are told apart: {abbreviate(repeats)}.")
-    if {"A3", "B3", "C3"} <= set(names):
+    if is_numbered_by_bank(names):
         notes.append(
             "The electrodes are numbered by bank (A1, A2, ...), so a name such as C3 is not the "
             "10-20 position of that name."
         )
     return notes
+
+
+def is_numbered_by_bank(names: Sequence[str]) -> bool:
+    """On such a cap, a name like C3 is not the 10-20 position of that name."""
+    return {"A3", "B3", "C3"} <= set(names)
+
+
+def standard_montage() -> Any:
+    """MNE's positions of the 10-05 system. It renamed them, and warns of the older name."""
+    from mne.channels import get_builtin_montages, make_standard_montage
+
+    is_renamed = "colin27_1005" in get_builtin_montages()
+    return make_standard_montage("colin27_1005" if is_renamed else "standard_1005")
 
 
 def unit_notes(channels: Sequence[Channel]) -> Iterator[str]:

@@ -19,15 +19,13 @@ from gpu_eeg.readers.open_recording import open_recording
 from gpu_eeg.readers.recording import Recording
 from gpu_eeg.store.changes.renaming import rename_recordings
 from gpu_eeg.store.metrics import list_analyses
+from gpu_eeg.store.recording_writes import relabel_recording, replace_annotations, write_recording
 from gpu_eeg.store.recordings import (
     Origins,
     StoredRecording,
     contents,
     group_path,
     list_recordings,
-    relabel_recording,
-    replace_annotations,
-    write_recording,
 )
 from gpu_eeg.store.root import (
     begin_change,

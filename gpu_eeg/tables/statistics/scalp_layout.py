@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from gpu_eeg.errors import UsageError
 from gpu_eeg.phrases import abbreviate
+from gpu_eeg.readers.channels import is_numbered_by_bank, standard_montage
 from gpu_eeg.results.averages import Floats, mean
 
 # The first pattern that fits counts. P7 and P8 are the 10-20 system's T5 and T6.
@@ -23,9 +24,9 @@ _FEWEST_FOR_CLUSTERS = 3
 
 
 def _electrodes(channels: Sequence[str]) -> list[str]:
-    """A pair lies at its first electrode. The C3 of a cap that is numbered by bank is not 10-20."""
+    """A pair lies at its first electrode."""
     sites = [name.partition("-")[0] for name in channels]
-    return [""] * len(sites) if {"A3", "B3", "C3"} <= set(sites) else sites
+    return [""] * len(sites) if is_numbered_by_bank(sites) else sites
 
 
 def regions_of(channels: Sequence[str]) -> list[str]:
@@ -56,11 +57,7 @@ def find_neighbours(channels: Sequence[str]) -> NDArray[np.bool_]:
     """Return MNE's (channel, channel) adjacency. A channel without a position has no neighbour."""
     import mne
 
-    # MNE renamed this montage, and warns of the older name.
-    known = mne.channels.get_builtin_montages()
-    montage = mne.channels.make_standard_montage(
-        "colin27_1005" if "colin27_1005" in known else "standard_1005"
-    )
+    montage = standard_montage()
     sites = _electrodes(channels)
     placed = list(dict.fromkeys(site for site in sites if site in montage.ch_names))
     if len(placed) < _FEWEST_FOR_CLUSTERS:

@@ -5,7 +5,7 @@ import pytest
 
 import gpu_eeg as ge
 from gpu_eeg.readers.hypnograms.labels import expert_stages
-from gpu_eeg.store import recordings
+from gpu_eeg.store import recording_writes, recordings
 from gpu_eeg.store.metrics import QUALITY, Ledger, MetricsLayout, create_metrics
 from gpu_eeg.store.tree import ZarrTree
 from tests.cohorts import record, snapshot
@@ -98,7 +98,7 @@ def test_an_unreadable_hypnogram_is_a_warning(ingest, tmp_path, capsys):
 def test_an_update_that_broke_off_is_repeated(ingest, tmp_path, monkeypatch):
     ingest()
     (tmp_path / "raw/a.hyp").write_text("W\nR\n")
-    monkeypatch.setattr(recordings, "_write_events", None)
+    monkeypatch.setattr(recording_writes, "_write_events", None)
     with pytest.warns(UserWarning, match="a_eeg"):
         ingest()
     monkeypatch.undo()
