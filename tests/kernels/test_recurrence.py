@@ -131,6 +131,43 @@ def test_a_radius_equal_to_a_distance_recurs_and_the_float_below_does_not(kernel
     assert_all_equal_naive(kernels, x, radii, 2, 1, 1, norm)
 
 
+def assert_pairs_equal_naive(kernels, x, radii, *settings):
+    found = kernels.pair_counts(kernels.load(x[None]), np.array([radii]), *settings)
+    assert_array_equal(found[0], naive.pair_counts(x, radii, *settings))
+
+
+def test_a_grid_of_radii_from_very_sparse_to_dense(kernels, norm):
+    """On a CPU, small radii take the band and large ones the chains."""
+    x = tied_walk(2100) + np.random.default_rng(0).normal(size=2100) / 50
+    assert_pairs_equal_naive(kernels, x, np.geomspace(0.004, 3, 18), 7, 5, 50, norm)
+
+
+@pytest.mark.parametrize(
+    "radii",
+    [
+        np.linspace(0.5, 0.5001, 16),
+        [0.0, 0.3, 0.3, 0.3001, 0.7, 0.7],
+        np.geomspace(1e-150, 1e150, 16),
+        [0.1, 0.5, *np.linspace(0.9, 0.901, 14)],
+        [0.0, 0.0, 0.0],
+    ],
+    ids=["close", "repeated", "far apart", "close at the top", "zeros"],
+)
+def test_radii_that_short_keys_cannot_tell_apart(kernels, norm, radii):
+    for x in tied_walk(400), np.random.default_rng(0).normal(size=400) / 3:
+        assert_pairs_equal_naive(kernels, x, radii, 3, 2, 1, norm)
+
+
+@pytest.mark.parametrize("length", [4096, 4097])
+@pytest.mark.parametrize("outlier", [0, 1e3, 1e12])
+def test_an_outlier_does_not_disturb_the_sort(kernels, norm, length, outlier):
+    x = np.random.default_rng(0).normal(size=length)
+    x[7] += outlier
+    found = kernels.neighbour_counts(kernels.load(x[None]), np.array([0.01]), 1, 1, norm)
+    expected = [np.count_nonzero(np.abs(x - sample) <= 0.01) for sample in x]
+    assert_array_equal(found[0, 0], expected)
+
+
 @given(data=st.data())
 def test_any_embedding_of_any_series(kernels, norm, data):
     length = data.draw(st.integers(2, 650))
