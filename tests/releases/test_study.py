@@ -52,6 +52,16 @@ def assert_same_table(found, expected):
     pd.testing.assert_frame_equal(found[list(expected)], expected, rtol=1e-9)
 
 
+def assert_counts_agree(found, released, count):
+    """Exact counts stay exact and equal. A later version may estimate the others in its own way."""
+    exact, known = released[f"{count}_exact"].values, released[count].notnull().values
+    assert found[f"{count}_exact"].values[exact].all()
+    miss = abs(found[count] - released[count]).values
+    error = np.hypot(found[f"{count}_error"], released[f"{count}_error"]).values
+    assert not miss[exact].any()
+    assert (miss[known] <= 4 * error[known]).all()
+
+
 def test_it_opens_with_every_recording_and_analysis(moved_study):
     opened = ge.open_study(moved_study)
     assert sorted(opened.analyses) == sorted(ANALYSES)
@@ -130,13 +140,17 @@ def test_a_new_subject_is_added_and_nothing_else_is_computed(study, command, tmp
     assert command("info", study, "--verify").status == 0
     for name in ANALYSES:
         found = metrics(study, name)
-        found = found.drop_vars([key for key in found if key.endswith("_seconds")])
+        found = found.drop_vars([key for key in found if key.endswith(("_seconds", "_work"))])
         row, old, new = "recording", ["S0_rest", "S0_task"], ["S3_rest", "S3_task"]
         if name == "trials":
             row, old, new = "subject", ["0"], ["3"]
         released, added = (
             found.sel({row: rows}).reset_coords(drop=True).drop_vars(row) for rows in (old, new)
         )
+        for count in {"cycle_count", "path_count"} & set(found):
+            assert_counts_agree(added, released, count)
+            names = [count, f"{count}_exact", f"{count}_error"]
+            added, released = added.drop_vars(names), released.drop_vars(names)
         xr.testing.assert_allclose(added, released, rtol=1e-7)
 
 

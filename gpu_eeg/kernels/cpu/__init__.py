@@ -8,7 +8,7 @@ from numba.core import event
 
 from gpu_eeg.kernels.cpu.compile_notice import CompileNotice
 from gpu_eeg.kernels.cpu.graphs.coarsening import coarsen_samples
-from gpu_eeg.kernels.cpu.graphs.cycles_count import plan_cycle_count
+from gpu_eeg.kernels.cpu.graphs.cycles_plan import plan_cycle_count
 from gpu_eeg.kernels.cpu.graphs.paths_count import plan_path_count
 from gpu_eeg.kernels.cpu.graphs.word_hashing import words
 from gpu_eeg.kernels.cpu.linear.divergence import mean_log_distances

@@ -14,7 +14,7 @@ from gpu_eeg.measures import bounds
 from gpu_eeg.measures.graphs.reprs import describe_range, describe_shape, in_memory
 
 if TYPE_CHECKING:
-    from gpu_eeg.kernels.cpu.graphs.search import CountPlan, Search
+    from gpu_eeg.kernels.cpu.graphs.search import CountPlan, Sampler
 
 Graph = tuple[int, NDArray[np.int32], NDArray[np.int32], bool]
 """The number of vertices, the edges' sources and targets, and whether they are directed."""
@@ -25,6 +25,11 @@ _MIN_REPEATS = 8
 # Wider searches can outgrow the memory for states.
 _MAX_WIDTH = 50_000
 _MIN_WIDTH = 4
+_PILOT_NARROWING = 16
+# A count's difficulty is the work of an estimate times its squared relative error. One that is
+# easier than this takes only a share of its budget. With the default budget that aims at 1%.
+_FULL_DIFFICULTY = 25_000
+_LEAST_SHARE = 1 / 4
 # Past this error, most repeats miss the paths that make up most of the count, and their mean is too
 # low far more often than the error suggests. Narrow searches miss them sooner, so need a lower one.
 _MAX_RELATIVE_ERROR = 0.4
@@ -106,10 +111,15 @@ def count_within_budget(
 
 @cache
 def _warm_up(make_plan: Callable[..., "CountPlan"]) -> None:
-    """Count a small graph once, so that no count is timed with compilation or imports."""
-    sources, targets = np.indices((3, 3), np.int32).reshape(2, -1)
-    _count(make_plan(3, sources, targets, True, _MAX_BUDGET), _MAX_BUDGET, 0)
-    np.random.default_rng(0)
+    """Count small graphs once, so that no count is timed with compilation or imports."""
+    # Each way to count or to sample needs a graph of its own size or density. The larger one
+    # also makes the reduction import SciPy.
+    for size, degree in (12, 11), (70, 2):
+        sources = np.arange(size, dtype=np.int32).repeat(degree)
+        targets = (sources + np.tile(np.arange(degree, dtype=np.int32), size) + 1) % size
+        for core in make_plan(size, sources, targets, True, _MAX_BUDGET).cores or ():
+            core.count(10**4)
+            core.sampler(_MAX_BUDGET)[0].run(10**4, _MIN_WIDTH, np.random.default_rng(0))
 
 
 def _count(plan: "CountPlan", budget: int, seed: int) -> tuple[float, float | None, int]:
@@ -117,13 +127,11 @@ def _count(plan: "CountPlan", budget: int, seed: int) -> tuple[float, float | No
     if plan.cores is None:
         return math.nan, math.nan, plan.work
     count, work, unfinished = plan.counted, plan.work, []
-    for prepare in plan.cores:
-        found = math.nan
-        if budget - work >= plan.min_budget:
-            found, _, spent = prepare(for_thinning=False).run(budget - work)
-            work += spent
+    for core in plan.cores:
+        found, spent = core.count(budget - work) if work <= budget else (math.nan, 0)
+        work += spent
         if math.isnan(found):
-            unfinished.append(prepare)
+            unfinished.append(core)
         else:
             count += found
     if not unfinished:
@@ -131,48 +139,69 @@ def _count(plan: "CountPlan", budget: int, seed: int) -> tuple[float, float | No
 
     random = np.random.default_rng(seed)
     error, limit = 0.0, min(work, budget) + budget
-    for done, prepare in enumerate(unfinished):
+    for done, core in enumerate(unfinished):
         allowed = (limit - work) // (len(unfinished) - done)
-        found, spread, spent = _estimate(prepare(for_thinning=True), allowed, random)
-        count, error, work = count + found, math.hypot(error, spread), work + spent
+        sampler, setup = core.sampler(allowed)
+        found, spread, spent = _estimate(sampler, allowed - setup, random)
+        count, error, work = count + found, math.hypot(error, spread), work + setup + spent
         if math.isnan(count):
             break
     return plan.factor * count, plan.factor * error, work
 
 
-def _estimate(
-    search: "Search", budget: int, random: np.random.Generator
-) -> tuple[float, float, int]:
-    """Return the mean of independent thinned searches, its standard error and the work."""
-    # Pilot searches find the width that the budget allows. Using their counts would bias the mean.
+def _choose_width(sampler: "Sampler", budget: int, random: np.random.Generator) -> tuple[int, int]:
+    """Return the width that pilot searches suggest, and their work."""
     work, width, trial = 0, 0, _MIN_WIDTH
-    while True:
-        pilot = search.run((budget - work) // _REPEATS, trial, random)
+
+    def affordable(cost: float, setup: float) -> int:
+        each = 0.9 * (budget - work) / _REPEATS
+        return min(int(trial * (each - setup) / max(cost - setup, 1)), _MAX_WIDTH)
+
+    while trial == _MIN_WIDTH or width >= _PILOT_NARROWING * trial:
+        pilot = sampler.run((budget - work) // _REPEATS, trial, random)
         work += pilot.work
         if not math.isfinite(pilot.total):
-            break
-        width = min(int(0.9 * trial * (budget - work) / (_REPEATS * pilot.work)), _MAX_WIDTH)
-        if width < 32 * trial:
-            break
-        trial = width // 4
+            return min(width, trial // 2), work
+        width, trial = affordable(pilot.work, pilot.setup), 8 * trial
+    trial = width // _PILOT_NARROWING
+    if trial < _NARROW_WIDTH:
+        return width, work
+
+    pilots = [sampler.run(budget // (2 * _REPEATS), trial, random) for _ in range(_MIN_REPEATS)]
+    counts, costs, _, setups = np.array(pilots).T
+    work += int(costs.sum())
+    share = 1.0
+    if np.isfinite(counts).all() and counts.min() > 0:
+        difficulty = costs.mean() * (counts / counts.mean()).var(ddof=1)
+        share = min(max(difficulty / _FULL_DIFFICULTY, _LEAST_SHARE), 1.0)
+    return int(share * affordable(costs.mean(), setups.mean())), work
+
+
+def _estimate(
+    sampler: "Sampler", budget: int, random: np.random.Generator
+) -> tuple[float, float, int]:
+    """Return the mean of independent thinned searches, its standard error and the work."""
+    # The pilots' counts are not used, since they chose the width and would bias the mean.
+    width, work = _choose_width(sampler, budget, random)
     if width < _MIN_WIDTH:
         return math.nan, math.nan, work
 
-    counts = []
+    counts, deaths = [], 0
     for _ in range(_REPEATS):
-        found, _, spent = search.run(budget - work, width, random)
-        work += spent
+        found, spent, died_out, _ = sampler.run(budget - work, width, random)
+        work, deaths = work + spent, deaths + died_out
         if math.isnan(found):
             break
         counts.append(found)
-    if len(counts) < _MIN_REPEATS:
+    if len(counts) < max(_MIN_REPEATS, 2 * deaths):
         return math.nan, math.nan, work
     # `hypot`, because the square of a count can pass the range of a float.
     mean = sum(found / len(counts) for found in counts)
     spread = math.hypot(*(found - mean for found in counts))
     # Repeats can agree and all miss the paths that carry less than one kept state's share.
     unseen = mean / (width * len(counts))
-    error = max(spread / math.sqrt(len(counts) * (len(counts) - 1)), unseen)
+    # So few repeats give the spread only roughly. Student's t allows for that with n - 3.
+    error = max(spread / math.sqrt(len(counts) * (len(counts) - 3)), unseen)
     if width < _NARROW_WIDTH and error > _MAX_NARROW_ERROR * mean:
         return math.nan, math.nan, work
     return mean, error, work

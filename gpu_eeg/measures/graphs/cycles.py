@@ -33,9 +33,6 @@ def count_edge_cycles(
     seed: int = 0,
 ) -> CycleCount:
     """Count the simple cycles of any graph, given as distinct edges among `size` vertices."""
-    # The reduction imports SciPy only for a large graph, and that must not be timed.
-    import scipy.sparse.csgraph  # noqa: F401
-
     from gpu_eeg.kernels.cpu import plan_cycle_count
 
     # Undirected cycles are summed in both directions, which takes one more bit.

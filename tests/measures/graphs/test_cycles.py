@@ -141,7 +141,32 @@ def test_real_eeg_gives_the_enumerated_counts(
 def test_real_graphs_past_the_budget_get_a_useful_estimate(occipital, word_length):
     found = count_cycles(*word_graphs(coarsen(occipital, 5), word_length))
     assert not found.exact
-    assert 0 < found.standard_error < 0.15 * found.count
+    assert 0 < found.standard_error < 0.04 * found.count
+
+
+def test_a_large_graph_whose_edges_nearly_all_lead_one_way_is_exact():
+    # Its frontier is far too wide, but a growing path has few futures.
+    graph = nx.DiGraph((v, v + jump) for v in range(70) for jump in (1, 2, 11, 23) if v + jump < 70)
+    ways = [1]
+    for vertex in range(1, 70):
+        ways.append(sum(ways[before] for before in graph.predecessors(vertex)))
+    graph.add_edge(69, 0)
+    found = count(graph)
+    assert (found.count, found.exact) == (ways[-1], True)
+
+
+def test_a_hopeless_exact_count_is_given_up_early():
+    graph = nx.gnm_random_graph(60, 420, 0, directed=True)
+    (core,) = reduce_graph(*edge_list(graph), DEFAULT_BUDGET).cores
+    found, work, *_ = prepare_search(core, directed=True).run(2 * 10**7)
+    assert math.isnan(found)
+    assert work < 5 * 10**6
+
+
+def test_a_sample_that_misses_nearly_every_cycle_gives_no_estimate():
+    codes = np.random.default_rng(0).integers(0, 20, (1, 1400))
+    found = count_cycles(*word_graphs(codes, 2), budget=3 * 10**7)
+    assert math.isnan(found.count) or found.count > 1e100
 
 
 def test_a_count_is_exact_just_when_its_work_fits_the_budget():
@@ -178,7 +203,7 @@ def test_thinning_is_unbiased(directed, size, arcs):
     results = [thinning.run(10**6, 4, random) for _ in range(3000)]
     counts = np.array([one.total for one in results])
     truth, error = thinning.run(DEFAULT_BUDGET).total, counts.std() / math.sqrt(counts.size)
-    assert all(one.thinned for one in results)
+    assert np.unique(counts).size > 1000
     assert abs(counts.mean() - truth) < 3.5 * error < 0.05 * truth
 
 

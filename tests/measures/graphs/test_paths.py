@@ -6,10 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gpu_eeg.kernels.cpu.graphs.paths_as_cycles import PathSampler
 from gpu_eeg.kernels.cpu.graphs.paths_count import prepare_search
 from gpu_eeg.kernels.cpu.graphs.paths_reduction import reduce_paths
 from gpu_eeg.measures.graphs.paths import count_edge_paths, count_paths
-from gpu_eeg.measures.graphs.word_graph import word_graphs
+from gpu_eeg.measures.graphs.word_graph import coarsen, word_graphs
 from tests.measures.graphs.test_cycles import both_kinds, edge_list, ring_of_diamonds
 
 
@@ -40,6 +41,11 @@ def test_paths_of_any_small_graph_of_chains_equal_networkx(directed, chains):
         if inner == 3:
             graph.add_edges_from([((k, "in"), (k, k % 3)), ((k, 1), (k, "out"))])
     assert paths(graph).count == listed_paths(graph)
+
+    if graph:
+        # A search this wide draws every vertex, and thins nothing that matters.
+        found = PathSampler(*edge_list(graph), 0.0).run(10**9, 10**15, np.random.default_rng(0))
+        assert found.total == pytest.approx(listed_paths(graph) * (1 if directed else 2), abs=1e-6)
 
 
 @pytest.mark.parametrize("size", range(1, 14))
@@ -88,12 +94,23 @@ def test_paths_are_exact_just_when_their_work_fits_the_budget():
 
 
 @both_kinds
-def test_thinning_paths_is_unbiased(directed):
+@pytest.mark.parametrize("method", ["growing", "frontier"])
+def test_thinning_paths_is_unbiased(directed, method):
     graph = nx.gnm_random_graph(14, 70 if directed else 40, 1, directed)
     for k, (tail, head) in enumerate(list(graph.edges)[::3]):
         nx.add_path(graph, [tail, (k, 0), (k, 1), head])
-    search = prepare_search(reduce_paths(*edge_list(graph)), for_thinning=True)
-    random = np.random.default_rng(0)
-    counts = np.array([search.run(10**6, 4, random).total for _ in range(3000)])
+    junctions, random = reduce_paths(*edge_list(graph)), np.random.default_rng(0)
+    search = prepare_search(junctions, for_thinning=True)
+    as_cycles = PathSampler(*edge_list(graph), junctions.counted)
+    sampler, width = (search, 4) if method == "growing" else (as_cycles, 32)
+    counts = np.array([sampler.run(10**6, width, random).total for _ in range(2000)])
     error = counts.std() / math.sqrt(counts.size)
     assert 0 < abs(counts.mean() - search.run(10**9).total) < 3.5 * error < 0.05 * counts.mean()
+
+
+def test_a_real_graph_of_short_words_gets_an_estimate(data):
+    import mne
+
+    raw = mne.io.read_raw_edf(data / "eegmat" / "Subject00_1.edf", verbose="error")
+    found = count_paths(*word_graphs(coarsen(raw.get_data(picks=["EEG O1"], stop=8000), 5), 24))
+    assert 0 < found.standard_error < 0.1 * found.count

@@ -12,13 +12,11 @@ Once a search has thinned, a state with many edges follows only a few, chosen at
 reweighted likewise, because most of its children would be thinned anyway.
 """
 
-from functools import partial
-
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu.graphs.cycles_reduction import Core, reduce_graph
-from gpu_eeg.kernels.cpu.graphs.search import MAX_CORE, CountPlan, Search
+from gpu_eeg.kernels.cpu.graphs.cycles_reduction import Core
+from gpu_eeg.kernels.cpu.graphs.search import Search
 from gpu_eeg.kernels.cpu.graphs.states import (
     ONE,
     Workspace,
@@ -35,15 +33,8 @@ from gpu_eeg.kernels.cpu.graphs.thinning import NO_GUIDE, Guide, make_guide
 from gpu_eeg.kernels.cpu.jit import bare_kernel
 from gpu_eeg.kernels.cpu.simd.intrinsics import lowest_bit
 
-
-def plan_cycle_count(
-    size: int, sources: NDArray[np.int32], targets: NDArray[np.int32], directed: bool, budget: int
-) -> CountPlan:
-    """Reduce a graph of distinct edges to the cores whose cycles need a search."""
-    counted, cores, work = reduce_graph(size, sources, targets, directed, budget)
-    if cores is None or any(core.size > MAX_CORE for core in cores):
-        return CountPlan(counted, None, work)
-    return CountPlan(counted, [partial(prepare_search, core, directed) for core in cores], work)
+# Buckets shrink once fewer vertices than this are useful. Until then they seldom do.
+_LAST_BUCKETS = 16
 
 
 def prepare_search(core: Core, directed: bool, for_thinning: bool = False) -> Search:
@@ -71,10 +62,11 @@ def _search(
     width: int,
     phases: NDArray[np.float64],
     space: Workspace,
-) -> tuple[float, bool, int]:
+) -> tuple[float, int]:
     states, weights, sets = space.states, space.weights, space.sets
     size, limbs = multiplicities.shape[0], neighbours.shape[1]
     total, thinned, work, used, free = 0.0, False, 0, 0, -1
+    expanded = 1
     fill_unions(neighbours, sets)
 
     # Each start begins as an empty path that may use every higher vertex.
@@ -89,8 +81,13 @@ def _search(
             phase = phases[0, bucket]
             work += thin_bucket(space, guide, None, count, width, phase, budget - work)
             if work > budget:
-                return np.nan, thinned, work
+                return np.nan, work
             thinned = True
+        elif not guide.offsets.size:
+            # Give up early if buckets half as large as this one would use up the budget.
+            if work + work / expanded * distinct / 2 * (bucket - _LAST_BUCKETS) > budget:
+                return np.nan, work
+            expanded += distinct
 
         phase = phases[1, bucket]
         for i in range(count):
@@ -121,10 +118,10 @@ def _search(
                     useful, spent = step_to(space, neighbours, state, start, vertex)
                     work += spent
                     if work > budget or (free < 0 and used == weights.size):
-                        return np.nan, thinned, work
+                        return np.nan, work
                     if useful:
                         ends = start << 32 | vertex
                         used, free = add_state(space, limbs, ends, paths, useful, used, free)
             space.links[state], free = free, state
     # An undirected cycle is found once in each direction.
-    return total if directed else total / 2, thinned, work
+    return total if directed else total / 2, work

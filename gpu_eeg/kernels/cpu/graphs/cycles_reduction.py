@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu.jit import bare_kernel, internal_kernel, read_only
+from gpu_eeg.kernels.cpu.jit import inlined, kernel, read_only
 
 # The columns of `halves`, then of `lists`.
 _LIST, _NEXT, _PREVIOUS = 0, 1, 2
@@ -23,12 +23,11 @@ _HEAD, _DEGREE, _QUEUED = 0, 1, 2
 # Vertex v has an edge to v + 1; or it has any other edge. The second mark includes the first.
 _TO_NEXT, _JUNCTION = 1, 3
 # The work of linking or moving one edge, in the steps that `states` defines.
-_EDGE_WORK = 8
-# The work of setting up one component, here and for its search.
-_PART_WORK = 100_000
-# A search never enters a part that it cannot come back from. Up to this many vertices, looking for
-# the parts takes longer than it saves.
-_MAX_UNSPLIT = 40
+EDGE_WORK = 8
+# The work of setting up one core's search, and of splitting a graph or taking one part from it.
+_CORE_WORK, _PART_WORK = 10_000, 50_000
+# Up to this many vertices, looking for a graph's parts takes longer than it saves.
+_MAX_UNSPLIT = 64
 # SciPy's depth-first search rereads a vertex's edges each time it comes back to it.
 _MAX_REREADS = 10**8
 
@@ -55,21 +54,19 @@ def reduce_graph(
     size: int, sources: NDArray[np.int32], targets: NDArray[np.int32], directed: bool, budget: int
 ) -> Reduction:
     """Reduce a graph of distinct edges, within `budget`."""
-    if directed and not (sources > targets).any():
+    if directed and not np.count_nonzero(sources > targets):
         # Words are numbered as they appear, so this catches every chain and every flat series.
         return Reduction(float(np.count_nonzero(sources == targets)), [], sources.size)
 
-    counted, rest, work = _contract(_shorten(size, sources, targets), directed, budget)
-    work += _EDGE_WORK * sources.size
-    if not rest.multiplicities.size:
+    counted, rest, work = contract(shorten(size, sources, targets), directed, budget)
+    work += EDGE_WORK * sources.size
+    if not rest.size:
         return Reduction(counted, [], work)
-
-    rest = _renumber(rest.ends, rest.multiplicities)
     if rest.size <= _MAX_UNSPLIT:
-        work += _PART_WORK
+        work += _CORE_WORK
         return Reduction(counted, [rest] if work <= budget else None, work)
 
-    work += _PART_WORK + 8 * _EDGE_WORK * rest.multiplicities.size
+    work += _PART_WORK + 8 * EDGE_WORK * rest.multiplicities.size
     if work > budget:
         return Reduction(counted, None, work)
 
@@ -80,33 +77,27 @@ def reduce_graph(
             return Reduction(counted, None, work)
         if part.multiplicities.size < rest.multiplicities.size:
             # Losing the edges to other parts can free more vertices.
-            more, part, spent = _contract(part, directed, budget - work)
+            more, part, spent = contract(part, directed, budget - work)
             counted, work = counted + more, work + spent
-        if part.multiplicities.size:
-            cores.append(_renumber(part.ends, part.multiplicities))
+        if part.size:
+            cores.append(part)
     return Reduction(counted, sorted(cores, key=lambda core: core.size), work)
 
 
-def _shorten(size: int, sources: NDArray[np.int32], targets: NDArray[np.int32]) -> Core:
+def shorten(size: int, sources: NDArray[np.integer], targets: NDArray[np.integer]) -> Core:
     """Cut each run of vertices that only lead from v to v + 1 down to one vertex.
 
     That is nearly all of a word graph, and needs no lists. The vertex that stays keeps the edges
-    distinct.
+    distinct. Those that are left keep their order.
     """
-    columns = read_only(sources, np.int32), read_only(targets, np.int32)
-    ends = np.empty((sources.size, 2), np.int32)
-    size, kept = _merge_runs(*columns, np.zeros(size + 1, np.uint32), ends)
-    return Core(size, ends[:kept], np.ones(kept))
+    return Core(*_merge_runs(size, read_only(sources, np.int32), read_only(targets, np.int32)))
 
 
-@bare_kernel
+@kernel
 def _merge_runs(
-    sources: NDArray[np.int32],
-    targets: NDArray[np.int32],
-    marks: NDArray[np.uint32],
-    ends: NDArray[np.int32],
-) -> tuple[int, int]:
-    """Fill `ends`, and return how many vertices and edges are left. `marks` starts as zeros."""
+    size: int, sources: NDArray[np.int32], targets: NDArray[np.int32]
+) -> tuple[int, NDArray[np.int32], NDArray[np.float64]]:
+    marks, ends = np.zeros(size + 1, np.uint32), np.empty((sources.size, 2), np.int32)
     for edge in range(sources.size):
         source, target = np.uint32(sources[edge]), np.uint32(targets[edge])
         if target == source + 1:
@@ -125,7 +116,7 @@ def _merge_runs(
         if marks[source] != marks[target] or source == target:
             ends[kept, 0], ends[kept, 1] = marks[source], marks[target]
             kept += 1
-    return size, kept
+    return size, ends[:kept], np.ones(kept)
 
 
 def _renumber(ends: NDArray[np.int32], multiplicities: NDArray[np.float64]) -> Core:
@@ -179,19 +170,16 @@ def _blocks(components: NDArray[np.int32], ends: NDArray[np.int32]) -> NDArray[n
     return np.array(labels, np.int32)[place[ends].max(axis=1)]
 
 
-def _contract(graph: Core, directed: bool, budget: int) -> tuple[float, Core, int]:
+def contract(graph: Core, directed: bool, budget: int) -> tuple[float, Core, int]:
     """Return the cycles removed, the graph that is left and the work. Overwrites `graph`."""
-    halves = np.empty((graph.ends.size, 3), np.int32)
-    lists = np.zeros((2 * graph.size, 3), np.int32)
-    lists[:, _HEAD] = -1
-    stack = np.empty(graph.size, np.int32)
-    counted, kept, work = _contract_edges(
-        graph.ends.reshape(-1), graph.multiplicities, int(directed), budget, halves, lists, stack
+    ends = graph.ends.reshape(-1)
+    counted, size, kept, work = _contract_edges(
+        graph.size, ends, graph.multiplicities, int(directed), budget
     )
-    return counted, Core(graph.size, graph.ends[:kept], graph.multiplicities[:kept]), work
+    return counted, Core(size, graph.ends[:kept], graph.multiplicities[:kept]), work
 
 
-@internal_kernel
+@inlined
 def _link(halves: NDArray[np.int32], lists: NDArray[np.int32], half: int, owner: int) -> None:
     head = lists[owner, _HEAD]
     halves[half, _LIST], halves[half, _NEXT], halves[half, _PREVIOUS] = owner, head, -1
@@ -201,7 +189,7 @@ def _link(halves: NDArray[np.int32], lists: NDArray[np.int32], half: int, owner:
     lists[owner, _DEGREE] += 1
 
 
-@internal_kernel
+@inlined
 def _unlink(halves: NDArray[np.int32], lists: NDArray[np.int32], half: int) -> None:
     owner, after, before = halves[half, _LIST], halves[half, _NEXT], halves[half, _PREVIOUS]
     if after >= 0:
@@ -213,23 +201,26 @@ def _unlink(halves: NDArray[np.int32], lists: NDArray[np.int32], half: int) -> N
     lists[owner, _DEGREE] -= 1
 
 
-@bare_kernel
+@kernel
 def _contract_edges(
+    size: int,
     ends: NDArray[np.int32],
     multiplicities: NDArray[np.float64],
     directed: int,
     budget: int,
-    halves: NDArray[np.int32],
-    lists: NDArray[np.int32],
-    stack: NDArray[np.int32],
-) -> tuple[float, int, int]:
+) -> tuple[float, int, int, int]:
     """Remove each vertex whose cycles must all use one edge, the pivot, and splice that edge in.
 
     Such a vertex has one predecessor or one successor; undirected, at most two neighbours. The
-    edges that remain move to the front of `ends` and `multiplicities`.
+    edges that remain move to the front of `ends` and `multiplicities`, with their vertices
+    renumbered. Return the cycles removed, the vertices and edges that are left, and the work.
     """
+    halves, lists = np.empty((ends.size, 3), np.int32), np.zeros((2 * size, 3), np.int32)
+    for owner in range(2 * size):
+        lists[owner, _HEAD] = -1
+    stack = np.empty(size, np.int32)
     counted = 0.0
-    work = _EDGE_WORK * multiplicities.size
+    work = EDGE_WORK * multiplicities.size
     for edge in range(multiplicities.size):
         if ends[2 * edge] == ends[2 * edge + 1]:
             counted += multiplicities[edge]
@@ -259,7 +250,7 @@ def _contract_edges(
             half = np.int64(lists[pivot_list if is_pivot else pivot_list ^ directed, _HEAD])
             if half < 0:
                 break
-            work += _EDGE_WORK
+            work += EDGE_WORK
             far = np.int64(halves[half ^ 1, _LIST])
             _unlink(halves, lists, half)
             _unlink(halves, lists, half ^ 1)
@@ -294,11 +285,14 @@ def _contract_edges(
                     counted += paths * multiplicities[twin >> 1]
                 multiplicities[twin >> 1] += paths
 
-    kept = 0
+    numbers, left, kept = stack, 0, 0
+    for vertex in range(size):
+        numbers[vertex] = left
+        left += lists[2 * vertex, _DEGREE] + lists[2 * vertex + 1, _DEGREE] > 0
     for edge in range(multiplicities.size):
         if multiplicities[edge]:
             multiplicities[kept] = multiplicities[edge]
-            ends[2 * kept] = halves[2 * edge, _LIST] >> 1
-            ends[2 * kept + 1] = halves[2 * edge + 1, _LIST] >> 1
+            ends[2 * kept] = numbers[halves[2 * edge, _LIST] >> 1]
+            ends[2 * kept + 1] = numbers[halves[2 * edge + 1, _LIST] >> 1]
             kept += 1
-    return counted, kept, work
+    return counted, left, kept, work

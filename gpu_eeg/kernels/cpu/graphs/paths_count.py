@@ -13,13 +13,14 @@ The guide to thinning is made for cycles, so it has one more vertex, which close
 """
 
 import math
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpu_eeg.kernels.cpu.graphs.paths_as_cycles import PathSampler
 from gpu_eeg.kernels.cpu.graphs.paths_reduction import Arcs, Junctions, reduce_paths
-from gpu_eeg.kernels.cpu.graphs.search import MAX_CORE, CountPlan, Search
+from gpu_eeg.kernels.cpu.graphs.search import MAX_CORE, CountPlan, Sampler, Search, is_dense
 from gpu_eeg.kernels.cpu.graphs.states import (
     ONE,
     Workspace,
@@ -35,6 +36,10 @@ from gpu_eeg.kernels.cpu.graphs.states import (
 from gpu_eeg.kernels.cpu.graphs.thinning import NO_GUIDE, Guide, make_guide
 from gpu_eeg.kernels.cpu.jit import bare_kernel
 
+# Growing paths gives the better estimate if a set of junctions is one word, or if the budget is too
+# small to prepare a frontier for each search.
+_FEW_JUNCTIONS, _LEAST_BUDGET = 64, 20_000_000
+
 
 def plan_path_count(
     size: int, sources: NDArray[np.int32], targets: NDArray[np.int32], directed: bool, budget: int
@@ -48,11 +53,29 @@ def plan_path_count(
         return CountPlan(counted, [], work, factor)
     if entries.size > MAX_CORE or work > budget or not math.isfinite(counted):
         return CountPlan(counted, None, work)
-    return CountPlan(counted, [partial(prepare_search, junctions)], work, factor, min_budget=0)
+    sampler = PathSampler(size, sources, targets, directed, counted)
+    return CountPlan(counted, [PathPart(junctions, sampler)], work, factor)
+
+
+@dataclass(frozen=True)
+class PathPart:
+    """The paths that follow a whole arc to another junction."""
+
+    junctions: Junctions
+    as_cycles: PathSampler
+
+    def count(self, budget: int) -> tuple[float, int]:
+        return prepare_search(self.junctions).run(budget)[:2]
+
+    def sampler(self, budget: int) -> tuple[Sampler, int]:
+        size, arcs = self.junctions.entries.size, self.junctions.arcs.tails.size
+        if size <= _FEW_JUNCTIONS or budget < _LEAST_BUDGET or is_dense(size, arcs):
+            return prepare_search(self.junctions, for_thinning=True), 0
+        return self.as_cycles, 0
 
 
 def prepare_search(junctions: Junctions, for_thinning: bool = False) -> Search:
-    """Lay out the search for the paths that follow a whole arc to another junction."""
+    """Lay out the junctions for the search that grows paths."""
     _, entries, exits, arcs, _ = junctions
     size = entries.size
     closed = np.zeros((size + 1, size + 1))
@@ -77,7 +100,7 @@ def _search(
     width: int,
     phases: NDArray[np.float64],
     space: Workspace,
-) -> tuple[float, bool, int]:
+) -> tuple[float, int]:
     states, weights, sets = space.states, space.weights, space.sets
     size, limbs = entries.size, neighbours.shape[1]
     total, thinned, work, used, free = 0.0, False, 0, 0, -1
@@ -100,7 +123,7 @@ def _search(
             phase = phases[0, bucket]
             work += thin_bucket(space, guide, arcs.entries, count, width, phase, budget - work)
             if work > budget:
-                return np.nan, thinned, work
+                return np.nan, work
             thinned = True
 
         phase = phases[1, bucket]
@@ -134,7 +157,7 @@ def _search(
                 useful, spent = step_to(space, neighbours, state, np.int64(-1), vertex)
                 work += spent
                 if work > budget or (free < 0 and used == weights.size):
-                    return np.nan, thinned, work
+                    return np.nan, work
                 if not useful:
                     continue
 
@@ -145,4 +168,4 @@ def _search(
                         held, paths = 0, paths * arcs.entries[origin]
                 used, free = add_state(space, limbs, held << 32 | vertex, paths, useful, used, free)
             space.links[state], free = free, state
-    return total, thinned, work
+    return total, work

@@ -24,6 +24,7 @@ from gpu_eeg.kernels.cpu.simd.intrinsics import count_bits, lowest_bit
 from gpu_eeg.kernels.cpu.simd.llvm_types import primitive
 
 STATE_WORK = 24
+STATE_BYTES = 128 << 20
 ONE = np.uint64(1)
 
 _FORWARD, _BACKWARD, _UNIONS_END = 4, 4 + 8 * 256, 4 + 16 * 256
@@ -177,6 +178,16 @@ def add_state(
     return used, free
 
 
+@inlined
+def hash_state(states: NDArray[np.uint64], state: int, limbs: int) -> np.uint64:
+    """Mix the first `limbs` words of a row into 32 bits."""
+    mixed = np.uint64(0)
+    for k in range(limbs):
+        mixed = (mixed ^ states[state, k]) * _GOLDEN
+        mixed ^= mixed >> np.uint64(32)
+    return (mixed * _SCATTER) >> np.uint64(32)
+
+
 @internal_kernel
 def merge_bucket(space: Workspace, bucket: int) -> tuple[int, int]:
     """List a bucket in `members`, and add up its equal states, leaving the repeats at weight 0.
@@ -197,11 +208,7 @@ def merge_bucket(space: Workspace, bucket: int) -> tuple[int, int]:
     distinct = 0
     for i in range(count):
         state = members[i]
-        mixed = np.uint64(0)
-        for k in range(states.shape[1]):
-            mixed = (mixed ^ states[state, k]) * _GOLDEN
-            mixed ^= mixed >> np.uint64(32)
-        slot = np.int64((mixed * _SCATTER) >> np.uint64(32)) & (slots - 1)
+        slot = np.int64(hash_state(states, state, states.shape[1])) & (slots - 1)
         while True:
             other = table[slot]
             if other < 0:
