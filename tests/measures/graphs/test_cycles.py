@@ -155,6 +155,11 @@ def test_a_large_graph_whose_edges_nearly_all_lead_one_way_is_exact():
     assert (found.count, found.exact) == (ways[-1], True)
 
 
+@pytest.mark.parametrize(("size", "budget"), [(8, 10**5), (10, 10**6)])
+def test_ordering_leaves_a_small_budget_to_the_search(size, budget):
+    assert count(nx.complete_graph(size, nx.DiGraph), budget=budget).exact
+
+
 def test_a_hopeless_exact_count_is_given_up_early():
     graph = nx.gnm_random_graph(60, 420, 0, directed=True)
     (core,) = reduce_graph(*edge_list(graph), DEFAULT_BUDGET).cores

@@ -30,9 +30,10 @@ def plan_cycle_count(
         return CountPlan(counted, None, work)
     parts = []
     for core in cores:
-        order, states, spent = order_edges(
-            core.size, core.ends.reshape(-1), int(directed), _ORDERING_EFFORT
-        )
+        # Ordering must leave room for the search, and is wasted where paths will be grown.
+        effort = min(_ORDERING_EFFORT, (budget - work) // 2, _most_growing(core) // 64)
+        effort = 0 if is_dense(core.size, len(core.ends)) else effort
+        order, states, spent = order_edges(core.size, core.ends.reshape(-1), int(directed), effort)
         frontier = Frontier(
             core.size, core.ends.take(order, 0), core.multiplicities[order], directed
         )
@@ -41,6 +42,11 @@ def plan_cycle_count(
         if work > budget:
             return CountPlan(counted, None, work)
     return CountPlan(counted, parts, work)
+
+
+def _most_growing(core: Core) -> int:
+    """Growing paths has at most about one state for each edge and set of vertices."""
+    return STATE_WORK * len(core.ends) << core.size
 
 
 class CyclePart:
@@ -54,9 +60,7 @@ class CyclePart:
     def count(self, budget: int) -> tuple[float, int]:
         work = 0
         if self.predicted > _SHORT_SEARCH:
-            # Growing paths has at most about one state for each edge and set of vertices.
-            most = STATE_WORK * len(self.core.ends) << self.core.size
-            is_small = most < _MAX_UNDERESTIMATE * self.predicted
+            is_small = _most_growing(self.core) < _MAX_UNDERESTIMATE * self.predicted
             if self.is_dense or is_small or self.predicted > _MAX_OVERESTIMATE * budget:
                 return self._grow_paths(budget)
         if self.predicted > _LONG_SEARCH:
