@@ -37,3 +37,11 @@ def describe_bytes(count: int) -> str:
     """
     unit, size = ("GB", 1e9) if count >= 1e9 else ("MB", 1e6) if count >= 1e6 else ("kB", 1e3)
     return f"{count / size:,.1f} {unit}"
+
+
+def typeset_unit(unit: str) -> str:
+    """
+    >>> typeset_unit("uV^2") == "\N{MICRO SIGN}V\N{SUPERSCRIPT TWO}"
+    True
+    """
+    return unit.replace("uV", "\N{MICRO SIGN}V").replace("^2", "\N{SUPERSCRIPT TWO}")

@@ -171,9 +171,9 @@ def _warnings(counts: Mapping[str, int], parameters: Parameters) -> list[str]:
 REFERENCES = (
     Reference(
         "Stepanyan and Lednev 2025",
-        "Stepanyan IV, Lednev MYu (2025). [A study of wave processes and rhythmic activity of the "
-        "human brain with Walsh's orthogonal functions]. Izvestiya VUZ. Applied Nonlinear Dynamics "
-        "33(4). In Russian.",
+        "Stepanyan IV, Lednev MYu (2025). Investigation of wave processes and rhythmic activity "
+        "of the human brain using the Walsh orthogonal function system. Izvestiya VUZ. Applied "
+        "Nonlinear Dynamics 33(4), 545-556. In Russian.",
         "10.18500/0869-6632-003175",
     ),
 )

@@ -71,8 +71,8 @@ def remove_from_study(study: str, given: Sequence[str], superseded: bool) -> Non
     _renew_report(tree, console)
     if left := [path for path in (*sources, *files) if os.path.exists(path)]:
         console.warn(
-            f"{abbreviate(left)} is still there. Delete or move it, or a run that is given it "
-            "stores it again."
+            f"The source is still there: {abbreviate(left)}. Delete or move it, or a run that is "
+            "given it stores it again."
         )
     if own:
         console.warn(f"Your own groups under metrics/ are not changed: {abbreviate(own)}.")

@@ -14,6 +14,7 @@ from gpu_eeg.errors import UsageError
 from gpu_eeg.figures import style
 from gpu_eeg.figures.traces import read_channels
 from gpu_eeg.kernels.interface import Norm
+from gpu_eeg.phrases import typeset_unit
 
 # A matrix takes one byte for each cell: 225 MB at this length, which is 30 s at 500 Hz.
 _MAX_SAMPLES = 15_000
@@ -115,7 +116,7 @@ def recurrence_plot(
     times = (0.0 if sfreq is None else start) + step * np.arange(len(series[0]))
     edges = times[0] - step / 2, times[len(matrices[0]) - 1] + step / 2
     label = "Time (samples)" if sfreq is None else "Time (s)"
-    unit_label = (unit or "").replace("uV", "\N{MICRO SIGN}V")
+    unit_label = typeset_unit(unit or "")
     colours = (style.INK,) if y is None else (style.BLUE, style.VERMILION, style.INK)
     for column, matrix in enumerate(matrices):
         for index, values in enumerate(series):

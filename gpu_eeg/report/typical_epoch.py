@@ -18,6 +18,7 @@ from gpu_eeg.figures.tangle import tangle
 from gpu_eeg.figures.walsh import walsh_panel
 from gpu_eeg.measures.preprocessing.quality_flags import is_valid
 from gpu_eeg.measures.series import Series
+from gpu_eeg.phrases import typeset_unit
 from gpu_eeg.results.summary import Measure, Summary
 from gpu_eeg.store.recordings import read_recording
 from gpu_eeg.store.tree import ZarrTree
@@ -107,7 +108,7 @@ def signal_unit(tree: ZarrTree, example: Example) -> str:
     """Return the channel's unit, which is empty if its file gave none."""
     montage = example.request.parameters.montage
     (unit,) = read_units(tree, example.recording, [example.channel], montage)
-    return unit.replace("uV", "\N{MICRO SIGN}V")
+    return typeset_unit(unit)
 
 
 def _signal(tree: ZarrTree, example: Example) -> Any:

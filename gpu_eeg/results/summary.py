@@ -14,6 +14,7 @@ from gpu_eeg.arrays.common.containers import is_instance
 from gpu_eeg.errors import UsageError, unknown_choice
 from gpu_eeg.measures.artefacts.detectors import Reason
 from gpu_eeg.measures.preprocessing.quality_flags import Quality, is_valid
+from gpu_eeg.phrases import typeset_unit
 from gpu_eeg.results.averages import Floats, mean, usable_values
 from gpu_eeg.results.groups import Groups, make_groups
 from gpu_eeg.results.row_reader import REVISIONS
@@ -222,7 +223,7 @@ def _titled_variables(metrics: Any, names: Sequence[str]) -> Iterator[tuple[str,
 
 
 def _unit(variable: Any) -> str:
-    return variable.attrs.get("units", "").replace("uV", "\N{MICRO SIGN}V")
+    return typeset_unit(variable.attrs.get("units", ""))
 
 
 def _read(variable: Any, rows: slice) -> NDArray[Any]:

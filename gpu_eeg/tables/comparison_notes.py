@@ -124,7 +124,7 @@ def note_flags_and_rates(
         is_whole = stored.analysis.uses_flagged_epochs
         fate = "count in the recording's results all the same" if is_whole else "are left out"
         comparison.notes.append(
-            f"{stored.name}: {flagged:,} of {values.epochs['all']:,} channel epochs are flagged, "
+            f"{stored.name}: {flagged:,} of {values.epochs['all']:,} channel-epochs are flagged, "
             f"and {fate}."
         )
     if len({rate for rates in values.rates.values() for rate in rates}) > 1:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gpu_eeg.errors import UsageError
 from gpu_eeg.figures import style
-from gpu_eeg.phrases import abbreviate, join_words, pluralise
+from gpu_eeg.phrases import abbreviate, join_words, pluralise, typeset_unit
 from gpu_eeg.report.figures.differences import draw_difference_maps, draw_difference_profiles
 from gpu_eeg.report.html import Page, number
 from gpu_eeg.results.cohort_facts import span
@@ -188,7 +188,7 @@ def _name(row: Any, tests: pd.DataFrame) -> str:
 
 
 def _unit(row: Any) -> str:
-    return str(row.scale).replace("uV", "\N{MICRO SIGN}V")
+    return typeset_unit(str(row.scale))
 
 
 def _d(value: float) -> str:

@@ -10,7 +10,7 @@ from gpu_eeg.epochs.channels import measurable_channels, select
 from gpu_eeg.epochs.marks import EVERY_CHANNEL
 from gpu_eeg.measures.artefacts.detectors import Reason
 from gpu_eeg.measures.preprocessing.filtering import LOW
-from gpu_eeg.phrases import abbreviate
+from gpu_eeg.phrases import abbreviate, typeset_unit
 from gpu_eeg.report.figures.recording import draw_spectrum, draw_traces, trace_spacing
 from gpu_eeg.report.html import Page
 from gpu_eeg.results.signal_overview import Traces, read_overview, time_span
@@ -38,7 +38,7 @@ def add_signals(
     has_marks = tree.read(marks_path(recording.name, suffix)) is not None
     marks = read_marks(tree, recording.name, suffix) if has_marks else None
     stored_units = tree.values(f"{group_path(recording.name, block.group)}/unit")
-    units = {stored_units[own[0]].replace("uV", "\N{MICRO SIGN}V") for own in block.electrodes}
+    units = {typeset_unit(stored_units[own[0]]) for own in block.electrodes}
     unit = units.pop() if len(units) == 1 else ""
 
     def add_traces(traces: Traces, caption: str) -> None:
