@@ -195,7 +195,7 @@ def building_seconds(settings: Settings, samples: int) -> float:
 
 def counting_seconds(settings: Settings, samples: int) -> float:
     """A rough mean: one graph in a hundred takes most of the time, and paths are harder."""
-    return (5e-6 if settings.paths else 5e-7) * samples
+    return (5e-6 if settings.paths else 1.5e-7) * samples
 
 
 def _check(parameters: Parameters, sfreq: float, samples: int) -> None:

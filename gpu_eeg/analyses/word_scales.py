@@ -25,7 +25,7 @@ GOOD_MERIT = 0.9
 MULTIPLES = (2, 3, 5)
 USEFUL_STEPS = (0.2, 2.5)
 # The cohort holds harder graphs than its sample, so the sample gets this part of the budget.
-BUDGET_SHARE = 0.04
+BUDGET_SHARE = 0.004
 # With fewer steps than this, hardly any graph but a chain has a count, and chains would be chosen.
 LEAST_BUDGET = 100_000
 # Shorter words only make graphs denser, so the ladder ends where this share has no count.

@@ -46,8 +46,8 @@ def count_cycles(
     graph : WordGraph, WordGraphBatch or networkx.Graph
         The result of `word_graph`, or any networkx graph, directed or not.
     budget : int
-        The steps of work allowed for each graph's exact count. If they run out, an estimate gets
-        the same number of steps.
+        The steps of work allowed for each graph's exact count. If they run out, or are predicted
+        to, an estimate gets at most as many again.
     seed : int
         The seed of the estimate's random choices. An exact count does not depend on it.
     method : {"count", "enumerate"}
@@ -117,7 +117,7 @@ def count_paths(graph: Any, budget: int = DEFAULT_BUDGET, seed: int = 0) -> Cycl
         The result of `word_graph`, or any networkx graph, directed or not.
     budget : int
         The steps of work allowed for each graph's exact count. If they run out, an estimate gets
-        the same number of steps.
+        at most as many again.
     seed : int
         The seed of the estimate's random choices. An exact count does not depend on it.
 
