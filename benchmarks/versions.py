@@ -38,6 +38,8 @@ def _calls(data: Path) -> dict[str, tuple[Any, int]]:
 
     works = [work for name, work in list_work(data).items() if name != "word-graph"]
     calls = {work.title: (partial(work.ours, work.epochs), len(work.epochs)) for work in works}
+    epochs, rqa = works[0].epochs, MEASURES["RQA, Chebyshev"]
+    calls["RQA, dimension 10"] = partial(rqa, epochs, tolerance=1, dimension=10), len(epochs)
     long = cut_epochs(read_signals(data), 15_000)
     for name, measure in MEASURES.items():
         calls[f"{name}, 15,000 samples"] = partial(measure, long), len(long)
@@ -103,7 +105,7 @@ def main() -> None:
         restart_without_avx512()
     print(describe_machine())
     data, checkouts = options.data.resolve(), [options.other.resolve(), HERE]
-    print_kernels(data, checkouts, rounds=5)
+    print_kernels(data, checkouts, rounds=9)
     if options.jobs > 0:
         print_job(data, checkouts, options.jobs)
 

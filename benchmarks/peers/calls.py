@@ -35,21 +35,18 @@ def delay_vectors(x: np.ndarray, dimension: int, delay: int) -> np.ndarray:
     return np.lib.stride_tricks.sliding_window_view(x, (dimension - 1) * delay + 1)[:, ::delay]
 
 
-def scipy_sums(
-    x: np.ndarray, tolerances: np.ndarray, delay: int, theiler: int = 1, power: float = np.inf
-) -> np.ndarray:
-    """Correlation sums, (dimension, radius), from a k-d tree that takes all radii at once."""
-    from scipy.spatial import KDTree
+def scipy_sums(x: np.ndarray, tolerances: np.ndarray, delay: int, theiler: int = 1) -> np.ndarray:
+    """Chebyshev sums, (dimension, radius). SciPy's k-d tree would take several times as long."""
+    from scipy.spatial.distance import pdist
 
     radii, sums = tolerances * x.std(), []
     for dimension in DIMENSIONS:
         vectors = delay_vectors(x, dimension, delay)
-        tree, count = KDTree(vectors), len(vectors)
-        pairs = (tree.count_neighbors(tree, radii, p=power) - count) // 2
-        for lag in range(1, theiler):
-            distances = np.linalg.norm(vectors[lag:] - vectors[:-lag], power, axis=1)
-            pairs -= np.searchsorted(np.sort(distances), radii, "right")
-        sums.append(pairs / ((count - theiler) * (count - theiler + 1) // 2))
+        distances = pdist(vectors, "chebyshev")
+        near = [np.abs(vectors[lag:] - vectors[:-lag]).max(axis=1) for lag in range(1, theiler)]
+        near = np.concatenate([[], *near])
+        pairs = [np.count_nonzero(distances <= r) - np.count_nonzero(near <= r) for r in radii]
+        sums.append(np.divide(pairs, distances.size - near.size))
     return np.array(sums)
 
 

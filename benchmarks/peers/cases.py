@@ -51,13 +51,13 @@ def list_work(data: Path) -> dict[str, Work]:
             _check_entropy,
         ),
         "chebyshev": Work(
-            *("correlation sums, Chebyshev", 500, few),
+            *("correlation sums, Chebyshev", 150, few),
             partial(sums, tolerance=tolerances),
             {"scipy": partial(peer_calls.scipy_sums, tolerances=tolerances, delay=DELAY)},
             _check_chebyshev,
         ),
         "euclidean": Work(
-            *("correlation sums, Euclidean", 100, few),
+            *("correlation sums, Euclidean", 70, few),
             partial(sums, tolerance=_neurokit_tolerances(few), norm="euclidean"),
             {"neurokit2": partial(peer_calls.neurokit_slopes, delay=DELAY)},
             _check_euclidean,
@@ -111,7 +111,7 @@ def _check_counts(work: Work, norm: str) -> str:
 
 def _check_chebyshev(work: Work) -> str:
     assert_allclose(work.ours(work.epochs), [work.peers["scipy"](x) for x in work.epochs], 1e-12)
-    return f"{_check_counts(work, 'chebyshev')} So do those of its k-d tree, which is the peer."
+    return _check_counts(work, "chebyshev")
 
 
 def _check_euclidean(work: Work) -> str:

@@ -35,7 +35,7 @@ def neighbour_search(
 def distance_limits(radii: NDArray[np.float64], norm: Norm) -> NDArray[np.float64]:
     """Return the radii or, if Euclidean, the largest sums whose rounded roots are within them."""
     radii = np.array(radii, dtype=np.float64, order="C")
-    if not ((radii >= 0) & (radii < np.inf)).all():
+    if np.count_nonzero((radii >= 0) & (radii < np.inf)) < radii.size:
         raise ValueError("Every radius must be finite and not negative.")
     if norm == "chebyshev":
         return radii

@@ -11,6 +11,7 @@ from gpu_eeg.kernels.caches import ensure_cupy_cache
 from gpu_eeg.kernels.interface import Kernels
 
 Backend = Literal["auto", "cpu", "gpu"]
+_NAMES = get_args(Backend)
 
 _INSTALL = (
     "Install it from the checkout with `pip install '.[cuda12]'`, or '.[cuda13]' where "
@@ -105,8 +106,8 @@ def share_workers(total: int) -> list[int]:
 
 def check_backend(backend: str) -> None:
     """Refuse an unknown name, without looking for a GPU."""
-    if backend not in get_args(Backend):
-        raise unknown_choice("backend", backend, get_args(Backend))
+    if backend not in _NAMES:
+        raise unknown_choice("backend", backend, _NAMES)
 
 
 def resolve_backend(backend: str) -> str:

@@ -17,7 +17,8 @@ KERNELS = [
     (dispatch, "count_neighbours"),
     (dispatch, "count_chebyshev_lines"),
     (dispatch, "count_distance_lines"),
-    (dispatch, "count_distance_pairs"),
+    (dispatch, "count_euclidean_pairs"),
+    (distances, "count_pairs"),
     (distances, "count_neighbours"),
     (distances, "fill_matrix"),
 ]
@@ -30,6 +31,7 @@ def call_every_kernel(values=None, integer=int):
     dimension, delay, theiler = map(integer, (3, 2, 5))
     for norm in ("chebyshev", "euclidean"):
         cpu.pair_counts(batch, radius[:, None], dimension, delay, theiler, norm)
+        cpu.pair_counts(batch, radius[:, None] * [1, 2, 3, 4], dimension, delay, theiler, norm)
         cpu.neighbour_counts(batch, radius, dimension, delay, norm)
         cpu.line_histograms(batch, radius, dimension, delay, theiler, norm)
         cpu.recurrence_matrix(batch, batch, radius, dimension, delay, norm)

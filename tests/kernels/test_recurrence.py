@@ -78,6 +78,8 @@ def test_lengths_around_tile_boundaries(kernels, norm, edge):
         (701, 1, 700, 1),
         (300, 3, 2, 295),
         (300, 3, 2, 10**12),
+        (1000, 15, 2, 1),
+        (1000, 16, 3, 1),
         (1000, 17, 4, 130),
         (1000, 18, 5, 1),
         (1000, 5, 32, 7),
@@ -136,6 +138,32 @@ def assert_pairs_equal_naive(kernels, x, radii, *settings):
     assert_array_equal(found[0], naive.pair_counts(x, radii, *settings))
 
 
+@pytest.mark.parametrize(
+    ("length", "dimension", "delay"), [(2560, 1, 1), (2563, 2, 3), (3100, 3, 70)]
+)
+def test_vertical_lines_of_a_long_series(kernels, norm, length, dimension, delay):
+    """On a CPU they are counted in the band. The flat stretch and the ends make long lines."""
+    x = tied_walk(length) + np.random.default_rng(0).normal(size=length) / 50
+    x[:50] = x[900:1000] = x[-40:] = 0.25
+    found = kernels.line_histograms(
+        kernels.load(x[None]), np.array([0.08]), dimension, delay, 9, norm
+    )
+    assert_array_equal(
+        np.concatenate(found), naive.line_histograms(x, 0.08, dimension, delay, 9, norm)
+    )
+
+
+def test_a_theiler_window_in_a_series_too_long_for_short_ranks(kernels, norm):
+    if kernels.__name__.endswith("cuda") or norm == "euclidean":
+        pytest.skip("only the CPU's Chebyshev kernel has two widths of rank")
+    x, radii = tied_walk(2**16), np.array([[0.1]])
+    with_window, without = (
+        kernels.pair_counts(kernels.load(x[None]), radii, 1, 1, w, norm) for w in (3, 1)
+    )
+    near = sum(np.count_nonzero(np.abs(x[lag:] - x[:-lag]) <= 0.1) for lag in (1, 2))
+    assert (without - with_window).item() == near
+
+
 def test_a_grid_of_radii_from_very_sparse_to_dense(kernels, norm):
     """On a CPU, small radii take the band and large ones the chains."""
     x = tied_walk(2100) + np.random.default_rng(0).normal(size=2100) / 50
@@ -158,6 +186,16 @@ def test_radii_that_short_keys_cannot_tell_apart(kernels, norm, radii):
         assert_pairs_equal_naive(kernels, x, radii, 3, 2, 1, norm)
 
 
+@pytest.mark.parametrize("scale", [1e-90, 1.0, 1e90])
+def test_a_grid_of_radii_that_equal_distances_or_lie_just_below(kernels, norm, scale):
+    x = np.random.default_rng(1).normal(size=300) * scale
+    exact = np.quantile(
+        naive.distances(x, x, 8, 3, norm), np.linspace(0.01, 0.99, 8), method="lower"
+    )
+    for radii in exact, np.nextafter(exact, 0):
+        assert_pairs_equal_naive(kernels, x, radii, 8, 3, 1, norm)
+
+
 @pytest.mark.parametrize("length", [4096, 4097])
 @pytest.mark.parametrize("outlier", [0, 1e3, 1e12])
 def test_an_outlier_does_not_disturb_the_sort(kernels, norm, length, outlier):
@@ -174,7 +212,7 @@ def test_any_embedding_of_any_series(kernels, norm, data):
     dimension = data.draw(st.integers(1, min(length, 12)))
     delay = data.draw(st.integers(1, (length - 1) // max(dimension - 1, 1)))
     theiler = data.draw(st.integers(0, 20) | st.integers(0, length + 5))
-    radii = data.draw(st.lists(st.integers(0, 15).map(lambda k: k / 10), min_size=1, max_size=4))
+    radii = data.draw(st.lists(st.integers(0, 15).map(lambda k: k / 10), min_size=1, max_size=6))
     x = tied_walk(length, seed=data.draw(st.integers(0, 1000)))
     assert_all_equal_naive(kernels, x, radii, dimension, delay, theiler, norm)
 

@@ -12,6 +12,8 @@ from gpu_eeg.kernels.backends import check_backend
 from gpu_eeg.kernels.interface import Norm
 from gpu_eeg.measures import bounds
 
+_NORMS = get_args(Norm)
+
 
 def number(name: str, value: Any) -> float:
     """Return one finite real number, which may come wrapped in an array of no dimensions."""
@@ -44,8 +46,8 @@ def as_list(name: str, values: Any) -> list[Any]:
 
 def check_choices(backend: str, norm: str = "chebyshev") -> None:
     """Refuse an unknown norm or back end. Only the process that computes looks for a GPU."""
-    if norm not in get_args(Norm):
-        raise unknown_choice("norm", norm, get_args(Norm))
+    if norm not in _NORMS:
+        raise unknown_choice("norm", norm, _NORMS)
     check_backend(backend)
 
 

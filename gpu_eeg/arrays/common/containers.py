@@ -15,11 +15,11 @@ def is_instance(value: object, module: str, name: str) -> bool:
 
 
 def is_labelled(value: object) -> bool:
-    return is_instance(value, "xarray", "DataArray")
+    return type(value) is not np.ndarray and is_instance(value, "xarray", "DataArray")
 
 
 def is_lazy(value: object) -> bool:
-    return is_instance(value, "dask.array", "Array")
+    return type(value) is not np.ndarray and is_instance(value, "dask.array", "Array")
 
 
 def unlabelled(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """Turn a user's radius, tolerance or recurrence rate into the radii that the measures take."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,11 +53,20 @@ class ScaledSeries:
         return self.radii(kind, values)[:, 0]
 
 
+def has_safe_amplitudes(values: NDArray[np.float64]) -> bool:
+    """Whether all series are finite and need no scaling, from one quick pass on the host."""
+    from gpu_eeg.kernels.cpu import has_amplitudes
+
+    return has_amplitudes(values, 2.0**-SAFE_EXPONENT, 2.0 ** (SAFE_EXPONENT - 1))
+
+
 def scale(values: NDArray[np.float64], backend: str) -> ScaledSeries:
     """Scale each series whose amplitude is extreme to an amplitude near 1.
 
     Values on a device stay there, unless some need scaling.
     """
+    if isinstance(values, np.ndarray) and has_safe_amplitudes(values):
+        return ScaledSeries(Series(values, backend), None)
     exponent = np.frexp(to_host(np.abs(values).max(axis=-1))[..., None])[1]
     extreme = np.abs(exponent) > SAFE_EXPONENT
     if not extreme.any():
@@ -79,6 +89,8 @@ def choose_per_series(**thresholds: Any) -> tuple[str, Any]:
     kind, value = choose(DEFAULT_TOLERANCE, **thresholds)
     if kind == "recurrence_rate":
         return kind, np.array(checked(kind, value))
+    if type(value) is float and 0 <= value < math.inf:
+        return kind, np.array(value)
     values = as_numbers(value, kind)
     if is_lazy(unlabelled(values)):
         return kind, values
@@ -97,5 +109,5 @@ def check_grid(kind: str, values: Any) -> NDArray[np.float64]:
 
 
 def _check_sign(kind: str, values: NDArray[Any]) -> None:
-    if (values < 0).any():
+    if np.count_nonzero(values < 0):
         raise UsageError(f"{kind} must be 0 or more; got {np.nanmin(values):g}.")

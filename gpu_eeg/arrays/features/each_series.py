@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpu_eeg.arrays.common.dispatch import Output, apply
-from gpu_eeg.arrays.common.thresholds import SAFE_EXPONENT, scale
+from gpu_eeg.arrays.common.thresholds import has_safe_amplitudes, scale
 from gpu_eeg.measures.series import Series
 
 
@@ -28,9 +28,7 @@ def measure_each(
         return list(found) if len(outputs) > 1 else [found]
 
     def compute(values: Any, backend: str) -> list[Any]:
-        from gpu_eeg.kernels.cpu import has_amplitudes
-
-        if has_amplitudes(values, 2.0**-SAFE_EXPONENT, 2.0 ** (SAFE_EXPONENT - 1)):
+        if has_safe_amplitudes(values):
             return results_of(values, backend)
         finite = np.isfinite(values).all(axis=-1)
         scaled = scale(np.where(finite[:, None], values, 0), backend)

@@ -67,6 +67,11 @@ def internal_kernel(function: Callable[..., Any]) -> Any:
     return _njit(**_INTERNAL)(function)
 
 
+def borrowing(function: Callable[..., Any]) -> Any:
+    """Like `inlined`, for a body so long that it is better called than copied."""
+    return _njit(**_INTERNAL, _nrt=False)(function)
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a hot loop's body into its caller. It borrows its arrays, and can allocate none.
 

@@ -17,7 +17,6 @@ from gpu_eeg.kernels.cpu.recurrence.bit_rows import (
     Offsets,
     row_of_run,
     run_end,
-    run_first,
 )
 from gpu_eeg.kernels.cpu.simd import intrinsics as v
 from gpu_eeg.kernels.cpu.simd.intrinsics import GROUP_ROWS, LANES
@@ -52,21 +51,44 @@ def arrange(ranks: Integers, levels: int, delay: int) -> tuple[Integers, Integer
 
 
 @internal_kernel
-def first_rows(runs: Integers, first: int, tile: int, rows: Integers, height: int) -> None:
-    """Make rows of level 0 from the runs at `first`. There a run of ranks is a run of columns."""
+def first_offsets(samples: int) -> Offsets:
+    """At level 0 a run of ranks is a run of columns, so one table serves every tile.
+
+    The `below` of a tile is what this returns, from ``samples - tile`` on.
+    """
+    below = np.empty(2 * samples + 1, np.uint16)
+    for index in range(below.size):
+        v.store_unchecked(below, index, min(max(index - samples, 0), TILE) * LANES)
+    return below
+
+
+@inlined
+def first_rows(
+    below: Offsets, runs: Integers, chosen: Integers, rows: Integers, height: int, upper_only: bool
+) -> None:
+    """Make each row k of level 0 from the run ``chosen[k]``.
+
+    With `upper_only`, `chosen` are positions, and only the cells right of the diagonal are kept.
+    """
     for row in range(height):
-        run = v.load_unchecked(runs, first + row)
-        start = min(max(run_first(run) - tile, 0), TILE) * LANES
-        end = min(max(run_end(run) - tile, 0), TILE) * LANES
-        inside = v.bit_xor(v.load_row(_TRIANGLE, start), v.load_row(_TRIANGLE, end))
-        v.store(rows, row * LANES, inside)
+        index = v.load_unchecked(chosen, row)
+        run = v.load_unchecked(runs, index)
+        if upper_only:
+            run = min(index + 1, run_end(run)) | run_end(run) << 32
+        v.store(rows, row * LANES, row_of_run(_TRIANGLE, below, run))
 
 
 @inlined
 def narrow_rows(
-    table: Integers, below: Offsets, runs: Integers, first: int, rows: Integers, top: int, end: int
+    table: Integers,
+    below: Offsets,
+    runs: Integers,
+    chosen: Integers,
+    rows: Integers,
+    top: int,
+    end: int,
 ) -> None:
-    """Keep, in the rows `top` to `end`, the cells that also recur at the level of `table`."""
+    """Keep, in each row k from `top` to `end`, the cells in the run ``chosen[k]`` of `table`."""
     for row in range(top, end):
-        close = row_of_run(table, below, v.load_unchecked(runs, first + row))
+        close = row_of_run(table, below, v.load_unchecked(runs, v.load_unchecked(chosen, row)))
         v.store(rows, row * LANES, v.bit_and(v.load_row(rows, row * LANES), close))

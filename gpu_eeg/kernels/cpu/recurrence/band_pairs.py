@@ -4,8 +4,6 @@ Only cells right of the diagonal are made, so each pair is met once. A tile's ta
 radii. Once few cells are left, each is followed through the remaining levels alone.
 """
 
-import numpy as np
-
 from gpu_eeg.kernels.cpu.jit import inlined, internal_kernel
 from gpu_eeg.kernels.cpu.recurrence import band
 from gpu_eeg.kernels.cpu.recurrence.bit_rows import (
@@ -14,7 +12,6 @@ from gpu_eeg.kernels.cpu.recurrence.bit_rows import (
     Integers,
     aligned,
     build_table,
-    gather,
     new_tables,
     offsets_size,
     run_end,
@@ -43,37 +40,33 @@ def count_in_band(
     samples, levels = ranks.size, counts.shape[0]
     positions, offsets = band.size(samples), offsets_size(samples)
     _, ranked = band.arrange(ranks, levels, delay)
-    runs = np.empty((chosen.size, ranked.size), np.int64)
-    for index in range(chosen.size):
-        gather(by_rank[chosen[index]], ranked, runs[index])
-        for position in range(samples):
-            end = run_end(v.load_unchecked(runs[index], position))
-            v.store_unchecked(runs[index], position, position + 1 | end << 32)
-
+    firsts = band.first_offsets(samples)
     scratch, tables, belows = new_tables(samples, levels - 1)
     rows, counter = aligned((samples + GROUP_ROWS) * LANES), zeros(COUNTER_WORDS)
     for tile in range(0, samples, TILE):
         built = 0
         for index in range(chosen.size):
-            own, found = runs[index], counts[:, chosen[index]]
-            top = run_first(by_rank[chosen[index], tile])
+            runs, found = by_rank[chosen[index]], counts[:, chosen[index]]
+            top = run_first(runs[tile])
             height = (min(tile + TILE, samples) - top + GROUP_ROWS - 1) & -GROUP_ROWS
-            band.first_rows(own, top, tile, rows, height)
+            band.first_rows(firsts[samples - tile :], runs, ranked[top:], rows, height, True)
             for level in range(1, levels):
                 table, below = tables[(level - 1) * TABLE_WORDS :], belows[(level - 1) * offsets :]
                 if level > built:
                     build_table(ranked, level * positions + tile, WORD, scratch, table, below)
                     built = level
+                row_ranks = ranked[level * positions + top :]
                 clear_rows(counter, 0, COUNTER_WORDS)
                 for block in range(0, height, _BLOCK_ROWS):
                     end = min(block + _BLOCK_ROWS, height)
-                    band.narrow_rows(table, below, own, level * positions + top, rows, block, end)
+                    band.narrow_rows(table, below, runs, row_ranks, rows, block, end)
                     for row in range(block, end, GROUP_ROWS):
                         count_group(counter, v.load_group(rows, row * LANES))
                 cells = read_counter(counter)
                 found[level] += cells
                 if cells * _ROWS_FOR_A_CELL < height * (levels - 2 - level):
-                    _follow_cells(rows, height, own[top:], ranked[tile:], positions, level, found)
+                    ends = ranked[top:], ranked[tile:]
+                    _follow_cells(rows, height, runs, ends, positions, level, found)
                     break
 
 
@@ -82,12 +75,12 @@ def _follow_cells(
     rows: Integers,
     height: int,
     runs: Integers,
-    ranked: Integers,
+    ranks: tuple[Integers, Integers],
     positions: int,
     done: int,
     counts: Integers,
 ) -> None:
-    """Count the levels after `done` that each cell reaches. Arrays start at the first cell."""
+    """Count the levels after `done` that each cell reaches. `ranks` are of rows and columns."""
     for first in range(0, height * LANES, WORD):
         occupied = v.occupied_words(rows, first)
         while occupied:
@@ -98,8 +91,10 @@ def _follow_cells(
                 row, column = index >> 3, (index & (LANES - 1)) * WORD + v.lowest_bit(word)
                 word &= word - 1
                 for level in range(done + 1, counts.size):
-                    run = v.load_unchecked(runs, level * positions + row)
-                    rank = v.load_unchecked(ranked, level * positions + column)
+                    run = v.load_unchecked(
+                        runs, v.load_unchecked(ranks[0], level * positions + row)
+                    )
+                    rank = v.load_unchecked(ranks[1], level * positions + column)
                     if (rank < run_first(run)) | (rank >= run_end(run)):
                         break
                     counts[level] += 1

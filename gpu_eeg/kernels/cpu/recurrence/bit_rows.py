@@ -9,6 +9,8 @@ lowest-ranked columns set, and ``below[rank]`` is where the row for the columns 
 starts. So a run's columns are the XOR of two table rows. A table is 32 kB whatever N is.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -80,8 +82,15 @@ def _find_ends(ordered: Floats, radius: float, ends: Integers) -> None:
 @internal_kernel
 def find_runs(ordered: Floats, radius: float) -> Integers:
     """Return, for each rank from 0 to N, the run of samples with ``abs(a - b) <= radius``."""
+    runs = np.empty(ordered.size - SORT_PADDING + LANES, np.int64)
+    fill_runs(ordered, radius, runs)
+    return runs
+
+
+@internal_kernel
+def fill_runs(ordered: Floats, radius: float, runs: Integers) -> None:
+    """Like `find_runs`, into an array of N + 8 words."""
     samples = ordered.size - SORT_PADDING
-    runs = np.empty(samples + LANES, np.int64)
     _find_ends(ordered, radius, runs)
     # Closeness is mutual, so a run starts after the last rank whose own run does not reach it.
     firsts = np.empty(samples + 1, np.int32)
@@ -94,7 +103,6 @@ def find_runs(ordered: Floats, radius: float) -> Integers:
         first = max(first, v.load_unchecked(firsts, rank))
         v.store_unchecked(runs, rank, first | v.load_unchecked(runs, rank) << 32)
     v.store_unchecked(runs, samples, 0)
-    return runs
 
 
 @internal_kernel
@@ -105,9 +113,9 @@ def gather(runs: Integers, ranks: Integers, found: Integers) -> None:
 
 
 @internal_kernel
-def narrow_ranks(ranks: Integers, count: int, samples: int) -> NDArray[np.int32]:
+def narrow_ranks(ranks: Integers, count: int, samples: int, dtype: type) -> NDArray[Any]:
     """Copy the first `count` ranks for `in_run` to read, and pad them with rank N."""
-    copy = np.empty(count + 2 * WORD, np.int32)
+    copy = np.empty(count + 2 * WORD, dtype)
     for time in range(copy.size):
         v.store_unchecked(copy, time, v.load_unchecked(ranks, time) if time < count else samples)
     return copy

@@ -24,7 +24,8 @@ from gpu_eeg.kernels.cpu.recurrence.bit_rows import (
 from gpu_eeg.kernels.cpu.simd import intrinsics as v
 from gpu_eeg.kernels.cpu.simd import row_blocks
 from gpu_eeg.kernels.cpu.simd.intrinsics import GROUP_ROWS, GROUP_WORDS, LANES, WORD
-from gpu_eeg.kernels.cpu.simd.row_blocks import LONGEST, SHIFTS, SLOTS
+from gpu_eeg.kernels.cpu.simd.line_counts import LONGEST, SHORT, count_lines, count_short_lines
+from gpu_eeg.kernels.cpu.simd.row_blocks import SHIFTS, SLOTS
 
 MAX_DIMENSION = LONGEST + 1
 _BLOCK_WORDS = 64 * LANES
@@ -52,7 +53,10 @@ def _count_tile(
         to, row = at + lead * LANES, group + lead
         row_blocks.store_rotated_runs(rows, to, table, below, runs, row + 1, shifts, row)
         totals = longest * LANES if group >= square else 0
-        row_blocks.count_lines(rows, at, owned, group & (SLOTS - 1), 1, longest, lines, totals)
+        if longest <= SHORT and v.registers_in_row() > 1:
+            count_short_lines(rows, at, owned, group & (SLOTS - 1), longest, lines, totals)
+        else:
+            count_lines(rows, at, owned, group & (SLOTS - 1), 1, longest, lines, totals)
         at += GROUP_WORDS
         if at > _BLOCK_WORDS:
             row_blocks.move_rows(rows, _BLOCK_WORDS, rows, 0, kept)

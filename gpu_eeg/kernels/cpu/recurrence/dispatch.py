@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from gpu_eeg.kernels.arguments import distance_limits, embedding, theiler_window
 from gpu_eeg.kernels.cpu.recurrence import distances
 from gpu_eeg.kernels.cpu.recurrence.bit_rows import Floats, Integers
-from gpu_eeg.kernels.cpu.recurrence.distance_pairs import count_distance_pairs
+from gpu_eeg.kernels.cpu.recurrence.distance_pairs import count_euclidean_pairs
 from gpu_eeg.kernels.cpu.recurrence.line_histograms import (
     count_chebyshev_lines,
     count_distance_lines,
@@ -20,11 +20,9 @@ from gpu_eeg.kernels.cpu.recurrence.neighbour_counts import count_neighbours
 from gpu_eeg.kernels.cpu.recurrence.pair_counts import count_pairs
 from gpu_eeg.kernels.cpu.recurrence.sorting import sort_series
 from gpu_eeg.kernels.cpu.simd.intrinsics import WORD
-from gpu_eeg.kernels.cpu.simd.limit_search import LIMITS, search_tables
+from gpu_eeg.kernels.cpu.simd.limit_search import LIMITS, is_worth_searching, search_tables
 from gpu_eeg.kernels.interface import LineHistograms, Norm
 
-_MOST_RUNS = 2**22
-"""A pass over several radii holds a run of 8 bytes for each sample, dimension and radius."""
 _MAX_TABLES = 56
 """Each dimension's table costs 32 kB and 10 bytes a sample. Higher dimensions use `distances`."""
 
@@ -63,25 +61,29 @@ def pair_counts(
     theiler = theiler_window(theiler, samples)
     limits = distance_limits(radii, norm)
     counts = np.empty((count, dimension, limits.shape[1]), np.int64)
-    by_bits = _fits_bit_rows(norm, dimension)
-    step = min(max(_MOST_RUNS // (dimension * samples), 1), LIMITS) if by_bits else LIMITS
     for series in range(count):
-        for first in range(0, limits.shape[1], step):
-            some = limits[series, first : first + step]
-            out = counts[series, :, first : first + step]
+        for first in range(0, limits.shape[1], LIMITS):
+            some = limits[series, first : first + LIMITS]
+            out = counts[series, :, first : first + LIMITS]
             found = np.zeros(out.shape, np.int64)
-            if by_bits:
+            if _fits_bit_rows(norm, dimension):
                 count_pairs(*batch.sort(series), some, delay, theiler, found)
                 out[:] = found
             else:
                 rising = np.argsort(some)
-                search = some[rising], *search_tables(some[rising])
-                settings = delay, theiler, norm == "euclidean"
-                count_distance_pairs(
-                    *_pad_both(batch.values[series]), samples, *search, *settings, found
-                )
+                _count_by_distance(batch.values[series], some[rising], delay, theiler, norm, found)
                 out[:, rising] = found
     return counts
+
+
+def _count_by_distance(
+    values: Floats, limits: Floats, delay: int, theiler: int, norm: Norm, counts: Integers
+) -> None:
+    inputs = *_pad_both(values, after=delay), values.size, limits
+    if norm == "euclidean" and is_worth_searching(limits, len(counts)):
+        count_euclidean_pairs(*inputs, *search_tables(limits, len(counts)), delay, theiler, counts)
+    else:
+        distances.count_pairs(*inputs, delay, theiler, norm == "euclidean", counts)
 
 
 def neighbour_counts(

@@ -1,8 +1,8 @@
-"""Pair counts from the distances that `distances` describes, one diagonal at a time.
+"""Euclidean pair counts for many radii, from sums of squares in single precision.
 
-Along a diagonal, each gap is computed once and serves every dimension. `limit_search` turns 64
-distances into two rows of bytes, whose bits are summed by column in carry-save planes. Where it
-cannot decide, and where the limits are few, the floats themselves are compared.
+Along a diagonal, each square is computed once and serves every dimension. `limit_search` turns 64
+sums into two rows of bytes, whose bits are added up by column in carry-save planes. Where a sum
+lies too near a limit, all 64 are computed again as `distances` does, so the counts are exact.
 """
 
 import numpy as np
@@ -10,34 +10,33 @@ from numpy.typing import NDArray
 
 from gpu_eeg.kernels.cpu.jit import inlined, kernel
 from gpu_eeg.kernels.cpu.recurrence.bit_rows import Floats, Integers, aligned, zeros
-from gpu_eeg.kernels.cpu.recurrence.distances import add_coordinate
+from gpu_eeg.kernels.cpu.recurrence.distances import count_within
 from gpu_eeg.kernels.cpu.simd import intrinsics as v
 from gpu_eeg.kernels.cpu.simd.carry_save import add_to_planes, planes_needed
 from gpu_eeg.kernels.cpu.simd.intrinsics import GROUP_ROWS, GROUP_WORDS, LANES, WORD
-from gpu_eeg.kernels.cpu.simd.limit_search import mark_within
+from gpu_eeg.kernels.cpu.simd.limit_search import add_singles, load_singles, mark_within, narrow
 from gpu_eeg.kernels.cpu.simd.row_blocks import clear_rows
 
-_FEW_LIMITS = 2
 _LOWEST_BITS = 0x0101010101010101
 
 
 @kernel
-def count_distance_pairs(
+def count_euclidean_pairs(
     earlier: Floats,
     later: Floats,
     samples: int,
     limits: Floats,
     tables: NDArray[np.int8],
+    scale: float,
     shift: int,
     offset: int,
     delay: int,
     theiler: int,
-    euclidean: bool,
     counts: Integers,
 ) -> None:
     """Fill zeroed `counts`, (dimensions, limits), for rising limits and their `search_tables`."""
     levels = counts.shape[0]
-    gaps = aligned(samples + 2 * WORD).view(np.float64)
+    squares = aligned(samples // 2 + 2 * WORD).view(np.float32)
     # Each level has two groups of rows that wait to be added, and two sets of planes.
     waiting, filled = zeros(levels * 2 * GROUP_WORDS), zeros(levels)
     depth = planes_needed(samples * (samples // (2 * WORD) + 2))
@@ -46,36 +45,27 @@ def count_distance_pairs(
         length = samples - lag
         for row in range(0, length + WORD, WORD):
             left, right = v.load_floats(earlier, row), v.load_floats(later, row + lag)
-            v.store(gaps, row, add_coordinate(v.floats_of(0.0), left, right, euclidean))
+            v.store(squares, row, narrow(v.squared_gap(left, right), scale))
         for row in range(0, length, WORD):
-            distances = v.floats_of(0.0)
-            for level in range(levels):
-                if row + level * delay >= length:
-                    break
-                gap = v.load_floats(gaps, row + level * delay)
-                if euclidean:
-                    distances = v.add_floats(distances, gap)
-                else:
-                    distances = v.widest_gap(distances, gap, v.floats_of(0.0))
+            sums, level = load_singles(squares, row), 0
+            while True:
                 rows = v.load_unchecked(filled, level)
                 to = level * 2 * GROUP_WORDS + rows * LANES
-                if limits.size > _FEW_LIMITS and mark_within(
-                    distances, tables, shift, offset, waiting, to, GROUP_WORDS
-                ):
-                    marks = v.bit_or(v.load_row(waiting, to), v.load_row(waiting, to + GROUP_WORDS))
-                    any_within = not v.is_empty(marks)
-                    v.store_unchecked(filled, level, (rows + 1) & (GROUP_ROWS - 1))
-                    if rows + 1 == GROUP_ROWS:
-                        _add_waiting(waiting, level, planes, depth)
+                if not mark_within(sums, tables, shift, offset, waiting, to, GROUP_WORDS):
+                    _count_exactly(earlier, later, row, lag, delay, limits, counts, level)
+                elif rows + 1 < GROUP_ROWS:
+                    v.store_unchecked(filled, level, rows + 1)
                 else:
-                    any_within = _compare_floats(distances, limits, counts, level)
-                # Distances only grow with the dimension.
-                if not any_within:
+                    v.store_unchecked(filled, level, 0)
+                    _add_waiting(waiting, level, planes, depth)
+                level += 1
+                if level == levels or row + level * delay >= length:
                     break
+                sums = add_singles(sums, load_singles(squares, row + level * delay))
     for level in range(levels):
-        for half in range(2):
+        for group in range(2 * level, 2 * level + 2):
             used = filled[level] * LANES
-            clear_rows(waiting, (level * 2 + half) * GROUP_WORDS + used, GROUP_WORDS - used)
+            clear_rows(waiting, group * GROUP_WORDS + used, GROUP_WORDS - used)
         _add_waiting(waiting, level, planes, depth)
         for limit in range(limits.size):
             first = (level * 2 + (limit >> 3)) * depth * LANES
@@ -92,12 +82,17 @@ def _add_waiting(waiting: Integers, level: int, planes: Integers, depth: int) ->
 
 
 @inlined
-def _compare_floats(distances: v.Vector, limits: Floats, counts: Integers, level: int) -> bool:
-    """Add to a level's counts, and return whether any distance is within the largest limit."""
-    for index in range(limits.size - 1, -1, -1):
-        found = v.count_bits(v.within(distances, v.load_unchecked(limits, index)))
-        if not found:
-            return index < limits.size - 1
-        cell = level * limits.size + index
-        v.store_unchecked(counts, cell, v.load_unchecked(counts, cell) + found)
-    return True
+def _count_exactly(
+    earlier: Floats,
+    later: Floats,
+    row: int,
+    lag: int,
+    delay: int,
+    limits: Floats,
+    counts: Integers,
+    level: int,
+) -> None:
+    sums = v.floats_of(0.0)
+    for at in range(row, row + level * delay + 1, delay):
+        sums = v.add_squared_gap(sums, v.load_floats(earlier, at), v.load_floats(later, at + lag))
+    count_within(sums, limits, counts, level)

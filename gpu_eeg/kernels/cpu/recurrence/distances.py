@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_eeg.kernels.cpu.jit import inlined, internal_kernel, kernel
-from gpu_eeg.kernels.cpu.recurrence.bit_rows import Floats
+from gpu_eeg.kernels.cpu.recurrence.bit_rows import Floats, Integers
 from gpu_eeg.kernels.cpu.simd import intrinsics as v
 from gpu_eeg.kernels.cpu.simd.intrinsics import LANES, WORD
 
@@ -45,6 +45,42 @@ def recurrence_word(
         others = v.load_floats(later, column + level * delay)
         distances = add_coordinate(distances, centre, others, euclidean)
     return v.within(distances, limit)
+
+
+@inlined
+def count_within(distances: v.Vector, limits: Floats, counts: Integers, level: int) -> bool:
+    """Add to a level's counts for rising limits. Return whether the largest holds any distance."""
+    for index in range(limits.size - 1, -1, -1):
+        found = v.count_at_most(distances, v.load_unchecked(limits, index))
+        if not found:
+            return index < limits.size - 1
+        cell = level * limits.size + index
+        v.store_unchecked(counts, cell, v.load_unchecked(counts, cell) + found)
+    return True
+
+
+@kernel
+def count_pairs(
+    earlier: Floats,
+    later: Floats,
+    samples: int,
+    limits: Floats,
+    delay: int,
+    theiler: int,
+    euclidean: bool,
+    counts: Integers,
+) -> None:
+    """Fill zeroed `counts`, (dimensions, limits), for rising limits, diagonal by diagonal."""
+    for lag in range(theiler, samples):
+        for row in range(0, samples - lag, WORD):
+            distances = v.floats_of(0.0)
+            for level in range(counts.shape[0]):
+                at = row + level * delay
+                left, right = v.load_floats(earlier, at), v.load_floats(later, at + lag)
+                distances = add_coordinate(distances, left, right, euclidean)
+                # Distances only grow with the dimension.
+                if not count_within(distances, limits, counts, level):
+                    break
 
 
 @kernel

@@ -29,7 +29,9 @@ from gpu_eeg.kernels.cpu.recurrence.distances import PADDING, add_coordinate
 from gpu_eeg.kernels.cpu.recurrence.line_scans import (
     BLOCK_ROWS,
     BLOCK_WORDS,
+    DIAGONAL,
     NEW_ROWS,
+    VERTICAL,
     WIDEST,
     finish_histogram,
     has_diagonals,
@@ -39,7 +41,8 @@ from gpu_eeg.kernels.cpu.recurrence.line_scans import (
 from gpu_eeg.kernels.cpu.simd import intrinsics as v
 from gpu_eeg.kernels.cpu.simd import row_blocks
 from gpu_eeg.kernels.cpu.simd.intrinsics import GROUP_ROWS, GROUP_WORDS, LANES, WORD
-from gpu_eeg.kernels.cpu.simd.row_blocks import LONGEST, SHIFTS
+from gpu_eeg.kernels.cpu.simd.line_counts import LONGEST
+from gpu_eeg.kernels.cpu.simd.row_blocks import SHIFTS
 
 Pair = tuple[Integers, Integers]
 """The histogram of diagonal lines, and that of vertical lines."""
@@ -65,36 +68,61 @@ def count_chebyshev_lines(
         v.store_unchecked(padded, index, rank)
     by_rank, runs = find_runs(ordered, radius), np.empty(padded.size, np.int64)
     gather(by_rank, padded, runs)
-    _count_diagonals(padded, runs, dimension, delay, theiler, histograms[0])
-    _count_verticals(ranks, by_rank, runs[1:], dimension, delay, histograms[1])
+    in_band = _band_costs_less(by_rank, samples, dimension)
+    _count_in_time_order(padded, runs, dimension, delay, theiler, not in_band, histograms)
+    if in_band:
+        _count_verticals_in_band(ranks, by_rank, runs[1:], dimension, delay, histograms[1])
+
+
+@inlined
+def _band_costs_less(runs: Integers, samples: int, dimension: int) -> bool:
+    """Compare a tile's vertical lines both ways, in units of one row of one level in the band."""
+    cells = 0
+    for rank in range(samples):
+        cells += run_end(v.load_unchecked(runs, rank)) - run_first(v.load_unchecked(runs, rank))
+    scanning = 4 if v.registers_in_row() == 1 else 10
+    # The band has fewer rows, but each is denser, and each level needs its own table.
+    in_band = (cells / samples + TILE) * (1.8 * scanning + 1.5 * dimension) + TILE * dimension
+    return in_band < samples * (scanning + 1 + dimension / 4)
 
 
 @internal_kernel
-def _count_diagonals(
-    padded: Integers, runs: Integers, dimension: int, delay: int, theiler: int, histogram: Integers
+def _count_in_time_order(
+    padded: Integers,
+    runs: Integers,
+    dimension: int,
+    delay: int,
+    theiler: int,
+    with_verticals: bool,
+    histograms: Pair,
 ) -> None:
-    """In rotated rows, a vector's next coordinate is the same bit `delay` rows on.
+    """Count the diagonal lines, and the vertical ones if asked.
 
-    So the coordinates within `_WIDEST_SPAN` samples share one table, and its rows are made `lag`
-    rows ahead.
+    In rotated rows, a vector's next coordinate is the same bit `delay` rows on. So the coordinates
+    within `_WIDEST_SPAN` samples share one table, and its rows are made `lag` rows ahead.
     """
-    samples, vectors = padded.size - 1 - PADDING, histogram.size - 1
+    samples, vectors = padded.size - 1 - PADDING, histograms[0].size - 1
     sharing = min(dimension, _WIDEST_SPAN // delay + 1)
     count = (dimension + sharing - 1) // sharing
     span = (sharing - 1) * delay
     lag, width = (span + GROUP_ROWS - 1) & -GROUP_ROWS, WIDEST - span
     scratch, tables, belows = new_tables(samples, count)
     size, room = offsets_size(samples), lag * LANES + BLOCK_WORDS
-    rows, state = zeros(count * room), new_state(vectors, 1, width)
+    rows, starts = zeros(count * room), np.empty(dimension, np.int64)
+    for level in range(dimension):
+        starts[level] = level // sharing * room + level % sharing * delay * LANES
+    diagonal, vertical = new_state(vectors, 1, width), new_state(vectors, 1, width)
 
     for tile in range(0, vectors, width):
         for k in range(count):
             table, below = tables[k * TABLE_WORDS :], belows[k * size :]
             build_table(padded, tile + k * sharing * delay, 1, scratch, table, below)
         row_blocks.clear_rows(rows, 0, rows.size)
-        row_blocks.clear_rows(state, 0, NEW_ROWS)
+        row_blocks.clear_rows(diagonal, 0, NEW_ROWS)
+        row_blocks.clear_rows(vertical, 0, NEW_ROWS)
         for block in range(-lag, vectors + LONGEST, BLOCK_ROWS):
-            if not has_diagonals(tile, width, block, theiler):
+            with_diagonals = has_diagonals(tile, width, block, theiler)
+            if not (with_diagonals or with_verticals):
                 break
             for k in range(count):
                 table, below = tables[k * TABLE_WORDS :], belows[k * size :]
@@ -103,19 +131,22 @@ def _count_diagonals(
                     row_blocks.store_rotated_runs(
                         rows, to, table, below, runs, time, SHIFTS, block + row
                     )
-            cells, first = rows, 0
-            for level in range(min(dimension - 1, 1), dimension):
-                later = level // sharing * room + level % sharing * delay * LANES
-                row_blocks.and_rows(cells, first, rows, later, state, NEW_ROWS, BLOCK_WORDS)
-                cells, first = state, NEW_ROWS
+            row_blocks.and_rows(rows, starts, diagonal, NEW_ROWS, BLOCK_WORDS)
             for k in range(count):
                 row_blocks.move_rows(rows, k * room + BLOCK_WORDS, rows, k * room, lag * LANES)
-            scan(state, tile, block, 1, theiler, histogram)
-    finish_histogram(state, histogram)
+            if with_verticals:
+                for row in range(0, BLOCK_ROWS, GROUP_ROWS):
+                    at = NEW_ROWS + row * LANES
+                    row_blocks.store_upright(vertical, diagonal, at, SHIFTS, block + row)
+                scan(vertical, tile, block, VERTICAL, theiler, histograms[1])
+            if with_diagonals:
+                scan(diagonal, tile, block, DIAGONAL, theiler, histograms[0])
+    finish_histogram(diagonal, histograms[0])
+    finish_histogram(vertical, histograms[1])
 
 
 @internal_kernel
-def _count_verticals(
+def _count_verticals_in_band(
     ranks: Integers,
     by_rank: Integers,
     runs: Integers,
@@ -129,28 +160,26 @@ def _count_verticals(
     """
     samples, vectors = ranks.size, histogram.size - 1
     _, ranked = band.arrange(ranks, dimension, delay)
-    short_ranks = narrow_ranks(ranks, vectors, samples)
+    firsts = band.first_offsets(samples)
+    short_ranks = narrow_ranks(ranks, vectors, samples, np.int32)
     scratch, table, below = new_tables(samples, 1)
     room = vectors + 1 + LONGEST + BLOCK_ROWS
-    times, found, rows = np.empty(room, np.int64), np.empty(room, np.int64), aligned(room * LANES)
+    times, rows = np.empty(room, np.int64), aligned(room * LANES)
     state = new_state(vectors, 0, TILE - 1)
 
     for tile in range(0, samples, TILE):
         top = run_first(v.load_unchecked(by_rank, tile))
         bottom = run_end(v.load_unchecked(by_rank, min(tile + TILE, samples) - 1))
         height = _list_times(short_ranks, vectors, top | bottom << 32, times)
-        for level in range(dimension):
-            gather(runs[level * delay :], times[:height], found)
-            if level:
-                build_table(ranked, level * band.size(samples) + tile, WORD, scratch, table, below)
-                band.narrow_rows(table, below, found, 0, rows, 0, height)
-            else:
-                band.first_rows(found, 0, tile, rows, height)
+        band.first_rows(firsts[samples - tile :], runs, times, rows, height, False)
+        for level in range(1, dimension):
+            build_table(ranked, level * band.size(samples) + tile, WORD, scratch, table, below)
+            band.narrow_rows(table, below, runs[level * delay :], times, rows, 0, height)
         row_blocks.clear_rows(rows, height * LANES, (LONGEST + BLOCK_ROWS) * LANES)
         row_blocks.clear_rows(state, 0, NEW_ROWS)
         for block in range(0, height + LONGEST, BLOCK_ROWS):
             row_blocks.move_rows(rows, block * LANES, state, NEW_ROWS, BLOCK_WORDS)
-            scan(state, 1, block, 0, 0, histogram)
+            scan(state, np.int64(1), block, VERTICAL, np.int64(0), histogram)
     finish_histogram(state, histogram)
 
 
@@ -205,7 +234,7 @@ def count_distance_lines(
                 for at in range(NEW_ROWS, NEW_ROWS + BLOCK_WORDS, GROUP_WORDS):
                     cells, row = v.load_group(vertical, at), block + ((at - NEW_ROWS) >> 3)
                     row_blocks.store_rotated(diagonal, at, cells, SHIFTS, row)
-                scan(diagonal, tile, block, 1, theiler, histograms[0])
-            scan(vertical, tile, block, 0, theiler, histograms[1])
+                scan(diagonal, tile, block, DIAGONAL, theiler, histograms[0])
+            scan(vertical, tile, block, VERTICAL, theiler, histograms[1])
     finish_histogram(diagonal, histograms[0])
     finish_histogram(vertical, histograms[1])

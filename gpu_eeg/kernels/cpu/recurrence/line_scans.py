@@ -11,13 +11,16 @@ part of the state holds its first row plus one.
 
 import numpy as np
 
-from gpu_eeg.kernels.cpu.jit import inlined, internal_kernel
+from gpu_eeg.kernels.cpu.jit import borrowing, inlined, internal_kernel
 from gpu_eeg.kernels.cpu.recurrence.bit_rows import Integers, zeros
 from gpu_eeg.kernels.cpu.simd import intrinsics as v
 from gpu_eeg.kernels.cpu.simd import row_blocks
 from gpu_eeg.kernels.cpu.simd.intrinsics import GROUP_ROWS, GROUP_WORDS, LANES, WORD
-from gpu_eeg.kernels.cpu.simd.row_blocks import LONGEST, PATTERN_WORDS, SHIFTS, SLOTS
+from gpu_eeg.kernels.cpu.simd.line_counts import LONGEST, common_cells, count_lines, mark_long_lines
+from gpu_eeg.kernels.cpu.simd.row_blocks import PATTERN_WORDS, SHIFTS, SLOTS
 
+# Numba would compile `scan` once more for each plain number that it is given.
+VERTICAL, DIAGONAL = np.int64(0), np.int64(1)
 BLOCK_ROWS = 64
 BLOCK_WORDS = BLOCK_ROWS * LANES
 WIDEST = SLOTS - 1 - LONGEST
@@ -54,7 +57,7 @@ def has_diagonals(tile: int, width: int, block: int, theiler: int) -> bool:
     return block - LONGEST + theiler < tile + width
 
 
-@internal_kernel
+@borrowing
 def scan(
     state: Integers, tile: int, block: int, slope: int, theiler: int, histogram: Integers
 ) -> None:
@@ -69,9 +72,9 @@ def scan(
             outside = v.load_group(state, _EVENTS)
             v.store(state, _EVENTS, v.bit_and(outside, row_blocks.load_strided(state, owned, 1)))
             owned, stride = _EVENTS, LANES
-        row_blocks.count_lines(state, at, state, owned, stride, LONGEST, state, _TOTALS)
-        if not v.is_empty(row_blocks.common_cells(state, at)):
-            row_blocks.mark_long_lines(state, at, owned, stride, _EVENTS)
+        count_lines(state, at, state, owned, stride, LONGEST, state, _TOTALS)
+        if not v.is_empty(common_cells(state, at)):
+            mark_long_lines(state, at, owned, stride, _EVENTS)
             _follow_events(state, tile, group, slope, histogram)
     row_blocks.move_rows(state, BLOCK_WORDS, state, 0, NEW_ROWS)
 

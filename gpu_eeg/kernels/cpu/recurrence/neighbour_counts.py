@@ -12,7 +12,6 @@ from gpu_eeg.kernels.cpu.recurrence.bit_rows import (
     aligned,
     build_table,
     find_runs,
-    gather,
     new_tables,
     run_end,
     run_first,
@@ -35,8 +34,7 @@ def count_neighbours(
     """Fill `counts`, (2, n), with the sums of columns, which equal the sums of rows."""
     samples = ranks.size
     times, ranked = band.arrange(ranks, dimension + 1, delay)
-    runs = np.empty(ranked.size, np.int64)
-    gather(find_runs(ordered, radius), ranked, runs)
+    runs, firsts = find_runs(ordered, radius), band.first_offsets(samples)
 
     scratch, table, below = new_tables(samples, 1)
     rows = aligned((samples + GROUP_ROWS) * LANES)
@@ -52,9 +50,9 @@ def count_neighbours(
             if level:
                 first = level * band.size(samples)
                 build_table(ranked, first + tile, WORD, scratch, table, below)
-                band.narrow_rows(table, below, runs, first + top, rows, 0, height)
+                band.narrow_rows(table, below, runs, ranked[first + top :], rows, 0, height)
             else:
-                band.first_rows(runs, top, tile, rows, height)
+                band.first_rows(firsts[samples - tile :], runs, ranked[top:], rows, height, False)
             if level >= dimension - 1:
                 for row in range(0, height, GROUP_ROWS):
                     add_to_planes(planes, 0, depth, v.load_group(rows, row * LANES))

@@ -5,16 +5,18 @@ of `band_pairs` and `chains` costs less. Pairs in the Theiler window are counted
 subtracted.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_eeg.kernels.cpu.jit import inlined, kernel
+from gpu_eeg.kernels.cpu.jit import inlined, internal_kernel, kernel
 from gpu_eeg.kernels.cpu.recurrence.band_pairs import count_in_band
 from gpu_eeg.kernels.cpu.recurrence.bit_rows import (
     TILE,
     Floats,
     Integers,
-    find_runs,
+    fill_runs,
     narrow_ranks,
     run_end,
     zeros,
@@ -28,10 +30,12 @@ from gpu_eeg.kernels.cpu.simd.intrinsics import LANES, WORD
 @inlined
 def _band_costs_less(samples: int, pairs: int, levels: int) -> bool:
     """Compare the rows that each method makes, weighted by the measured cost of a row."""
-    band_rows = pairs / TILE + samples
-    chain_rows = samples * samples / (2 * TILE) + samples
-    chain_cost = 1 + levels * (0.2 if v.registers_in_row() == 1 else 0.45)
-    return band_rows * levels < chain_rows * chain_cost
+    # Each tile has 512 rows on the diagonal, and its tables cost about half as much again.
+    band_rows = pairs / TILE + 1.5 * samples
+    chain_rows = (samples / TILE + 1) * samples / 2
+    # In units of one row of one level in the band.
+    chain_cost = 0.85 + (levels - 1) * (0.12 if v.registers_in_row() == 1 else 0.17)
+    return band_rows * (levels - 1) < chain_rows * chain_cost
 
 
 @kernel
@@ -40,13 +44,12 @@ def count_pairs(
 ) -> None:
     """Fill zeroed `counts`, (dimensions, radii)."""
     samples, levels = ranks.size, counts.shape[0]
-    by_rank = np.empty((radii.size, samples + 1), np.int64)
+    by_rank = np.empty((radii.size, samples + LANES), np.int64)
     # The radii for the band fill this from its start, and those for chains from its end.
     order, narrow, wide = np.empty(radii.size, np.int64), 0, radii.size
     for radius in range(radii.size):
-        runs, pairs = find_runs(ordered, radii[radius]), 0
-        for rank in range(samples + 1):
-            v.store_unchecked(by_rank[radius], rank, v.load_unchecked(runs, rank))
+        runs, pairs = by_rank[radius], 0
+        fill_runs(ordered, radii[radius], runs)
         for rank in range(samples):
             pairs += run_end(v.load_unchecked(runs, rank)) - rank - 1
         counts[0, radius] = pairs
@@ -61,19 +64,30 @@ def count_pairs(
     if levels > 1 and wide < radii.size:
         count_along_chains(ranks, by_rank, order[wide:], delay, counts)
 
-    if theiler > 1:
-        short_ranks = narrow_ranks(ranks, samples, samples)
-        words, near = zeros(samples + (levels - 1) * delay + LANES), zeros(levels * LANES)
-        for radius in range(radii.size):
-            row_blocks.clear_rows(near, 0, near.size)
-            _count_theiler_pairs(short_ranks, by_rank[radius], delay, theiler, words, near)
-            for level in range(levels):
-                counts[level, radius] -= v.sum_row(near, level * LANES)
+    if theiler > 1 and samples < 2**16:
+        short_ranks = narrow_ranks(ranks, samples, samples, np.uint16)
+        _subtract_theiler_pairs(short_ranks, by_rank, delay, theiler, counts)
+    elif theiler > 1:
+        long_ranks = narrow_ranks(ranks, samples, samples, np.int32)
+        _subtract_theiler_pairs(long_ranks, by_rank, delay, theiler, counts)
+
+
+@internal_kernel
+def _subtract_theiler_pairs(
+    ranks: NDArray[Any], by_rank: Integers, delay: int, theiler: int, counts: Integers
+) -> None:
+    levels = counts.shape[0]
+    words, near = zeros(by_rank.shape[1] + (levels - 1) * delay), zeros(levels * LANES)
+    for radius in range(len(by_rank)):
+        row_blocks.clear_rows(near, 0, near.size)
+        _count_theiler_pairs(ranks, by_rank[radius], delay, theiler, words, near)
+        for level in range(levels):
+            counts[level, radius] -= v.sum_row(near, level * LANES)
 
 
 @inlined
 def _count_theiler_pairs(
-    ranks: NDArray[np.int32],
+    ranks: NDArray[Any],
     runs: Integers,
     delay: int,
     theiler: int,
@@ -81,7 +95,7 @@ def _count_theiler_pairs(
     near: Integers,
 ) -> None:
     """Add to `near`, (dimension, lane), the pairs within the Theiler window, 64 lags at a time."""
-    samples = runs.size - 1
+    samples = runs.size - LANES
     for lag in range(1, theiler, WORD):
         lags = -1 if theiler - lag >= WORD else (1 << (theiler - lag)) - 1
         for time in range(min(samples - lag + WORD, samples)):

@@ -23,6 +23,7 @@ from gpu_eeg.kernels.cpu.simd.llvm_types import (
     call,
     choose,
     fold,
+    has_feature,
     like_first,
     load,
     primitive,
@@ -140,11 +141,6 @@ def bit_xor(b: Any, left: Any, right: Any) -> Any:
     return b.xor(left, right)
 
 
-@primitive(like_first)
-def bit_or(b: Any, left: Any, right: Any) -> Any:
-    return b.or_(left, right)
-
-
 @primitive(types.boolean)
 def is_empty(b: Any, vector: Any) -> Any:
     return b.not_(any_set(b, fold(b.or_, rows_of(b, vector))))
@@ -159,9 +155,10 @@ def occupied_words(b: Any, array: Any, index: Any) -> Any:
 
 @primitive(types.int64)
 def in_run(b: Any, array: Any, index: Any, run: Any) -> Any:
-    """One bit for each of 64 int32 ranks, set where it lies in the run."""
-    first, end = b.trunc(run, I32), b.trunc(b.lshr(run, I64(32)), I32)
-    past = b.sub(load(b, array, index, ir.VectorType(I32, WORD)), splat(b, first, WORD))
+    """One bit for each of 64 ranks of 16 or 32 bits, set where it lies in the run."""
+    rank = array.type.pointee
+    first, end = b.trunc(run, rank), b.trunc(b.lshr(run, I64(32)), rank)
+    past = b.sub(load(b, array, index, ir.VectorType(rank, WORD)), splat(b, first, WORD))
     return as_word(b, b.icmp_unsigned("<", past, splat(b, b.sub(end, first), WORD)))
 
 
@@ -210,20 +207,31 @@ def floats_of(b: Any, value: Any) -> Any:
 
 
 @primitive(FLOATS)
-def add_squared_gap(b: Any, total: Any, left: Any, right: Any) -> Any:
+def squared_gap(b: Any, left: Any, right: Any) -> Any:
     gap = b.fsub(left, right)
-    return b.fadd(total, b.fmul(gap, gap))
+    return b.fmul(gap, gap)
 
 
 @primitive(FLOATS)
-def add_floats(b: Any, left: Any, right: Any) -> Any:
-    return b.fadd(left, right)
+def add_squared_gap(b: Any, total: Any, left: Any, right: Any) -> Any:
+    return b.fadd(total, squared_gap(b, left, right))
 
 
 @primitive(FLOATS)
 def widest_gap(b: Any, widest: Any, left: Any, right: Any) -> Any:
     gap = call(b, "llvm.fabs.v64f64", FLOATS.llvm, b.fsub(left, right))
     return b.select(b.fcmp_ordered(">", gap, widest), gap, widest)
+
+
+@primitive(types.int64)
+def count_at_most(b: Any, vector: Any, limit: Any) -> Any:
+    """How many of the floats are at most `limit`."""
+    if has_feature("avx512f"):
+        return b.ctpop(within(b, vector, limit))
+    # Without mask registers, adding the comparisons costs less than packing them into bits.
+    limits = splat(b, limit, LANES)
+    hits = [b.sext(b.fcmp_ordered("<=", row, limits), ROW.llvm) for row in rows_of(b, vector)]
+    return b.neg(call(b, "llvm.vector.reduce.add.v8i64", I64, fold(b.add, hits)))
 
 
 @primitive(types.int64)

@@ -1,10 +1,12 @@
-"""Find which of 16 limits each of 64 distances is within, on bytes in place of floats.
+"""Find which of 16 limits each of 64 sums is within, on bytes in place of floats.
 
-Layout: a distance's *key* is 16 of its leading bits, less an offset, and clipped. Keys are in the
-same order as the distances, so a key that differs from a limit's key decides the comparison. A
-binary search of the limits' high bytes finds the one limit whose low byte still matters.
+Layout: the sums are in single precision, and scaled to suit it. A sum's *key* is 16 of its leading
+bits, less an offset, and clipped. Keys are in the same order as the sums. Each limit has one key or
+two, which cover all that rounding can do, so any other key decides the comparison. A binary search
+of the limits' high bytes finds the one limit whose low byte still matters.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ from gpu_eeg.kernels.cpu.simd.llvm_types import (
     I64,
     ROW,
     WORD,
+    Vector,
     as_word,
     call,
     has_feature,
@@ -31,6 +34,12 @@ from gpu_eeg.kernels.cpu.simd.llvm_types import (
 )
 
 LIMITS = 16
+# With fewer, it is quicker to compare the floats.
+_FEWEST_LIMITS = 4
+_MOST_TERMS = 1000
+# Keys then reach down to 2^-28, which is far above where single precision underflows.
+_TOP_EXPONENT, _MOST_SHIFT = 100, 14
+_SINGLES = Vector(ir.FloatType(), WORD)
 _I16 = ir.IntType(16)
 _BYTES = ir.VectorType(I8, WORD)
 _LOWEST_KEY, _HIGHEST_KEY = -(2**15), 2**15 - 1
@@ -42,44 +51,74 @@ _HIGH_BYTE, _LOW_FROM, _LOW_TO, _WITHIN = 0, 2 * LIMITS, 3 * LIMITS, 4 * LIMITS
 
 class SearchTables(NamedTuple):
     tables: NDArray[np.int8]
+    scale: float
     shift: int
     offset: int
 
 
-def search_tables(limits: NDArray[np.float64]) -> SearchTables:
+def is_worth_searching(limits: NDArray[np.float64], terms: int) -> bool:
+    """Whether there are several rising limits, and sums of so many `terms` can be given keys."""
+    return limits.size >= _FEWEST_LIMITS and terms <= _MOST_TERMS and 1e-200 < limits[-1] < 1e200
+
+
+def search_tables(limits: NDArray[np.float64], terms: int) -> SearchTables:
     """Describe up to 16 rising limits for `mark_within`."""
-    leading = (limits + 0.0).view(np.int64) >> 32
-    span = int(leading[-1] - leading[(limits > 0).argmax()])
-    shift = (span // (_TOP_KEY - _LOWEST_KEY - 2**9)).bit_length()
-    offset = int(leading[-1] >> shift) - _TOP_KEY
-    keys = np.maximum((leading >> shift) - offset, _LOWEST_KEY)
-    high, low, count = keys >> 8, (keys & 0xFF) - 128, limits.size
+    scale = 2.0 ** (_TOP_EXPONENT - math.frexp(limits[-1])[1])
+    # Each term and each addition is rounded by up to 2^-24. This margin is twice their total.
+    margin = (terms + 2) * 2.0**-23
+    with np.errstate(under="ignore"):
+        ends = np.multiply.outer([1 - margin, 1 + margin], np.abs(limits) * scale)
+        bits = ends.astype(np.float32).view(np.int32).astype(np.int64)
+    span = int(bits[1, -1] - bits[0, (limits > 0).argmax()])
+    narrowest = (8 * (terms + 2)).bit_length()
+    shift = min(max((span // (_TOP_KEY - _LOWEST_KEY - 2**9)).bit_length(), narrowest), _MOST_SHIFT)
+    # A limit's two keys must share their high byte. Each limit rules out at most one offset.
+    for top in range(_TOP_KEY, _TOP_KEY + LIMITS + 1):
+        offset = int(bits[1, -1] >> shift) - top
+        keys = np.maximum((bits >> shift) - offset, _LOWEST_KEY)
+        if np.array_equal(*(keys >> 8)):
+            break
+    high, (low_from, low_to), count = keys[0] >> 8, (keys & 0xFF) - 128, limits.size
     # Where limits share a high byte, no key from the first of them on is decided.
     shared = np.append(high[:-1] == high[1:], False)
     within = (1 << count) - (1 << np.arange(count))
 
     tables = np.zeros(_WITHIN + 2 * LIMITS, np.int8)
     tables[_HIGH_BYTE:_LOW_FROM] = 127
-    parts = high, low, np.where(shared, 127, low), within, within >> 8
+    parts = high, low_from, np.where(shared, 127, low_to), within, within >> 8
     starts = _HIGH_BYTE, _LOW_FROM, _LOW_TO, _WITHIN, _WITHIN + LIMITS
     for start, part in zip(starts, parts, strict=True):
         tables[start : start + count] = part.astype(np.int8)
-    return SearchTables(tables, shift, offset)
+    return SearchTables(tables, scale, shift, offset)
 
 
 def _all(kind: Any, value: int) -> Any:
     return kind([value] * kind.count)
 
 
-def _key_bytes(b: Any, distances: Any, shift: Any, offset: Any) -> tuple[Any, Any]:
+@primitive(_SINGLES)
+def narrow(b: Any, floats: Any, scale: Any) -> Any:
+    return b.fptrunc(b.fmul(floats, splat(b, scale, WORD)), _SINGLES.llvm)
+
+
+@primitive(_SINGLES)
+def load_singles(b: Any, array: Any, index: Any) -> Any:
+    return load(b, array, index, _SINGLES.llvm)
+
+
+@primitive(_SINGLES)
+def add_singles(b: Any, left: Any, right: Any) -> Any:
+    return b.fadd(left, right)
+
+
+def _key_bytes(b: Any, sums: Any, shift: Any, offset: Any) -> tuple[Any, Any]:
     """The keys' high and low bytes, both signed, in whatever order costs the least."""
-    halves = b.bitcast(distances, ir.VectorType(I32, 2 * WORD))
-    leading = pick(b, halves, (at + k for at in range(0, WORD, 4) for k in (1, 3, 65, 67)))
+    leading = b.bitcast(sums, ir.VectorType(I32, WORD))
     shifts, offsets = (splat(b, b.trunc(x, I32), WORD) for x in (shift, offset))
-    keys = b.sub(b.lshr(leading, shifts), offsets)
+    wide = b.sub(b.lshr(leading, shifts), offsets)
     for name, bound in (("smax", _LOWEST_KEY), ("smin", _HIGHEST_KEY)):
-        keys = call(b, f"llvm.{name}.v64i32", keys.type, keys, _all(keys.type, bound))
-    first, second = split(b, b.trunc(keys, ir.VectorType(_I16, WORD)), WORD // 2)
+        wide = call(b, f"llvm.{name}.v64i32", wide.type, wide, _all(wide.type, bound))
+    first, second = split(b, b.trunc(wide, ir.VectorType(_I16, WORD)), WORD // 2)
     eight, low_mask = _all(first.type, 8), _all(first.type, 0xFF)
     high = b.or_(b.lshr(first, eight), b.and_(second, b.not_(low_mask)))
     low = b.or_(b.and_(first, low_mask), b.shl(second, eight))
@@ -109,9 +148,9 @@ def _look_up(b: Any, table: Any, indices: Any) -> Any:
 
 @primitive(types.boolean)
 def mark_within(
-    b: Any, distances: Any, tables: Any, shift: Any, offset: Any, rows: Any, to: Any, apart: Any
+    b: Any, sums: Any, tables: Any, shift: Any, offset: Any, rows: Any, to: Any, apart: Any
 ) -> Any:
-    """Write a byte for each distance to the row at `to`: bit k says that it is within limit k.
+    """Write a byte for each sum to the row at `to`: bit k says that it is within limit k.
 
     The row `apart` words on gets the limits from 8 on. Returns False if a key did not decide, and
     then the rows are wrong.
@@ -120,7 +159,7 @@ def mark_within(
     def entries(start: int, index: Any) -> Any:
         return _look_up(b, load(b, tables, I64(start), ir.VectorType(I8, LIMITS)), index)
 
-    high, low = _key_bytes(b, distances, shift, offset)
+    high, low = _key_bytes(b, sums, shift, offset)
     # Counting from here, an index past the last limit turns negative.
     index = _all(_BYTES, 128 - LIMITS)
     for step in (8, 4, 2, 1):
@@ -130,6 +169,6 @@ def mark_within(
     reached = b.and_(same, b.icmp_signed(">=", low, entries(_LOW_FROM, index)))
     passed = b.and_(same, b.icmp_signed(">", low, entries(_LOW_TO, index)))
     index = b.sub(index, b.sext(passed, _BYTES))
-    for start, at in ((_WITHIN, to), (_WITHIN + LIMITS, b.add(to, apart))):
-        write(b, rows, at, b.bitcast(entries(start, index), ROW.llvm))
+    for start, place in ((_WITHIN, to), (_WITHIN + LIMITS, b.add(to, apart))):
+        write(b, rows, place, b.bitcast(entries(start, index), ROW.llvm))
     return b.icmp_unsigned("==", as_word(b, b.xor(reached, passed)), I64(0))

@@ -10,6 +10,7 @@ arrives as a pointer to its first element. An index counts elements from there, 
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -156,8 +157,8 @@ def count_by_lane(b: Any, parts: list[Any]) -> Any:
     """Count the set bits in each lane of up to 31 registers, and add the counts up."""
     kind = parts[0].type
     if has_feature("avx512f") or not has_feature("avx2"):
-        return fold(b.add, [call(b, f"llvm.ctpop.v{kind.count}i64", kind, x) for x in parts])
+        return reduce(b.add, [call(b, f"llvm.ctpop.v{kind.count}i64", kind, x) for x in parts])
     # AVX2 counts by bytes. Adding those first leaves only one sum to be widened.
     octets = ir.VectorType(I8, 32)
     counts = [call(b, "llvm.ctpop.v32i8", octets, b.bitcast(x, octets)) for x in parts]
-    return call(b, "llvm.x86.avx2.psad.bw", kind, fold(b.add, counts), octets(None))
+    return call(b, "llvm.x86.avx2.psad.bw", kind, reduce(b.add, counts), octets(None))
