@@ -115,7 +115,7 @@ def gather(runs: Integers, ranks: Integers, found: Integers) -> None:
 @internal_kernel
 def narrow_ranks(ranks: Integers, count: int, samples: int, dtype: type) -> NDArray[Any]:
     """Copy the first `count` ranks for `in_run` to read, and pad them with rank N."""
-    copy = np.empty(count + 2 * WORD, dtype)
+    copy: NDArray[Any] = np.empty(count + 2 * WORD, dtype)
     for time in range(copy.size):
         v.store_unchecked(copy, time, v.load_unchecked(ranks, time) if time < count else samples)
     return copy

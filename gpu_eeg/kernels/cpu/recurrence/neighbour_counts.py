@@ -12,6 +12,7 @@ from gpu_eeg.kernels.cpu.recurrence.bit_rows import (
     aligned,
     build_table,
     find_runs,
+    gather,
     new_tables,
     run_end,
     run_first,
@@ -34,7 +35,9 @@ def count_neighbours(
     """Fill `counts`, (2, n), with the sums of columns, which equal the sums of rows."""
     samples = ranks.size
     times, ranked = band.arrange(ranks, dimension + 1, delay)
-    runs, firsts = find_runs(ordered, radius), band.first_offsets(samples)
+    # Several tiles read each run, so they are put in the order of positions once.
+    runs, firsts = np.empty(ranked.size, np.int64), band.first_offsets(samples)
+    gather(find_runs(ordered, radius), ranked, runs)
 
     scratch, table, below = new_tables(samples, 1)
     rows = aligned((samples + GROUP_ROWS) * LANES)
@@ -50,7 +53,7 @@ def count_neighbours(
             if level:
                 first = level * band.size(samples)
                 build_table(ranked, first + tile, WORD, scratch, table, below)
-                band.narrow_rows(table, below, runs, ranked[first + top :], rows, 0, height)
+                band.narrow_rows(table, below, runs[first:], ranked[top:], rows, 0, height)
             else:
                 band.first_rows(firsts[samples - tile :], runs, ranked[top:], rows, height, False)
             if level >= dimension - 1:
