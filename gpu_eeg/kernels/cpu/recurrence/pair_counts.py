@@ -34,7 +34,7 @@ def _band_costs_less(samples: int, pairs: int, levels: int) -> bool:
     band_rows = pairs / TILE + 1.5 * samples
     chain_rows = (samples / TILE + 1) * samples / 2
     # In units of one row of one level in the band.
-    chain_cost = 0.85 + (levels - 1) * (0.12 if v.registers_in_row() == 1 else 0.17)
+    chain_cost = 0.85 + (levels - 1) * (0.12 if v.registers_in_row() == 1 else 0.2)
     return band_rows * (levels - 1) < chain_rows * chain_cost
 
 
