@@ -21,6 +21,8 @@ from gpu_eeg.kernels.cpu.recurrence.bit_rows import (
 from gpu_eeg.kernels.cpu.simd import intrinsics as v
 from gpu_eeg.kernels.cpu.simd.intrinsics import GROUP_ROWS, LANES
 
+BLOCK_ROWS = 32
+"""So many rows are narrowed at a time, and counted while they are in the nearest cache."""
 # Row k has the first k columns.
 _TRIANGLE = np.packbits(np.tri(TILE + 1, TILE, -1, bool), bitorder="little").view("<i8")
 

@@ -23,8 +23,6 @@ from gpu_eeg.kernels.cpu.simd.carry_save import COUNTER_WORDS, count_group, read
 from gpu_eeg.kernels.cpu.simd.intrinsics import GROUP_ROWS, LANES, WORD
 from gpu_eeg.kernels.cpu.simd.row_blocks import clear_rows
 
-# Rows are counted while they are still in the nearest cache.
-_BLOCK_ROWS = 32
 # Following one cell costs about as much as narrowing this many rows by one level.
 _ROWS_FOR_A_CELL = 12
 
@@ -57,8 +55,8 @@ def count_in_band(
                     built = level
                 row_ranks = ranked[level * positions + top :]
                 clear_rows(counter, 0, COUNTER_WORDS)
-                for block in range(0, height, _BLOCK_ROWS):
-                    end = min(block + _BLOCK_ROWS, height)
+                for block in range(0, height, band.BLOCK_ROWS):
+                    end = min(block + band.BLOCK_ROWS, height)
                     band.narrow_rows(table, below, runs, row_ranks, rows, block, end)
                     for row in range(block, end, GROUP_ROWS):
                         count_group(counter, v.load_group(rows, row * LANES))

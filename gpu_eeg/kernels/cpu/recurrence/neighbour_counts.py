@@ -49,16 +49,19 @@ def count_neighbours(
         bottom = run_end(v.load_unchecked(runs, min(tile + TILE, samples) - 1))
         height = (bottom - top + GROUP_ROWS - 1) & -GROUP_ROWS
         depth = planes_needed(height)
+        band.first_rows(firsts[samples - tile :], runs, ranked[top:], rows, height, False)
         for level in range(dimension + 1):
+            first, is_counted = level * band.size(samples), level >= dimension - 1
             if level:
-                first = level * band.size(samples)
                 build_table(ranked, first + tile, WORD, scratch, table, below)
-                band.narrow_rows(table, below, runs[first:], ranked[top:], rows, 0, height)
-            else:
-                band.first_rows(firsts[samples - tile :], runs, ranked[top:], rows, height, False)
-            if level >= dimension - 1:
-                for row in range(0, height, GROUP_ROWS):
+            own, positions = runs[first:], ranked[top:]
+            for block in range(0, height, band.BLOCK_ROWS):
+                end = min(block + band.BLOCK_ROWS, height)
+                if level:
+                    band.narrow_rows(table, below, own, positions, rows, block, end)
+                for row in range(block, end if is_counted else 0, GROUP_ROWS):
                     add_to_planes(planes, 0, depth, v.load_group(rows, row * LANES))
+            if is_counted:
                 _store_sums(planes, depth, times[tile:], sums, counts[level + 1 - dimension])
 
 
