@@ -22,11 +22,11 @@ TOLERANCES = np.array([float(f"{value:.3g}") for value in np.geomspace(0.03, 2, 
 DECIMALS, WORD_LENGTH = 5, 150
 
 
-def run(path: Path, channels: list[str], processes: int) -> dict[str, np.ndarray]:
+def run(path: Path, labels: list[str], processes: int) -> dict[str, np.ndarray]:
     """Return each measure as (channel, epoch, ...)."""
     import mne
 
-    volts = mne.io.read_raw_edf(path, verbose="error").get_data([f"EEG {c}" for c in channels])
+    volts = mne.io.read_raw_edf(path, verbose="error").get_data(labels)
     found = {}
     with Parallel(processes) as pool:
         for measure, samples in ((measure_epoch, EPOCH), (measure_graph, GRAPH_EPOCH)):
@@ -34,7 +34,7 @@ def run(path: Path, channels: list[str], processes: int) -> dict[str, np.ndarray
             results = pool(delayed(measure)(x) for x in epochs)
             for name in results[0]:
                 values = np.array([result[name] for result in results])
-                found[name] = values.reshape(len(channels), -1, *values.shape[1:])
+                found[name] = values.reshape(len(labels), -1, *values.shape[1:])
     return found
 
 

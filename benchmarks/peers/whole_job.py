@@ -128,8 +128,9 @@ def time_beside_script(job: Job) -> tuple[float, float, str]:
     ours = job.run([path, *(f"--set={key}={value}" for key, value in settings.items())], 2)
     study = ge.open_study(ours.study)
     groups = [study.metrics(name).isel(recording=0) for name in ("complexity", "rqa", "word_graph")]
+    labels = study.recording(path.stem).label.sel(channel=groups[0].channel).values.tolist()
     began = time.monotonic()
-    found = plain_script.run(path, groups[0].channel.values.tolist(), processes=2)
+    found = plain_script.run(path, labels, processes=2)
     theirs = time.monotonic() - began
 
     for name, values in found.items():

@@ -214,8 +214,8 @@ def _measure(series: Series, sfreq: float, parameters: Parameters) -> dict[str, 
 
 def _seconds(parameters: Parameters, samples: int) -> float:
     fit = parameters.correlation_dimension
-    each_pair = {"chebyshev": 1.4e-12, "euclidean": 2e-11}[fit.norm]
-    return 7e-7 * samples + each_pair * max(fit.dimension) * len(fit.grid) * samples**2
+    each_pair = {"chebyshev": 7e-13, "euclidean": 9e-12}[fit.norm]
+    return 4e-7 * samples + each_pair * max(fit.dimension) * len(fit.grid) * samples**2
 
 
 REFERENCES = (

@@ -97,7 +97,7 @@ def _measure(series: Series, sfreq: float, parameters: Parameters) -> dict[str, 
 
 def _seconds(parameters: Parameters, samples: int) -> float:
     each_sample = 1.5e-7 if parameters.recurrence_rate is None else 1e-6
-    each_pair = {"chebyshev": 6e-11, "euclidean": 7e-10}[parameters.norm]
+    each_pair = {"chebyshev": 3.5e-11, "euclidean": 7e-10}[parameters.norm]
     return each_sample * samples + each_pair * samples**2
 
 

@@ -81,13 +81,37 @@ def apply(
     With `takes_cupy`, the signals stay on the device if all are there and the back end is the GPU.
     """
     run = partial(_apply_blocks, compute, outputs, backend, screened, len(signals) * takes_cupy)
-    if any(map(is_labelled, signals)):
+    if _is_one_series(signals, settings, screened):
+        results: Sequence[Any] = _apply_to_one(compute, signals[0], outputs, settings, backend)
+    elif any(map(is_labelled, signals)):
         return _apply_labelled(run, signals, outputs, settings)
-    plain = [unlabelled(setting) for setting in settings]
-    results = _apply_plain(run, signals, outputs, plain)
+    else:
+        results = _apply_plain(run, signals, outputs, [unlabelled(x) for x in settings])
     if len(outputs) == 1:
         return results[0]
     return {output.name: result for output, result in zip(outputs, results, strict=True)}
+
+
+def _is_one_series(signals: Sequence[Any], settings: Sequence[Any], screened: bool) -> bool:
+    """Whether this is one plain series, for which cutting blocks costs as much as measuring."""
+    x = signals[0]
+    return (
+        len(signals) == 1
+        and type(x) is np.ndarray
+        and x.ndim == 1
+        and x.dtype == np.float64
+        and x.size <= BLOCK_SAMPLES
+        and all(type(s) is np.ndarray and s.ndim == 0 and math.isfinite(s) for s in settings)
+        and not (screened and np.count_nonzero(np.isfinite(x)) < x.size)
+    )
+
+
+def _apply_to_one(
+    compute: Compute, x: Any, outputs: Sequence[Output], settings: Sequence[Any], backend: str
+) -> list[Any]:
+    blocks = [np.array(operand, np.float64, order="C", ndmin=2) for operand in (x, *settings)]
+    parts = zip(outputs, compute(*blocks, resolve_backend(backend)), strict=True)
+    return [np.asarray(to_host(part), output.dtype)[0] for output, part in parts]
 
 
 def _apply_labelled(
