@@ -3,7 +3,8 @@
 Run ``python -m benchmarks.many_cores [--cores 300] [--nights 24]``. The client, the scheduler and
 the store are the real ones. Each core is a real one-thread Dask worker, all in one process, whose
 kernels sleep for as long as they have just been measured to take. So the nights need no samples,
-and their stored results are NaN. The network and a shared disk are not simulated.
+and their stored results are NaN. The artefact detectors, which would read samples, are off.
+The network and a shared disk are not simulated.
 """
 
 import argparse
@@ -122,6 +123,8 @@ def simulate(folder: Path, cores: int, nights: int) -> None:
     parameters, seconds = measure_sample(folder)
     (folder / "seconds.json").write_text(json.dumps(seconds))
     describe_nights(folder, nights)
+    detectors = "amplitude", "jump", "blink", "muscle", "bad_channel"
+    parameters["artefacts"] = dict.fromkeys(detectors, False)
     start = [sys.executable, "-m", "dask", "scheduler", "--host", "127.0.0.1", "--port", "0"]
     start += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", f"{folder}/scheduler.json"]
     scheduler = psutil.Popen(start, stderr=subprocess.DEVNULL)

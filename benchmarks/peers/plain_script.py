@@ -52,7 +52,7 @@ def measure_epoch(volts: np.ndarray) -> dict[str, Any]:
 
 def hurst_exponent(x: np.ndarray) -> float:
     """Fit nolds's rescaled ranges, less those that Anis and Lloyd expect of white noise."""
-    log_sizes, log_ranges = peer_calls.nolds_hurst(x, corrected=False)[1]
+    log_sizes, log_ranges, _ = peer_calls.nolds_hurst(x, corrected=False)[1]
     expected = [
         math.exp(math.lgamma((n - 1) / 2) - math.lgamma(n / 2))
         * np.sqrt((n / np.arange(1, n) - 1) / math.pi).sum()
