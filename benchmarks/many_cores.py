@@ -12,6 +12,7 @@ import asyncio
 import json
 import logging
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -71,7 +72,10 @@ def describe_nights(folder: Path, count: int) -> None:
     tree.publish_group("", ZarrTree(folder / "sample.zarr").attributes("") or {})
     tree.publish_group("recordings", {})
     for number in range(count):
-        tree.publish_group(group_path(f"night{number:05}"), attributes)
+        night = group_path(f"night{number:05}")
+        tree.publish_group(night, attributes)
+        events = folder / "sample.zarr" / group_path("sample", "events")
+        shutil.copytree(events, folder / "nights.zarr" / night / "events")
 
 
 def replace_kernels(seconds: dict[str, float]) -> None:
