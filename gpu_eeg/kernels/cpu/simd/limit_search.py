@@ -43,6 +43,8 @@ _SINGLES = Vector(ir.FloatType(), WORD)
 _I16 = ir.IntType(16)
 _BYTES = ir.VectorType(I8, WORD)
 _LOWEST_KEY, _HIGHEST_KEY = -(2**15), 2**15 - 1
+# The bits of an index that a look-up reads.
+_SIGN_AND_PLACE = -128 | LIMITS - 1
 # The largest limit has the highest high byte, so that no search runs past it.
 _TOP_KEY = 0x7F80
 # Where each table starts. The search reads the first from up to 7 bytes on.
@@ -136,10 +138,10 @@ def _look_up(b: Any, table: Any, indices: Any) -> Any:
             wide = pick(b, table, (at % LIMITS for at in range(count)))
             return join(b, [call(b, name, wide.type, wide, x) for x in split(b, indices, count)])
     if b.module.triple.startswith(("aarch64", "arm64")):
-        parts = split(b, b.and_(indices, _all(_BYTES, -113)), LIMITS)
+        parts = split(b, b.and_(indices, _all(_BYTES, _SIGN_AND_PLACE)), LIMITS)
         name = "llvm.aarch64.neon.tbl1.v16i8"
         return join(b, [call(b, name, table.type, table, part) for part in parts])
-    found, places = _BYTES(None), b.and_(indices, _all(_BYTES, -113))
+    found, places = _BYTES(None), b.and_(indices, _all(_BYTES, _SIGN_AND_PLACE))
     for place in range(LIMITS):
         here = b.icmp_signed("==", places, _all(_BYTES, place))
         found = b.select(here, pick(b, table, [place] * WORD), found)
