@@ -82,7 +82,7 @@ def _approximate_from_counts(
     short: NDArray[np.int32], long: NDArray[np.int32], radius: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     phi_short, phi_long = (
-        _log_shares(counts.shape[-1]).take(counts, mode="clip").sum(axis=-1) / counts.shape[-1]
+        _log_shares(counts.shape[-1]).take(counts).sum(axis=-1) / counts.shape[-1]
         for counts in (short, long)
     )
     return np.where(np.isnan(radius), np.nan, phi_short - phi_long)
